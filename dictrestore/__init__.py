@@ -1,0 +1,39 @@
+"""Denoise, inpaint and enlarge images with learned dictionaries.
+
+The names in ``__all__`` and ``dictrestore.coding.omp`` are the public interface. Every other
+module is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dictrestore.core.errors import DictrestoreError, InputError, UsageError
+
+if TYPE_CHECKING:
+    from dictrestore.api import Model, denoise, inpaint, learn, load_model, superres
+
+__version__ = "0.1.0"
+__all__ = [
+    "DictrestoreError",
+    "InputError",
+    "Model",
+    "UsageError",
+    "denoise",
+    "inpaint",
+    "learn",
+    "load_model",
+    "superres",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Lazy, so that `dictrestore --help` does not wait for numpy.
+    if name == "coding":
+        return import_module("dictrestore.coding")
+    if name in __all__:
+        return getattr(import_module("dictrestore.api"), name)
+    raise AttributeError(f"module 'dictrestore' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "coding"]

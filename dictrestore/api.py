@@ -1,0 +1,210 @@
+"""The Python interface: arrays in, arrays out."""
+
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dictrestore.core.arrays import Array
+from dictrestore.core.errors import InputError
+from dictrestore.core.model import Model, read_model
+from dictrestore.pipeline.request import Request, check_model
+from dictrestore.pipeline.restore import restore
+from dictrestore.pipeline.train import train
+
+__all__ = ["Model", "denoise", "inpaint", "learn", "load_model", "superres"]
+
+
+def denoise(
+    image: ArrayLike,
+    sigma: float | str | None = None,
+    method: str | None = None,
+    *,
+    preset: str = "default",
+    params: Mapping[str, Any] | None = None,
+    strength: float = 1.0,
+    model: Model | None = None,
+    adapt: bool = False,
+    data_range: float | None = None,
+    alpha: bool | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Array:
+    """Remove noise from an image.
+
+    Parameters
+    ----------
+    image : (H, W) or (H, W, C) array of integers or floats.
+    sigma : Standard deviation of white noise in the image's own units, or a string such as
+        ``"5%"`` of the data range. With None the noise is estimated.
+    method : ``"nonlocal"`` unless given, or implied by `model`; see docs/methods.md.
+    preset : ``"fast"``, ``"default"`` or ``"best"``: time against quality.
+    params : The method's parameters by name, such as ``{"patch_size": 16}``.
+    strength : Multiplies the given or estimated noise level.
+    model : A dictionary or operator to use, in place of learning one from the image.
+    adapt : Go on learning from the image, starting from `model`.
+    data_range : The span from black to white. 255 for uint8; otherwise taken from the pixels.
+    alpha : Whether the last channel is alpha. With None, it is for 2 or 4 channels.
+    seed : Seeds the choice of training patches.
+    jobs : Cores to use; all with None. The result does not depend on it.
+
+    Returns
+    -------
+    A new array of the image's shape and type. Integers are rounded and clipped; floats are not.
+
+    Raises
+    ------
+    UsageError, InputError : For a wrong option and an unusable image. Both are ValueErrors.
+
+    Examples
+    --------
+    >>> noisy = np.random.default_rng(0).normal(100, 10, (64, 64))
+    >>> bool(denoise(noisy, sigma=10).std() < 2)
+    True
+    """
+    request = Request(
+        "denoise",
+        method,
+        preset,
+        params or {},
+        sigma,
+        strength=strength,
+        data_range=data_range,
+        model=model,
+        adapt=adapt,
+        seed=seed,
+        jobs=jobs,
+    )
+    return restore(request, image, alpha=alpha).image
+
+
+def inpaint(
+    image: ArrayLike,
+    mask: ArrayLike,
+    method: str | None = None,
+    *,
+    sigma: float | str | None = None,
+    preset: str = "default",
+    params: Mapping[str, Any] | None = None,
+    model: Model | None = None,
+    data_range: float | None = None,
+    alpha: bool | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Array:
+    """Fill the pixels where the (H, W) `mask` is true, or not zero.
+
+    What lies under the mask is never read, and may be NaN. The other pixels come back bit for
+    bit, unless `sigma` asks for noise to be removed too. The rest is as for `denoise`.
+
+    Examples
+    --------
+    >>> image = np.full((32, 32), 80, np.uint8)
+    >>> image[10:14] = 255
+    >>> int(inpaint(image, image == 255).max())
+    80
+    """
+    request = Request(
+        "inpaint",
+        method,
+        preset,
+        params or {},
+        sigma,
+        data_range=data_range,
+        model=model,
+        seed=seed,
+        jobs=jobs,
+    )
+    return restore(request, image, np.asarray(mask), alpha).image
+
+
+def superres(
+    image: ArrayLike,
+    scale: int | None = None,
+    method: str | None = None,
+    *,
+    sigma: float | str | None = None,
+    preset: str = "default",
+    params: Mapping[str, Any] | None = None,
+    model: Model | None = None,
+    data_range: float | None = None,
+    alpha: bool | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Array:
+    """Enlarge an image 2, 3 or 4 times, aligned to pixel centres as Pillow's resize is.
+
+    `scale` is the model's if not given, else 2. `method` is ``"anchored"`` unless given. With
+    `sigma`, noise is removed too. The rest is as for `denoise`.
+
+    Examples
+    --------
+    >>> superres(np.zeros((20, 30, 3), np.uint8), 3).shape
+    (60, 90, 3)
+    """
+    request = Request(
+        "superres",
+        method,
+        preset,
+        params or {},
+        sigma,
+        data_range=data_range,
+        scale=scale,
+        model=model,
+        seed=seed,
+        jobs=jobs,
+    )
+    return restore(request, image, alpha=alpha).image
+
+
+def learn(
+    images: Array | Iterable[ArrayLike],
+    method: str | None = None,
+    *,
+    sigma: float | str | None = None,
+    scale: int | None = None,
+    preset: str = "default",
+    params: Mapping[str, Any] | None = None,
+    model: Model | None = None,
+    data_range: float | None = None,
+    alpha: bool | None = None,
+    seed: int = 0,
+    jobs: int | None = None,
+) -> Model:
+    """Learn a dictionary or operator from one image array, or from an iterable of them.
+
+    `method` is ``"orth"`` unless given. `sigma` is the noise level that the model is meant for:
+    by default that of the images, and at least 10/255 of the data range. `scale` is for
+    ``"anchored"``. `model` is one to continue from. The rest is as for `denoise`.
+
+    Examples
+    --------
+    >>> learn(np.random.default_rng(0).random((64, 64))).arrays["dictionary"].shape
+    (64, 64)
+    """
+    request = Request(
+        "learn",
+        method,
+        preset,
+        params or {},
+        sigma,
+        data_range=data_range,
+        scale=scale,
+        model=model,
+        seed=seed,
+        jobs=jobs,
+    )
+    several = [images] if isinstance(images, np.ndarray) and images.ndim < 4 else images
+    return train(request, ((image, alpha) for image in several))
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model written by `Model.save` or by ``dictrestore learn``. No pickle is ever run."""
+    model = read_model(path)
+    try:
+        check_model(model)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return model

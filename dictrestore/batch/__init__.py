@@ -1,0 +1,1 @@
+"""Pair inputs with outputs and run them."""

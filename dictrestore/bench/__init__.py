@@ -1,0 +1,1 @@
+"""Suites, degradations, baselines and peers."""

@@ -1,0 +1,1 @@
+"""Signals and a dictionary in, sparse codes out."""

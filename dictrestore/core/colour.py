@@ -1,0 +1,31 @@
+"""The decorrelated colour space that all methods work in.
+
+It is the orthonormal DCT across channels: for RGB, the opponent space. Being orthonormal, it
+leaves white noise white and of the same strength.
+"""
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.core.bases import dct_basis
+
+
+def decorrelate(image: Array) -> Floats:
+    """Channels-last pixels (H, W, C) to decorrelated float32 planes (C, H, W), brightness first."""
+    height, width, channels = image.shape
+    pixels = image.reshape(-1, channels).astype(np.float32, copy=False)
+    return (dct_basis(channels).T @ pixels.T).reshape(channels, height, width)
+
+
+def recorrelate(planes: Floats) -> Floats:
+    """The inverse of `decorrelate`."""
+    channels, height, width = planes.shape
+    pixels = planes.reshape(channels, -1).T @ dct_basis(channels).T
+    return pixels.reshape(height, width, channels)
+
+
+def luma(image: Array) -> Floats:
+    """BT.601 studio-range luma (16-235) of an RGB image on the 0-255 scale; grey is unchanged."""
+    if image.ndim == 2 or image.shape[2] < 3:
+        return np.atleast_3d(image)[..., 0].astype(np.float64)
+    return image[..., :3] @ (np.array([65.481, 128.553, 24.966]) / 255) + 16

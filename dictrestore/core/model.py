@@ -1,0 +1,108 @@
+"""What learning produces, and its file format."""
+
+import json
+import math
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.atomic import atomic_write
+from dictrestore.core.errors import InputError
+
+FORMAT_VERSION = 1
+MAX_BYTES = 1 << 30
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A learned dictionary or operator.
+
+    Attributes
+    ----------
+    method : The method that learned it.
+    arrays : Its float32 arrays by name; docs/files.md lists them for each method.
+    params : The parameters it was learned with.
+    info : What learning measured, such as the coherence of an operator.
+    """
+
+    method: str
+    arrays: Mapping[str, Floats] = field(repr=False)
+    params: Mapping[str, Any] = field(default_factory=dict)
+    info: Mapping[str, Any] = field(default_factory=dict)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to `path` as an ``.npz`` file, replacing any file there."""
+        header = _Header(FORMAT_VERSION, self.method, dict(self.params), dict(self.info))
+        members = {"header": np.array(msgspec.json.encode(header).decode()), **self.arrays}
+        with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+            for name, array in members.items():
+                # A ZipInfo has a fixed date, so equal models are equal files.
+                with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w") as member:
+                    np.lib.format.write_array(member, array, allow_pickle=False)
+
+
+class _Header(msgspec.Struct):
+    format: int
+    method: str
+    params: dict[str, Any]
+    info: dict[str, Any] = {}
+
+
+def read_model(path: str | os.PathLike[str]) -> Model:
+    """Read a model file. Whether its arrays suit its method is for the caller to check."""
+    try:
+        with zipfile.ZipFile(Path(path)) as archive:
+            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MB")
+            if "header.npy" not in archive.namelist():
+                raise InputError("not a dictrestore model: it has no header")
+            header = _parse_header(str(_read_array(archive, "header.npy")))
+            arrays = {
+                name.removesuffix(".npy"): _read_array(archive, name)
+                for name in archive.namelist()
+                if name != "header.npy"
+            }
+        for name, array in arrays.items():
+            if array.dtype.kind != "f" or not np.isfinite(array).all():
+                raise InputError(f"damaged model: {name!r} must hold finite floats")
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the model: {error.strerror or error}") from error
+    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
+        raise InputError(f"{path}: not a dictrestore model, or damaged ({error})") from error
+    arrays = {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}
+    return Model(header.method, arrays, header.params, header.info)
+
+
+def _parse_header(text: str) -> _Header:
+    fields = json.loads(text)
+    version = fields.get("format") if isinstance(fields, dict) else None
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise InputError(
+            f"model format {version} is newer than this release reads ({FORMAT_VERSION}); "
+            "upgrade dictrestore"
+        )
+    return msgspec.convert(fields, _Header)
+
+
+def _read_array(archive: zipfile.ZipFile, name: str) -> Floats:
+    npy = np.lib.format
+    with archive.open(name) as member:
+        major, _ = npy.read_magic(member)
+        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+        shape, _, dtype = read_header(member)
+        if dtype.hasobject:
+            raise InputError("it holds pickled objects, which are never loaded")
+        if math.prod(shape) * dtype.itemsize > archive.getinfo(name).file_size:
+            raise InputError(f"damaged model: {name} is shorter than its header says")
+        member.seek(0)
+        return npy.read_array(member, allow_pickle=False)

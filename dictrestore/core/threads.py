@@ -1,0 +1,81 @@
+"""Spread blocks of numpy work over cores, with results that do not depend on their number."""
+
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache
+from typing import Any, TypeVar
+
+Block = TypeVar("Block")
+Result = TypeVar("Result")
+
+# Workers start with an empty context, so a nested `map_blocks` runs inline.
+_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+def allowed_cores() -> int:
+    """The number of cores that this process may run on."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def using_cores(jobs: int | None) -> Iterator[None]:
+    """Give `map_blocks` `jobs` threads (None: all allowed), and hold BLAS to one."""
+    workers = jobs or allowed_cores()
+    with _single_threaded_blas(), ThreadPoolExecutor(workers) as executor:
+        token = _pool.set((executor, workers) if workers > 1 else None)
+        try:
+            yield
+        finally:
+            _pool.reset(token)
+            executor.shutdown(cancel_futures=True)
+
+
+def map_blocks(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[Result]:
+    """Yield `work(block)` for each block, in order, with only a few results held at a time."""
+    pool = _pool.get()
+    if pool is None:
+        yield from map(work, blocks)
+        return
+    executor, workers = pool
+    pending: deque[Future[Result]] = deque()
+    for block in blocks:
+        pending.append(executor.submit(work, block))
+        if len(pending) > 3 * workers:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
+
+
+def spans(length: int, size: int) -> list[slice]:
+    """Cut `range(length)` into near-equal slices of at most `size`."""
+    count = -(-length // size)
+    return [slice(length * i // count, length * (i + 1) // count) for i in range(count)]
+
+
+@contextmanager
+def _single_threaded_blas() -> Iterator[None]:
+    # The limit is process-wide: only the last of several concurrent callers may lift it.
+    with _blas_lock:
+        _blas_limits.append(_blas_controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()
+
+
+@cache
+def _blas_controller() -> Any:
+    import numpy  # noqa: F401  (the controller sees only libraries that are loaded)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()

@@ -1,0 +1,1 @@
+"""Images, masks and configs on disk."""

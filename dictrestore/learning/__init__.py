@@ -1,0 +1,1 @@
+"""Patches in, dictionary or operator out."""

@@ -1,0 +1,37 @@
+"""The loop that all dictionary learning shares."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from dictrestore.core.progress import tracked
+
+Dictionary = TypeVar("Dictionary")
+Codes = TypeVar("Codes")
+
+
+@dataclass(frozen=True)
+class Alternation(Generic[Dictionary]):
+    """A learned dictionary, and the mean time that each step took in one iteration."""
+
+    dictionary: Dictionary
+    timings: dict[str, float]
+
+
+def alternate(
+    dictionary: Dictionary,
+    code: Callable[[Dictionary], Codes],
+    update: Callable[[Dictionary, Codes], Dictionary],
+    iterations: int,
+) -> Alternation[Dictionary]:
+    """Minimise a cost over codes and dictionary in turn, holding the other fixed."""
+    timings = {"coding": 0.0, "update": 0.0}
+    for _ in tracked(range(iterations), "learning"):
+        started = time.perf_counter()
+        codes = code(dictionary)
+        coded = time.perf_counter()
+        dictionary = update(dictionary, codes)
+        timings["coding"] += (coded - started) / iterations
+        timings["update"] += (time.perf_counter() - coded) / iterations
+    return Alternation(dictionary, timings)

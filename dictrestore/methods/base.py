@@ -1,0 +1,122 @@
+"""What a method is, as the pipeline sees it.
+
+Methods work on finite float32 planes (C, H, W) in the space of `core.colour`, scaled so that
+black to white is 0-255, and at least twice `patch_size` on each side. They must not write to them.
+"""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Any, Generic, Literal, TypeVar
+
+import msgspec
+
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.errors import InputError
+from dictrestore.core.model import Model
+
+MAX_PATCH_SIZE = 32
+MAX_ATOMS = 4096
+
+Task = Literal["denoise", "inpaint", "superres", "learn"]
+
+PatchSize = Annotated[int, msgspec.Meta(ge=2, le=MAX_PATCH_SIZE)]
+Atoms = Annotated[int, msgspec.Meta(ge=1, le=MAX_ATOMS)]
+Iterations = Annotated[int, msgspec.Meta(ge=0, le=100_000)]
+TrainPatches = Annotated[int, msgspec.Meta(ge=1, le=10_000_000)]
+Stride = Annotated[int, msgspec.Meta(ge=1, le=MAX_PATCH_SIZE)]
+Positive = Annotated[float, msgspec.Meta(gt=0, le=1e12)]
+NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e12)]
+
+
+class Params(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """Base of each method's parameters. None means "chosen from the task and the image"."""
+
+    def __post_init__(self) -> None:
+        stride, size = getattr(self, "stride", None), getattr(self, "patch_size", None)
+        if stride and size and stride > size:
+            raise ValueError(f"stride {stride} must not exceed patch_size {size}")
+
+
+P = TypeVar("P", bound=Params)
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a method knows beyond its pixels and parameters. It is the same for every tile."""
+
+    task: Task
+    sigma: float = 0.0  # of the noise, on the 0-255 scale; for `learn`, the noise to prepare for
+    scale: int = 1
+    missing: float = 0.0  # the share of the pixels near the mask that it covers
+    model: Model | None = None  # to use; for `Method.learn`, to start from
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What `Method.learn` returns; the pipeline makes a `Model` of it."""
+
+    arrays: Mapping[str, Floats]
+    info: Mapping[str, Any] = field(default_factory=dict)
+    timings: Mapping[str, float] = field(default_factory=dict)  # not saved: files must repeat
+
+
+@dataclass(frozen=True)
+class Learner(Generic[P]):
+    """How a method learns, and what its models look like."""
+
+    learn: Callable[[Sequence[Floats], P, Context], Learned]
+    # Methods of one family accept each other's models.
+    family: str
+    # Raises InputError unless the arrays are sound; returns the parameters that they dictate.
+    check: Callable[[Model], Mapping[str, Any]]
+    # The atoms to draw: one (count, side, side) array for each scale.
+    atoms: Callable[[Model], Sequence[Floats]]
+    # True if `denoise` learns from the noisy image when it is given no model.
+    adaptive: bool = True
+
+
+@dataclass(frozen=True)
+class Method(Generic[P]):
+    """One entry of the table of methods."""
+
+    summary: str
+    paper: str
+    params: type[P]
+    denoise: Callable[[Floats, P, Context], Floats] | None = None
+    # Masked pixels arrive filled by smooth interpolation.
+    inpaint: Callable[[Floats, Mask, P, Context], Floats] | None = None
+    superres: Callable[[Floats, P, Context], Floats] | None = None
+    learner: Learner[P] | None = None
+    # Replaces the parameters that are None, before any of the functions above sees them.
+    resolve: Callable[[P, Context], P] | None = None
+    # Parameters that a preset changes from their defaults.
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+
+
+def fill_unset(params: P, **choices: Any) -> P:
+    """`params` with each of `choices` put in where it holds None."""
+    unset = {name: value for name, value in choices.items() if getattr(params, name) is None}
+    return msgspec.structs.replace(params, **unset)
+
+
+def model_array(model: Model, name: str, dimensions: int) -> Floats:
+    """The array `name` of a model, or an error if it is absent or of the wrong kind."""
+    array = model.arrays.get(name)
+    if array is None or array.ndim != dimensions or array.size == 0:
+        raise InputError(f"damaged {model.method} model: no {dimensions}-D array {name!r}")
+    return array
+
+
+def patch_side(model: Model, pixels: int) -> int:
+    """The side of the square patches that a model's atoms of `pixels` values stand for."""
+    side = round(pixels**0.5)
+    if side * side != pixels:
+        raise InputError(f"damaged {model.method} model: atoms of {pixels} values are not square")
+    return side
+
+
+def square_atoms(dictionary: Floats) -> Floats:
+    """The columns of a dictionary as (count, side, side) pictures."""
+    side = round(len(dictionary) ** 0.5)
+    return dictionary.T.reshape(-1, side, side)

@@ -1,0 +1,45 @@
+"""`dct`: hard thresholding of overlapping patches in the DCT, the baseline of bao2013."""
+
+import numpy as np
+
+from dictrestore.coding.threshold import hard_threshold
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.patches import average_patches
+from dictrestore.methods.base import Context, Method, NonNegative, Params, PatchSize, Stride
+
+
+class DctParams(Params, frozen=True, kw_only=True):
+    patch_size: PatchSize = 8
+    threshold: NonNegative = 2.7
+    stride: Stride = 1
+
+
+def threshold_patches(
+    planes: Floats, dictionary: Floats, threshold: float, stride: int, where: Mask | None = None
+) -> Floats:
+    """Average D T(D'g) over the patches g of each plane, for an orthonormal dictionary D."""
+    size = round(len(dictionary) ** 0.5)
+    # Sparing a constant first atom makes dark and bright areas behave alike.
+    exempt = int(np.ptp(dictionary[:, 0]) < 1e-6)
+
+    def shrink(patches: Floats) -> Floats:
+        codes = hard_threshold(patches, dictionary, threshold, exempt)
+        return np.matmul(dictionary, codes, out=patches)
+
+    return np.stack(
+        [average_patches(plane, size, shrink, stride=stride, where=where) for plane in planes]
+    )
+
+
+def _denoise(planes: Floats, params: DctParams, context: Context) -> Floats:
+    dictionary = patch_dct_basis(params.patch_size)
+    return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
+
+
+DCT = Method(
+    summary="Thresholding in a fixed DCT; the baseline for orth",
+    paper="Bao, Cai and Ji, ICCV 2013",
+    params=DctParams,
+    denoise=_denoise,
+)

@@ -1,0 +1,124 @@
+"""`orth`: restoration with a learned orthogonal dictionary (bao2013, Algorithms 2 and 3)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.errors import InputError, UsageError
+from dictrestore.core.model import Model
+from dictrestore.core.patches import sample_patches
+from dictrestore.core.progress import tracked
+from dictrestore.learning.orthogonal import learn_orthogonal
+from dictrestore.methods import base
+from dictrestore.methods.base import Context, Learned, Learner, Method, fill_unset
+from dictrestore.methods.dct import threshold_patches
+
+_AtomIndex = Annotated[int, msgspec.Meta(ge=0)]
+
+
+class OrthParams(base.Params, frozen=True, kw_only=True):
+    patch_size: base.PatchSize | None = None
+    iterations: base.Iterations | None = None
+    train_patches: base.TrainPatches | None = None
+    stride: base.Stride | None = None
+    fixed_atoms: tuple[_AtomIndex, ...] = (0,)
+    learn_threshold: base.NonNegative = 3.5
+    threshold: base.NonNegative = 2.7
+    first_threshold: base.Positive = 1.5
+    last_threshold: base.Positive = 0.08
+    relaxation: Annotated[float, msgspec.Meta(gt=0, lt=2)] = 1.9
+
+
+def _resolve(params: OrthParams, context: Context) -> OrthParams:
+    if context.task == "inpaint":
+        size = 12 if context.missing > 0.65 else 8
+        params = fill_unset(params, patch_size=size, iterations=40, train_patches=20_000)
+    params = fill_unset(params, patch_size=8, iterations=30, train_patches=40_000, stride=1)
+    assert params.patch_size
+    if max(params.fixed_atoms, default=0) >= params.patch_size**2:
+        raise UsageError(f"fixed_atoms must be below patch_size^2 = {params.patch_size**2}")
+    return params
+
+
+def _start(params: OrthParams, model: Model | None) -> tuple[Floats, int]:
+    """The starting dictionary with its fixed atoms first, and their number."""
+    assert params.patch_size
+    dictionary = model.arrays["dictionary"] if model else patch_dct_basis(params.patch_size)
+    fixed = sorted(set(params.fixed_atoms))
+    free = [index for index in range(len(dictionary)) if index not in fixed]
+    return dictionary[:, fixed + free], len(fixed)
+
+
+def _learn(images: Sequence[Floats], params: OrthParams, context: Context) -> Learned:
+    assert params.patch_size and params.train_patches and params.iterations is not None
+    rng = np.random.default_rng(context.seed)
+    start, fixed = _start(params, context.model)
+    result = learn_orthogonal(
+        sample_patches(images, params.patch_size, params.train_patches, rng),
+        start,
+        fixed=fixed,
+        threshold=params.learn_threshold * context.sigma,
+        iterations=params.iterations,
+    )
+    return Learned({"dictionary": result.dictionary}, timings=result.timings)
+
+
+def _denoise(planes: Floats, params: OrthParams, context: Context) -> Floats:
+    assert context.model and params.stride
+    dictionary = context.model.arrays["dictionary"]
+    return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
+
+
+def _inpaint(planes: Floats, mask: Mask, params: OrthParams, context: Context) -> Floats:
+    """Algorithm 3, with a falling threshold and over-relaxed steps."""
+    assert params.patch_size and params.train_patches and params.stride
+    assert params.iterations is not None
+    rng = np.random.default_rng(context.seed)
+    dictionary, fixed = _start(params, context.model)
+    # Thresholds follow the picture's own contrast, so its units do not matter.
+    contrast = max(float(planes[0].std()), 1e-3)
+    floor = max(params.last_threshold * contrast, context.sigma)
+    thresholds = np.geomspace(
+        max(params.first_threshold * contrast, floor), floor, params.iterations
+    )
+    for threshold in tracked(thresholds.tolist(), "inpainting"):
+        if context.model is None:
+            patches = sample_patches([planes], params.patch_size, params.train_patches, rng)
+            dictionary = learn_orthogonal(
+                patches, dictionary, fixed=fixed, threshold=threshold, iterations=1
+            ).dictionary
+        sparse = threshold_patches(planes, dictionary, threshold, params.stride, where=mask)
+        planes = planes + params.relaxation * (sparse - planes)
+    if context.sigma > 0:
+        return threshold_patches(
+            planes, dictionary, params.threshold * context.sigma, params.stride
+        )
+    return planes
+
+
+def _check(model: Model) -> Mapping[str, Any]:
+    dictionary = base.model_array(model, "dictionary", 2)
+    pixels, atoms = dictionary.shape
+    if pixels != atoms or not np.allclose(dictionary.T @ dictionary, np.eye(atoms), atol=1e-3):
+        raise InputError("damaged orth model: its dictionary is not orthonormal")
+    return {"patch_size": base.patch_side(model, pixels)}
+
+
+ORTH = Method(
+    summary="An orthogonal dictionary learned from the image; very fast",
+    paper="Bao, Cai and Ji, ICCV 2013",
+    params=OrthParams,
+    denoise=_denoise,
+    inpaint=_inpaint,
+    learner=Learner(
+        learn=_learn,
+        family="orthogonal",
+        check=_check,
+        atoms=lambda model: [base.square_atoms(model.arrays["dictionary"])],
+    ),
+    resolve=_resolve,
+)

@@ -1,0 +1,1 @@
+"""What is done once for every method: checks, scaling, channels and tiles."""

@@ -1,0 +1,116 @@
+"""Cut large images into overlapping tiles, so that memory does not grow with their size."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictrestore.core.arrays import Mask
+from dictrestore.core.patches import Window
+from dictrestore.core.threads import spans
+
+TILE_SIDE = 1024
+MARGIN = 32
+_SAMPLE_SIDE = 128
+_SAMPLE_GRID = 8
+
+
+@dataclass(frozen=True)
+class Tile:
+    """The pixels to produce (`core`), and the wider `window` that they are produced from."""
+
+    core: Window
+    window: Window
+
+    def scaled(self, scale: int) -> "Tile":
+        """The same tile of an image enlarged `scale` times."""
+        down, across, rows, columns = (
+            slice(span.start * scale, span.stop * scale) for span in (*self.core, *self.window)
+        )
+        return Tile((down, across), (rows, columns))
+
+    @property
+    def core_in_window(self) -> Window:
+        down, across = (
+            slice(inner.start - outer.start, inner.stop - outer.start)
+            for inner, outer in zip(self.core, self.window, strict=True)
+        )
+        return down, across
+
+
+def grid_tiles(shape: tuple[int, ...], side: int, margin: int) -> list[Tile]:
+    """Tiles of at most `side` pixels square that cover an image."""
+    cores = [(down, across) for down in spans(shape[0], side) for across in spans(shape[1], side)]
+    return [Tile(core, _widen(core, margin, shape)) for core in cores]
+
+
+def mask_tiles(mask: Mask, side: int, margin: int) -> list[Tile]:
+    """Tiles that cover a mask and little else."""
+    whole = (slice(0, mask.shape[0]), slice(0, mask.shape[1]))
+    cores = _cover(mask, whole, side, margin)
+    return [Tile(core, _widen(core, margin, mask.shape)) for core in cores]
+
+
+def with_known_pixels(tile: Tile, unknown: Mask) -> Tile:
+    """The tile, widened until a fair part of its window is not `unknown`, or it is everything."""
+    window = tile.window
+    while unknown[window].mean() > 0.99 and unknown[window].size < unknown.size:
+        window = _widen(window, 2 * MARGIN, unknown.shape)
+    return Tile(tile.core, window)
+
+
+def sample_windows(shape: tuple[int, ...]) -> list[Window]:
+    """Windows to measure and learn from: the whole image, or crops spread over a large one."""
+    if shape[0] * shape[1] <= TILE_SIDE**2:
+        return [(slice(0, shape[0]), slice(0, shape[1]))]
+
+    def spread(length: int) -> list[slice]:
+        count = min(_SAMPLE_GRID, max(length // _SAMPLE_SIDE, 1))
+        # Multiples of 16 keep each crop on the block grid of a JPEG.
+        starts = [span.start // 16 * 16 for span in spans(length, -(-length // count))]
+        return [slice(start, min(start + _SAMPLE_SIDE, length)) for start in starts]
+
+    return [(down, across) for down in spread(shape[0]) for across in spread(shape[1])]
+
+
+def _widen(window: Window, margin: int, shape: tuple[int, ...]) -> Window:
+    down, across = (
+        slice(max(span.start - margin, 0), min(span.stop + margin, length))
+        for span, length in zip(window, shape, strict=False)
+    )
+    return down, across
+
+
+def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
+    """Boxes around the masked pixels of `box`, split wherever that saves work."""
+    rows, columns = (
+        np.flatnonzero(mask[box].any(axis=1 - axis)) + box[axis].start for axis in (0, 1)
+    )
+    if len(rows) == 0:
+        return
+    box = (slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1))
+    lengths = [span.stop - span.start for span in box]
+    gaps = [np.diff(lines, prepend=lines[0]) for lines in (rows, columns)]
+    axis = int(gaps[1].max() > gaps[0].max())
+    if gaps[axis].max() > 2 * margin:
+        cut, optional = int((rows, columns)[axis][gaps[axis].argmax()]), False
+    elif max(lengths) > 8 * margin or max(lengths) > side:
+        axis = int(lengths[1] > lengths[0])
+        cut, optional = box[axis].start + lengths[axis] // 2, max(lengths) <= side
+    else:
+        yield box
+        return
+    parts = [
+        part
+        for span in (slice(box[axis].start, cut), slice(cut, box[axis].stop))
+        for part in _cover(mask, (box[0], span) if axis else (span, box[1]), side, margin)
+    ]
+    if optional and sum(_cost(part, margin) for part in parts) > 0.7 * _cost(box, margin):
+        yield box
+    else:
+        yield from parts
+
+
+def _cost(box: Window, margin: int) -> int:
+    height, width = (span.stop - span.start + 2 * margin for span in box)
+    return height * width

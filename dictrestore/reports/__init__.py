@@ -1,0 +1,1 @@
+"""Results written as JSON, CSV, Markdown and HTML."""
