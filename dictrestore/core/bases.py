@@ -15,3 +15,13 @@ def patch_dct_basis(patch_size: int) -> Floats:
     """The orthonormal two-dimensional DCT of square patches; the first atom is constant."""
     basis = dct_basis(patch_size)
     return np.kron(basis, basis)
+
+
+def overcomplete_dct(patch_size: int, atoms: int) -> Floats:
+    """`atoms` unit-norm products of cosines; the first is constant and the rest have no mean."""
+    waves = int(np.ceil(atoms**0.5))
+    line = np.cos(np.pi / waves * np.outer(np.arange(patch_size), np.arange(waves)))
+    line[:, 1:] -= line[:, 1:].mean(axis=0)
+    line /= np.linalg.norm(line, axis=0)
+    lowest_first = np.argsort(np.add.outer(np.arange(waves), np.arange(waves)), None, "stable")
+    return np.kron(line, line)[:, lowest_first[:atoms]].astype(np.float32)

@@ -17,6 +17,8 @@ _BLOCK_VALUES = 1 << 18
 _BLOCK_COLUMNS = 128
 
 Window = tuple[slice, slice]
+# Takes a block of patches, which it may overwrite, and how many of them lie in one row.
+Transform = Callable[[Floats, int], Floats]
 
 
 def extract_patches(plane: Floats, size: int, stride: int = 1) -> Floats:
@@ -45,79 +47,108 @@ def add_patches(patches: Floats, shape: tuple[int, ...], size: int, stride: int 
 
 
 def block_windows(
-    shape: tuple[int, ...], size: int, stride: int = 1, block_patches: int | None = None
+    shape: tuple[int, ...], size: int, stride: int = 1, block_shape: tuple[int, int] | None = None
 ) -> list[Window]:
-    """Overlapping windows of a plane that between them hold each patch exactly once."""
+    """Overlapping windows of a plane that between them hold each patch exactly once.
+
+    A window holds at most `block_shape` rows and columns of patches; by default, a cacheful.
+    """
     rows, columns = ((length - size) // stride + 1 for length in shape)
-    block_patches = block_patches or max(_BLOCK_VALUES // size**2, 512)
-    block_columns = min(columns, _BLOCK_COLUMNS, block_patches)
+    if block_shape is None:
+        width = min(columns, _BLOCK_COLUMNS)
+        block_shape = (max(_BLOCK_VALUES // size**2 // width, 4), width)
 
     def pixels(span: slice) -> slice:
         return slice(span.start * stride, (span.stop - 1) * stride + size)
 
     return [
         (pixels(down), pixels(across))
-        for down in spans(rows, block_patches // block_columns)
-        for across in spans(columns, block_columns)
+        for down in spans(rows, block_shape[0])
+        for across in spans(columns, block_shape[1])
     ]
+
+
+def sum_patches(
+    planes: Floats,
+    size: int,
+    transform: Transform,
+    *,
+    stride: int = 1,
+    block_shape: tuple[int, int] | None = None,
+    where: Mask | None = None,
+) -> Floats:
+    """Pass every patch of planes (C, H, W) through `transform`, and add each back in its place.
+
+    Blocks that hold no pixel of `where` are skipped.
+    """
+    blocks = [
+        (channel, *window)
+        for window in block_windows(planes.shape[1:], size, stride, block_shape)
+        if where is None or where[window].any()
+        for channel in range(len(planes))
+    ]
+
+    def process(block: tuple[int, slice, slice]) -> Floats:
+        pixels = planes[block]
+        columns = (pixels.shape[1] - size) // stride + 1
+        patches = transform(extract_patches(pixels, size, stride), columns)
+        return add_patches(patches, pixels.shape, size, stride)
+
+    total = np.zeros_like(planes)
+    sums = tracked(map_blocks(process, blocks), "filtering", len(blocks))
+    for block, block_sum in zip(blocks, sums, strict=True):
+        total[block] += block_sum
+    return total
 
 
 def average_patches(
-    plane: Floats,
+    planes: Floats,
     size: int,
-    transform: Callable[[Floats], Floats],
+    transform: Transform,
     *,
     stride: int = 1,
-    plane_weight: float = 0.0,
-    block_patches: int | None = None,
+    input_weight: float = 0.0,
+    block_shape: tuple[int, int] | None = None,
     where: Mask | None = None,
 ) -> Floats:
-    """Pass every patch through `transform`, block by block, and average the overlaps.
+    """`sum_patches`, averaged over the overlaps. With `where`, only those pixels change.
 
-    `transform` may overwrite its argument. `plane` itself enters the average with
-    `plane_weight`, where one patch counts 1. With `where`, only those pixels change, and blocks
-    that hold none of them are skipped.
+    The input itself enters the average with `input_weight`, where one patch counts 1.
     """
-    height, width = plane.shape
-    # Extend the plane so that strided patches reach its last row and column.
-    extension = ((0, (size - height) % stride), (0, (size - width) % stride))
-    padded = np.pad(plane, extension, mode="symmetric")
-    windows = block_windows(padded.shape, size, stride, block_patches)
-    if where is not None:
-        windows = [window for window in windows if where[window].any()]
-
-    def process(window: Window) -> Floats:
-        block = padded[window]
-        patches = transform(extract_patches(block, size, stride))
-        return add_patches(patches, block.shape, size, stride)
-
-    total = padded * np.float32(plane_weight)
-    sums = tracked(map_blocks(process, windows), "filtering", len(windows))
-    for window, block_sum in zip(windows, sums, strict=True):
-        total[window] += block_sum
-    overlaps = np.outer(*(_overlaps(length, size, stride) for length in padded.shape))
-    average = (total / (overlaps + np.float32(plane_weight)))[:height, :width]
-    return average if where is None else np.where(where, average, plane)
+    _, height, width = planes.shape
+    # Extend the planes so that strided patches reach the last row and column.
+    extension = ((0, 0), (0, (size - height) % stride), (0, (size - width) % stride))
+    padded = np.pad(planes, extension, mode="symmetric")
+    total = sum_patches(padded, size, transform, stride=stride, block_shape=block_shape, where=where)
+    overlaps = np.outer(*(_overlaps(length, size, stride) for length in padded.shape[1:]))
+    weight = np.float32(input_weight)
+    average = ((total + weight * padded) / (overlaps + weight))[:, :height, :width]
+    return average if where is None else np.where(where, average, planes)
 
 
 def sample_patches(
-    images: Sequence[Floats], size: int, count: int, rng: np.random.Generator
+    images: Sequence[Floats], size: int, count: int, rng: np.random.Generator, run: int = 1
 ) -> Floats:
-    """Up to `count` distinct patches, drawn evenly from all planes of (C, H, W) images."""
+    """Up to `count` patches, drawn evenly from all planes of (C, H, W) images.
+
+    Each `run` consecutive patches lie side by side in their image.
+    """
     views = [
-        sliding_window_view(plane, (size, size))
+        sliding_window_view(plane, (size, size * run))
         for image in images
         for plane in image
-        if min(plane.shape) >= size
+        if plane.shape[0] >= size and plane.shape[1] >= size * run
     ]
     starts = np.cumsum([0] + [view.shape[0] * view.shape[1] for view in views])
-    chosen = np.sort(rng.choice(starts[-1], min(count, starts[-1]), replace=False, shuffle=False))
+    draws = min(-(-count // run), starts[-1])
+    chosen = np.sort(rng.choice(starts[-1], draws, replace=False, shuffle=False))
     groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
-    patches = [
-        view[np.divmod(group - start, view.shape[1])].reshape(-1, size * size)
+    strips = [
+        view[np.divmod(group - start, view.shape[1])]
         for view, group, start in zip(views, groups, starts, strict=False)
     ]
-    return np.concatenate(patches).T
+    runs = np.concatenate(strips).reshape(-1, size, run, size).swapaxes(1, 2)
+    return runs.reshape(-1, size * size).T
 
 
 def _overlaps(length: int, size: int, stride: int) -> Floats:

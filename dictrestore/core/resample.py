@@ -6,12 +6,17 @@ from PIL import Image
 from dictrestore.core.arrays import Floats
 
 
+def resize_bicubic(planes: Floats, height: int, width: int) -> Floats:
+    """Planes (C, H, W) resized with Keys' cubic kernel, widened against aliasing if reducing."""
+    pictures = (Image.fromarray(plane.astype(np.float32, copy=False)) for plane in planes)
+    return np.stack([each.resize((width, height), Image.Resampling.BICUBIC) for each in pictures])
+
+
 def enlarge_bicubic(planes: Floats, scale: int) -> Floats:
-    """Planes (C, H, W) enlarged `scale` times by bicubic interpolation."""
-    size = (planes.shape[2] * scale, planes.shape[1] * scale)
-    return np.stack(
-        [
-            np.asarray(Image.fromarray(plane).resize(size, Image.Resampling.BICUBIC))
-            for plane in planes
-        ]
-    )
+    """Planes (C, H, W) enlarged `scale` times."""
+    return resize_bicubic(planes, planes.shape[1] * scale, planes.shape[2] * scale)
+
+
+def reduce_bicubic(planes: Floats, scale: int) -> Floats:
+    """Planes (C, H, W) reduced `scale` times. Their sides must be multiples of it."""
+    return resize_bicubic(planes, planes.shape[1] // scale, planes.shape[2] // scale)

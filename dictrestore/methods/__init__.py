@@ -10,6 +10,11 @@ if TYPE_CHECKING:
 _TABLE = {
     "orth": ("orth", "ORTH", ("denoise", "inpaint", "learn")),
     "dct": ("dct", "DCT", ("denoise",)),
+    "ksvd": ("ksvd", "KSVD", ("denoise", "learn")),
+    "ksvd-approx": ("ksvd", "KSVD_APPROX", ("denoise", "learn")),
+    "ksvd-multiscale": ("ksvd_multiscale", "KSVD_MULTISCALE", ("denoise", "learn")),
+    "ksvd-pdas": ("ksvd_pdas", "KSVD_PDAS", ("denoise", "learn")),
+    "ksvd-bpdn": ("ksvd_bpdn", "KSVD_BPDN", ("denoise", "learn")),
 }
 
 DEFAULT_METHODS = {"denoise": "orth", "inpaint": "orth", "superres": "anchored", "learn": "orth"}

@@ -38,6 +38,7 @@ class Params(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 P = TypeVar("P", bound=Params)
+Choice = TypeVar("Choice")
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,11 @@ def fill_unset(params: P, **choices: Any) -> P:
     """`params` with each of `choices` put in where it holds None."""
     unset = {name: value for name, value in choices.items() if getattr(params, name) is None}
     return msgspec.structs.replace(params, **unset)
+
+
+def by_sigma(table: Sequence[tuple[float, Choice]], sigma: float) -> Choice:
+    """The choice in the first (highest sigma, choice) row that admits `sigma`."""
+    return next(choice for highest, choice in table if sigma <= highest)
 
 
 def model_array(model: Model, name: str, dimensions: int) -> Floats:

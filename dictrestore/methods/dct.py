@@ -23,13 +23,11 @@ def threshold_patches(
     # Sparing a constant first atom makes dark and bright areas behave alike.
     exempt = int(np.ptp(dictionary[:, 0]) < 1e-6)
 
-    def shrink(patches: Floats) -> Floats:
+    def shrink(patches: Floats, _: int) -> Floats:
         codes = hard_threshold(patches, dictionary, threshold, exempt)
         return np.matmul(dictionary, codes, out=patches)
 
-    return np.stack(
-        [average_patches(plane, size, shrink, stride=stride, where=where) for plane in planes]
-    )
+    return average_patches(planes, size, shrink, stride=stride, where=where)
 
 
 def _denoise(planes: Floats, params: DctParams, context: Context) -> Floats:

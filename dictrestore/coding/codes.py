@@ -1,0 +1,44 @@
+"""What the pursuit coders return. Here, and for them, signals and atoms are rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Indices
+
+
+@dataclass(frozen=True)
+class SparseCodes:
+    """The non-zero coefficients of m signals, in coordinate form, and what they leave over."""
+
+    signals: Indices
+    atoms: Indices
+    values: Floats
+    residuals: Floats  # (m, n)
+
+    @staticmethod
+    def from_slots(atoms: Indices, values: Floats, residuals: Floats) -> "SparseCodes":
+        """From (m, slots) arrays in which an unused slot has the value 0."""
+        signals, slots = np.nonzero(values)
+        return SparseCodes(signals, atoms[signals, slots], values[signals, slots], residuals)
+
+    @staticmethod
+    def concatenate(blocks: Sequence["SparseCodes"]) -> "SparseCodes":
+        starts = np.cumsum([0] + [len(block.residuals) for block in blocks[:-1]])
+        return SparseCodes(
+            np.concatenate([each.signals + at for each, at in zip(blocks, starts, strict=True)]),
+            np.concatenate([block.atoms for block in blocks]),
+            np.concatenate([block.values for block in blocks]),
+            np.concatenate([block.residuals for block in blocks]),
+        )
+
+
+def energies(rows: Floats) -> Floats:
+    """The squared norm of each row."""
+    return np.einsum("ij,ij->i", rows, rows)
+
+
+def combine(table: Floats, atoms: Indices, values: Floats) -> Floats:
+    """For each row of the (m, slots) arrays, the sum of values x table[atoms]."""
+    return np.einsum("ms,msn->mn", values.astype(table.dtype), table.take(atoms, axis=0))

@@ -1,0 +1,89 @@
+"""Orthogonal matching pursuit on a whole block of signals in lock step."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dictrestore.coding.codes import SparseCodes, energies
+from dictrestore.core.arrays import Floats, Indices, Mask
+
+# Given every signal's squared residual and whether it can take another atom: which should?
+Rule = Callable[[Floats, Mask], Mask]
+# Residuals (m, n) to a new (m, k) array, whose largest magnitude in a row picks the atom.
+Correlate = Callable[[Floats], Floats]
+
+
+def until_below(tolerance: float) -> Rule:
+    """Each signal goes on until its squared residual is at most `tolerance`."""
+    return lambda errors, able: able & (errors > tolerance)
+
+
+def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Floats) -> Rule:
+    """`until_below`; then the worst signal of a group goes on while the group's sum is too high.
+
+    Each row of `groups` lists the signals of a group, padded with -1 (mairal2007, section 3.2).
+    """
+    present, every_group = groups >= 0, np.arange(len(groups))
+
+    def rule(errors: Floats, able: Mask) -> Mask:
+        going = able & (errors > tolerance)
+        members = errors[groups] * present
+        candidates = members * able[groups]
+        worst = candidates.argmax(axis=1)
+        refine = (members.sum(axis=1) > group_tolerances) & (candidates[every_group, worst] > 0)
+        going[groups[refine, worst[refine]]] = True
+        return going
+
+    return rule
+
+
+def pursue(
+    signals: Floats, table: Floats, rule: Rule, sparsity: int, correlate: Correlate | None = None
+) -> SparseCodes:
+    """Code signals (m, n) with at most `sparsity` atoms each, from the rows of `table` (k, n).
+
+    Each chosen atom is orthogonalised against the signal's earlier ones, which updates the
+    residual without a solve; the coefficients come from one back-substitution at the end.
+    """
+    count, length = signals.shape
+    sparsity = min(sparsity, *table.shape)
+    precision = float(np.finfo(signals.dtype).eps)
+    residuals = np.array(signals, order="C")
+    errors = energies(residuals)
+    negligible = errors * (10 * precision) ** 2
+    able, used = errors > 0, np.zeros(count, np.intp)
+    directions = np.zeros((2, count, length), signals.dtype)
+    rounds = []
+    while (active := np.flatnonzero(rule(errors, able))).size:
+        remainder, slots = residuals.take(active, axis=0), used[active]
+        scores = correlate(remainder) if correlate else remainder @ table.T
+        chosen = np.abs(scores, out=scores).argmax(axis=1)
+        direction, depth = table.take(chosen, axis=0), int(slots.max())
+        overlaps = np.empty((0, len(active)), signals.dtype)
+        if depth:
+            earlier = directions[:depth].take(active, axis=1)
+            overlaps = np.einsum("tmn,mn->tm", earlier, direction)
+            direction -= np.einsum("tmn,tm->mn", earlier, overlaps)
+        norms = np.sqrt(energies(direction))
+        # An atom in the span of the earlier ones adds nothing, and ends that signal's pursuit.
+        independent = norms > 3 * precision**0.5
+        inverse_norms = independent / np.maximum(norms, precision)
+        direction *= inverse_norms[:, None]
+        gains = np.einsum("mn,mn->m", direction, remainder)
+        if depth == len(directions):
+            directions = np.concatenate([directions, np.zeros_like(directions)])
+        directions[slots, active] = direction
+        direction *= gains[:, None]
+        remainder -= direction
+        residuals[active], errors[active] = remainder, energies(remainder)
+        used[active] += 1
+        able[active] = independent & (slots + 1 < sparsity) & (errors[active] > negligible[active])
+        rounds.append((active, slots, chosen, gains, inverse_norms, overlaps))
+
+    shape = (int(used.max(initial=0)), count)
+    atoms, values = np.zeros(shape, np.intp), np.zeros(shape, signals.dtype)
+    for active, slots, chosen, gains, inverse_norms, overlaps in reversed(rounds):
+        solved = (values[slots, active] + gains) * inverse_norms
+        values[: len(overlaps), active] -= overlaps * solved
+        atoms[slots, active], values[slots, active] = chosen, solved
+    return SparseCodes.from_slots(atoms.T, values.T, residuals)

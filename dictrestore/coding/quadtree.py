@@ -1,0 +1,66 @@
+"""A multiscale dictionary: each scale's atoms, placed at every node of a quadtree (mairal2007)."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Indices
+
+
+def split_patches(patches: Floats, scale: int) -> Floats:
+    """Patches (m, n) as their 4^scale sub-patches each: (m 4^scale, n / 4^scale)."""
+    parts = 2**scale
+    side = round(patches.shape[1] ** 0.5) // parts
+    return patches.reshape(-1, parts, side, parts, side).swapaxes(2, 3).reshape(-1, side * side)
+
+
+def merge_patches(pieces: Floats, scale: int) -> Floats:
+    """The inverse of `split_patches`."""
+    parts, side = 2**scale, round(pieces.shape[1] ** 0.5)
+    grid = pieces.reshape(-1, parts, parts, side, side)
+    return grid.swapaxes(2, 3).reshape(-1, (parts * side) ** 2)
+
+
+class Quadtree:
+    """Joint atoms are numbered by scale, then position, then atom.
+
+    `scales[s]` holds the atoms of scale s as rows; the first is constant, and counts
+    `constant_preference` times in `correlate`.
+    """
+
+    def __init__(self, scales: Sequence[Floats], constant_preference: float) -> None:
+        self.scales, self.constant_preference = scales, constant_preference
+        self._starts = np.cumsum([0] + [4**s * len(atoms) for s, atoms in enumerate(scales)])
+        self._selectors = [atoms.T.copy() for atoms in scales]
+        for selector in self._selectors:
+            selector[:, 0] *= constant_preference
+
+    def correlate(self, residuals: Floats) -> Floats:
+        """Correlations with every joint atom, at the cost of one small product for each scale."""
+        scores = np.empty((len(residuals), self._starts[-1]), residuals.dtype)
+        for scale, selector in enumerate(self._selectors):
+            pieces = split_patches(residuals, scale).reshape(len(residuals), 4**scale, -1)
+            target = scores[:, self._starts[scale] : self._starts[scale + 1]]
+            by_position = target.reshape(len(residuals), 4**scale, -1).swapaxes(0, 1)
+            np.matmul(pieces.swapaxes(0, 1), selector, out=by_position)
+        return scores
+
+    @cached_property
+    def table(self) -> Floats:
+        """Every joint atom as a whole patch, to look chosen ones up in.
+
+        Their means are removed, which equals giving every patch the root's constant atom.
+        """
+        placed = [
+            merge_patches(np.kron(np.eye(4**scale, dtype=atoms.dtype), atoms).reshape(-1, atoms.shape[1]), scale)
+            for scale, atoms in enumerate(self.scales)
+        ]
+        table = np.concatenate(placed)
+        return table - table.mean(axis=1, keepdims=True)
+
+    def uses(self, scale: int, signals: Indices, atoms: Indices) -> tuple[Indices, Indices, Indices]:
+        """Which coefficients belong to a scale, their rows in `split_patches`, and their atoms."""
+        entries = np.flatnonzero((atoms >= self._starts[scale]) & (atoms < self._starts[scale + 1]))
+        position, atom = np.divmod(atoms[entries] - self._starts[scale], len(self.scales[scale]))
+        return entries, signals[entries] * 4**scale + position, atom

@@ -1,0 +1,57 @@
+"""Limited-memory BFGS for image-sized problems.
+
+scipy's works in float64 and spends longer on its own bookkeeping than we do on the gradient.
+"""
+
+from collections import deque
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.minimum import Minimum, Objective
+from dictrestore.core.progress import tracked
+
+_MEMORY = 6
+_SUFFICIENT_DECREASE = 1e-4
+_HALVINGS = 8
+
+
+def lbfgs(objective: Objective, start: Floats, iterations: int, first_step: float) -> Minimum:
+    """Minimise `objective` from `start`. The first move tried is -`first_step` x gradient."""
+    point = start
+    cost, gradient = objective(point)
+    costs, scale = [cost], first_step
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+    for _ in tracked(range(iterations), "solving"):
+        move = _two_loop(gradient, history, scale)
+        if not np.vdot(move, gradient) < 0:
+            return Minimum(point, costs, "converged")
+        for _ in range(_HALVINGS):
+            cost, new_gradient = objective(point + move)
+            if cost <= costs[-1] + _SUFFICIENT_DECREASE * float(np.vdot(move, gradient)):
+                break
+            move *= 0.3
+        else:
+            return Minimum(point, costs, "no descent")
+        change = new_gradient - gradient
+        curvature = float(np.vdot(move, change))
+        if curvature > 1e-20:
+            history.append((move, change, curvature))
+            scale = curvature / float(np.vdot(change, change))
+        point, gradient = point + move, new_gradient
+        costs.append(cost)
+    return Minimum(point, costs, "iteration limit")
+
+
+def _two_loop(
+    gradient: Floats, history: deque[tuple[Floats, Floats, float]], scale: float
+) -> Floats:
+    """The quasi-Newton step (Nocedal and Wright, Algorithm 7.4)."""
+    direction, weights = -gradient, []
+    for move, change, curvature in reversed(history):
+        weights.append(float(np.vdot(move, direction)) / curvature)
+        direction -= weights[-1] * change
+    direction *= scale
+    for (move, change, curvature), weight in zip(history, reversed(weights), strict=True):
+        direction += (weight - float(np.vdot(change, direction)) / curvature) * move
+    return direction

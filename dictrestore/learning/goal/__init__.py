@@ -1,0 +1,1 @@
+"""Geometric analysis operator learning (Hawe, Kleinsteuber and Diepold 2013)."""

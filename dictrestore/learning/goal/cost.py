@@ -1,0 +1,65 @@
+"""The terms of GOAL's cost, equation (41). Each returns its value and Euclidean gradient."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
+
+
+def smoothed_power(values: Floats, exponent: float, smoothing: float) -> Floats:
+    """(v^2 + nu)^(p/2), elementwise. `values` is overwritten with its derivative over p."""
+    squares = np.square(values)
+    squares += smoothing
+    weights = np.log(squares)  # exp and log are vectorised in float32; power is not
+    weights *= exponent / 2 - 1
+    np.exp(weights, out=weights)
+    values *= weights
+    squares *= weights
+    return squares
+
+
+def sparsity_term(
+    operator: Floats, blocks: Sequence[Floats], exponent: float, smoothing: float
+) -> tuple[float, Floats]:
+    """Equation (37): half the mean of ((1/p) sum_i (z_i^2 + nu)^(p/2))^2, z = operator @ patch.
+
+    The patches are the columns of `blocks`. The gradient is derived from (37), as the printed
+    (38) is wrong.
+    """
+    rows = operator.astype(blocks[0].dtype)
+
+    def evaluate(patches: Floats) -> tuple[float, Floats]:
+        slopes = rows @ patches
+        sparsity = smoothed_power(slopes, exponent, smoothing).sum(axis=0) / exponent
+        return float(np.square(sparsity, dtype=np.float64).sum()), slopes @ (patches * sparsity).T
+
+    total, gradient = 0.0, np.zeros(operator.shape)
+    for block_total, block_gradient in map_blocks(evaluate, blocks):
+        total += block_total
+        gradient += block_gradient
+    count = sum(block.shape[1] for block in blocks)
+    return total / (2 * count), gradient / count
+
+
+def rank_term(operator: Floats) -> tuple[float, Floats]:
+    """Equations (15) and (39): -log det(O'O / k) / (n log n), least for a tight frame."""
+    atoms, length = operator.shape
+    gram = operator.T @ operator
+    sign, log_determinant = np.linalg.slogdet(gram / atoms)
+    if sign <= 0:
+        return math.inf, np.zeros_like(operator)
+    weight = -1 / (length * math.log(length))
+    return weight * float(log_determinant), 2 * weight * np.linalg.solve(gram, operator.T).T
+
+
+def coherence_term(operator: Floats) -> tuple[float, Floats]:
+    """Equations (16) and (40): -sum over pairs of rows of log(1 - (their inner product)^2)."""
+    products = operator @ operator.T
+    np.fill_diagonal(products, 0)
+    slack = 1 - products**2
+    if slack.min() <= 0:
+        return math.inf, np.zeros_like(operator)
+    return -0.5 * float(np.log(slack).sum()), (2 * products / slack) @ operator

@@ -1,0 +1,114 @@
+"""K-SVD (Aharon, Elad and Bruckstein 2006), on one scale or several. Atoms and patches are rows."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dictrestore.coding.codes import SparseCodes, energies
+from dictrestore.coding.quadtree import Quadtree, merge_patches, split_patches
+from dictrestore.core.arrays import Floats, Indices
+from dictrestore.core.threads import map_blocks
+from dictrestore.learning.alternation import Alternation, alternate
+
+# Given E (uses, n) and the present coefficients: a vector along the new atom.
+RankOneFit = Callable[[Floats, Floats], Floats]
+BlockCoder = Callable[[Floats], SparseCodes]
+
+_DUPLICATE_COHERENCE = 0.99
+
+
+def exact_fit(errors: Floats, values: Floats) -> Floats:
+    """The leading right singular vector of E, through the smaller of its two Gram matrices."""
+    if len(errors) < errors.shape[1]:
+        return np.linalg.eigh(errors @ errors.T)[1][:, -1] @ errors
+    return np.linalg.eigh(errors.T @ errors)[1][:, -1]
+
+
+def approximate_fit(errors: Floats, values: Floats) -> Floats:
+    """One power step from the present coefficients (Rubinstein, Zibulevsky and Elad 2008)."""
+    return values @ errors
+
+
+def learn_ksvd(
+    blocks: Sequence[Floats],
+    start: Floats,
+    make_coder: Callable[[Floats], BlockCoder],
+    fit: RankOneFit,
+    iterations: int,
+) -> Alternation[Floats]:
+    """Minimise |Y - X D|^2 over unit atoms D and codes X as sparse as the coder makes them."""
+    patches = np.concatenate(blocks)
+
+    def update(table: Floats, codes: SparseCodes) -> Floats:
+        table = update_atoms(table, codes.residuals, codes.signals, codes.atoms, codes.values, fit)
+        return replace_wasted_atoms(table, codes.atoms, patches, codes.residuals)
+
+    return alternate(start, lambda table: _code(make_coder(table), blocks), update, iterations)
+
+
+def learn_multiscale(
+    blocks: Sequence[Floats],
+    start: Quadtree,
+    make_coder: Callable[[Quadtree], BlockCoder],
+    fit: RankOneFit,
+    iterations: int,
+) -> Alternation[Quadtree]:
+    """K-SVD in which each scale is updated from all of its positions, from the finest scale up."""
+
+    def update(tree: Quadtree, codes: SparseCodes) -> Quadtree:
+        scales, residuals = list(tree.scales), codes.residuals
+        for scale in reversed(range(len(scales))):
+            entries, rows, atoms = tree.uses(scale, codes.signals, codes.atoms)
+            learned = atoms > 0  # the constant atom stays
+            pieces, values = split_patches(residuals, scale), codes.values[entries]
+            scales[scale] = update_atoms(
+                scales[scale], pieces, rows[learned], atoms[learned], values[learned], fit
+            )
+            residuals = merge_patches(pieces, scale)
+        return Quadtree(scales, tree.constant_preference)
+
+    return alternate(start, lambda tree: _code(make_coder(tree), blocks), update, iterations)
+
+
+def update_atoms(
+    table: Floats, residuals: Floats, rows: Indices, atoms: Indices, values: Floats, fit: RankOneFit
+) -> Floats:
+    """Refit each atom in turn, with its coefficients, to what the others leave unexplained.
+
+    Coefficient i is `values[i]`, for atom `atoms[i]` in row `rows[i]` of `residuals`, which is
+    kept up to date in place.
+    """
+    table = table.copy()
+    order = np.argsort(atoms.astype(np.int16), kind="stable")
+    for uses in np.split(order, np.flatnonzero(np.diff(atoms[order])) + 1):
+        if uses.size == 0:
+            continue
+        atom, users, weights = atoms[uses[0]], rows[uses], values[uses]
+        errors = residuals.take(users, axis=0)
+        errors += weights[:, None] * table[atom]
+        direction = fit(errors, weights)
+        if (norm := np.sqrt(direction @ direction)) > 0:
+            table[atom] = direction / norm
+        errors -= (errors @ table[atom])[:, None] * table[atom]
+        residuals[users] = errors
+    return table
+
+
+def replace_wasted_atoms(
+    table: Floats, used_atoms: Indices, patches: Floats, residuals: Floats
+) -> Floats:
+    """Put the worst represented patches in place of unused atoms and near copies of others."""
+    dead = np.bincount(used_atoms, minlength=len(table)) == 0
+    duplicate = (np.abs(np.tril(table @ table.T, -1))[:, ~dead] > _DUPLICATE_COHERENCE).any(axis=1)
+    wasted = np.flatnonzero(dead | duplicate)
+    if wasted.size == 0:
+        return table
+    worst = patches[np.argsort(-energies(residuals), kind="stable")[: len(wasted)]]
+    worst = worst[energies(worst) > 1e-6]
+    table = table.copy()
+    table[wasted[: len(worst)]] = worst / np.linalg.norm(worst, axis=1, keepdims=True)
+    return table
+
+
+def _code(coder: BlockCoder, blocks: Sequence[Floats]) -> SparseCodes:
+    return SparseCodes.concatenate(list(map_blocks(coder, blocks)))

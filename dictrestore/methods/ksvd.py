@@ -1,0 +1,34 @@
+"""`ksvd` and `ksvd-approx`: K-SVD denoising (Elad and Aharon 2006), coded by OMP."""
+
+from dictrestore.coding.pursuit import pursue, until_below
+from dictrestore.core.arrays import Floats
+from dictrestore.learning.ksvd import BlockCoder, approximate_fit, exact_fit
+from dictrestore.methods import base
+from dictrestore.methods.overcomplete import OvercompleteParams, overcomplete_method
+
+
+class KsvdParams(OvercompleteParams, frozen=True, kw_only=True):
+    noise_gain: base.NonNegative = 1.15
+    sparsity: base.Atoms | None = None
+
+
+def _omp_coder(table: Floats, params: KsvdParams, sigma: float) -> BlockCoder:
+    pixels = table.shape[1]
+    rule = until_below(pixels * (params.noise_gain * sigma) ** 2)
+    return lambda patches: pursue(patches, table, rule, params.sparsity or pixels)
+
+
+KSVD = overcomplete_method(
+    "K-SVD with the exact rank-one update",
+    "Elad and Aharon, IEEE TIP 2006",
+    KsvdParams,
+    _omp_coder,
+    exact_fit,
+)
+KSVD_APPROX = overcomplete_method(
+    "K-SVD with one power step for each atom",
+    "Rubinstein, Zibulevsky and Elad, Technion 2008",
+    KsvdParams,
+    _omp_coder,
+    approximate_fit,
+)

@@ -1,0 +1,22 @@
+"""`ksvd-bpdn`: K-SVD coded by basis pursuit denoising, equation (9) of xiao2020."""
+
+from dictrestore.coding.lasso import lasso
+from dictrestore.core.arrays import Floats
+from dictrestore.learning.ksvd import BlockCoder, exact_fit
+from dictrestore.methods import base
+from dictrestore.methods.overcomplete import OvercompleteParams, overcomplete_method
+
+
+class BpdnParams(OvercompleteParams, frozen=True, kw_only=True):
+    train_patches: base.TrainPatches = 10_000
+    penalty: base.Positive = 3.5
+
+
+def _lasso_coder(table: Floats, params: BpdnParams, sigma: float) -> BlockCoder:
+    gram = table.astype(float) @ table.T
+    return lambda patches: lasso(patches, table, gram, params.penalty * sigma)
+
+
+KSVD_BPDN = overcomplete_method(
+    "K-SVD coded by the lasso", "Xiao et al., 2020", BpdnParams, _lasso_coder, exact_fit
+)

@@ -1,0 +1,96 @@
+"""What the K-SVD methods share: Figure 1 of mairal2007, with the coder and the update left open."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.bases import overcomplete_dct
+from dictrestore.core.errors import InputError
+from dictrestore.core.model import Model
+from dictrestore.core.patches import average_patches, sample_patches
+from dictrestore.core.threads import spans
+from dictrestore.learning.ksvd import BlockCoder, RankOneFit, learn_ksvd
+from dictrestore.methods import base
+from dictrestore.methods.base import Context, Learned, Learner, Method
+
+
+class OvercompleteParams(base.Params, frozen=True, kw_only=True):
+    patch_size: base.PatchSize = 8
+    atoms: base.Atoms = 256
+    iterations: base.Iterations = 10
+    train_patches: base.TrainPatches = 40_000
+    stride: base.Stride = 1
+    noisy_weight: base.NonNegative = 30.0
+
+
+P = TypeVar("P", bound=OvercompleteParams)
+
+
+def centred_rows(patches: Floats) -> Floats:
+    """Patches (n, m) as the rows of a new array, without their means."""
+    return np.subtract(patches.T, patches.mean(axis=0)[:, None], order="C")
+
+
+def subtract_residuals(patches: Floats, coder: BlockCoder) -> Floats:
+    """Patches (n, m) replaced, in place, by their means plus their sparse approximations."""
+    patches -= coder(centred_rows(patches)).residuals.T
+    return patches
+
+
+def check_unit_atoms(model: Model, name: str) -> Floats:
+    """The dictionary `name` of a model, or an error unless its columns have unit norm."""
+    dictionary = base.model_array(model, name, 2)
+    if not np.allclose(np.linalg.norm(dictionary, axis=0), 1, atol=1e-2):
+        raise InputError(f"damaged {model.method} model: the atoms of {name!r} lack unit norm")
+    return dictionary
+
+
+def overcomplete_method(
+    summary: str,
+    paper: str,
+    params: type[P],
+    make_coder: Callable[[Floats, P, float], BlockCoder],
+    fit: RankOneFit,
+    resolve: Callable[[P, Context], P] | None = None,
+) -> Method[P]:
+    """A method that codes with `make_coder(atoms as rows, params, sigma)`."""
+
+    def learn(images: Sequence[Floats], params: P, context: Context) -> Learned:
+        rng = np.random.default_rng(context.seed)
+        patches = sample_patches(images, params.patch_size, params.train_patches, rng)
+        if context.model:
+            start = context.model.arrays["dictionary"]
+        else:  # patches are coded without their means, so the constant atom is left out
+            start = overcomplete_dct(params.patch_size, params.atoms + 1)[:, 1:]
+        result = learn_ksvd(
+            [centred_rows(patches[:, span]) for span in spans(patches.shape[1], 2048)],
+            np.ascontiguousarray(start.T),
+            lambda table: make_coder(table, params, context.sigma),
+            fit,
+            params.iterations,
+        )
+        return Learned({"dictionary": result.dictionary.T}, timings=result.timings)
+
+    def denoise(planes: Floats, params: P, context: Context) -> Floats:
+        assert context.model
+        table = np.ascontiguousarray(context.model.arrays["dictionary"].T)
+        coder = make_coder(table, params, context.sigma)
+        return average_patches(
+            planes,
+            params.patch_size,
+            lambda patches, _: subtract_residuals(patches, coder),
+            stride=params.stride,
+            input_weight=params.noisy_weight / context.sigma / params.stride**2,
+        )
+
+    learner = Learner(
+        learn, "overcomplete", _check, lambda model: [base.square_atoms(model.arrays["dictionary"])]
+    )
+    return Method(summary, paper, params, denoise=denoise, learner=learner, resolve=resolve)
+
+
+def _check(model: Model) -> Mapping[str, Any]:
+    pixels, atoms = check_unit_atoms(model, "dictionary").shape
+    return {"patch_size": base.patch_side(model, pixels), "atoms": atoms}
