@@ -1,7 +1,8 @@
 """Write a file whole or not at all."""
 
 import os
-import secrets
+import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -12,17 +13,48 @@ from dictrestore.core.errors import InputError
 
 @contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
-    """Open a hidden file beside `path`, and rename it to `path` once the block succeeds."""
+    """Open a temporary file beside `path`, and rename it to `path` once the block succeeds."""
     target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".dictrestore-{secrets.token_hex(6)}.tmp")
+    temporary = target.with_name(f".dictrestore-{os.urandom(6).hex()}.tmp")
     try:
-        with temporary.open("xb+") as stream:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: cannot write: it exists and is not a regular file")
+        nameless = _open_nameless(target.parent)
+        with nameless or temporary.open("xb+") as stream:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
+            if nameless:
+                # With a dir_fd, unused as the path is absolute, Python calls linkat and so follows.
+                os.link(f"/proc/self/fd/{stream.fileno()}", temporary, src_dir_fd=stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
         temporary.replace(target)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror or error}") from error
     finally:
         with suppress(OSError):
             temporary.unlink()
+
+
+def prepare_output(path: Path) -> None:
+    """Make the folder of an output and check that it takes files, before any work is spent."""
+    if path.is_dir():
+        raise InputError(f"{path}: cannot write: it is a folder")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except FileExistsError as error:
+        raise InputError(f"{path}: cannot write: {error.filename} is not a folder") from error
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}") from error
+
+
+def _open_nameless(folder: Path) -> BinaryIO | None:
+    """On Linux, a file that has no name yet, so that even SIGKILL leaves nothing behind."""
+    if not hasattr(os, "O_TMPFILE") or not Path("/proc/self/fd").is_dir():
+        return None
+    try:
+        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "rb+")
+    except OSError:  # not every file system has them
+        return None

@@ -1,6 +1,7 @@
 """Errors whose message is meant for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,15 @@ class UsageError(DictrestoreError):
 
 class InputError(DictrestoreError):
     """An image, mask, model or output that cannot be used (exit status 1)."""
+
+
+@contextmanager
+def blaming(culprit: object) -> Iterator[None]:
+    """Put the name of a file, or the like, in front of any of our errors from the block."""
+    try:
+        yield
+    except DictrestoreError as error:
+        raise type(error)(f"{culprit}: {error}") from error
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> UsageError:

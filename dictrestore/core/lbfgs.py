@@ -4,6 +4,7 @@ scipy's works in float64 and spends longer on its own bookkeeping than we do on 
 """
 
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,14 +17,16 @@ _SUFFICIENT_DECREASE = 1e-4
 _HALVINGS = 8
 
 
-def lbfgs(objective: Objective, start: Floats, iterations: int, first_step: float) -> Minimum:
-    """Minimise `objective` from `start`. The first move tried is -`first_step` x gradient."""
+def lbfgs(
+    objective: Objective, start: Floats, iterations: int, precondition: Callable[[Floats], Floats]
+) -> Minimum:
+    """Minimise `objective` from `start`. `precondition` applies a rough inverse Hessian."""
     point = start
     cost, gradient = objective(point)
-    costs, scale = [cost], first_step
+    costs, scale = [cost], 1.0
     history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
     for _ in tracked(range(iterations), "solving"):
-        move = _two_loop(gradient, history, scale)
+        move = _two_loop(gradient, history, precondition, scale)
         if not np.vdot(move, gradient) < 0:
             return Minimum(point, costs, "converged")
         for _ in range(_HALVINGS):
@@ -37,21 +40,24 @@ def lbfgs(objective: Objective, start: Floats, iterations: int, first_step: floa
         curvature = float(np.vdot(move, change))
         if curvature > 1e-20:
             history.append((move, change, curvature))
-            scale = curvature / float(np.vdot(change, change))
+            scale = curvature / float(np.vdot(change, precondition(change)))
         point, gradient = point + move, new_gradient
         costs.append(cost)
     return Minimum(point, costs, "iteration limit")
 
 
 def _two_loop(
-    gradient: Floats, history: deque[tuple[Floats, Floats, float]], scale: float
+    gradient: Floats,
+    history: deque[tuple[Floats, Floats, float]],
+    precondition: Callable[[Floats], Floats],
+    scale: float,
 ) -> Floats:
     """The quasi-Newton step (Nocedal and Wright, Algorithm 7.4)."""
     direction, weights = -gradient, []
     for move, change, curvature in reversed(history):
         weights.append(float(np.vdot(move, direction)) / curvature)
         direction -= weights[-1] * change
-    direction *= scale
+    direction = scale * precondition(direction)
     for (move, change, curvature), weight in zip(history, reversed(weights), strict=True):
         direction += (weight - float(np.vdot(change, direction)) / curvature) * move
     return direction

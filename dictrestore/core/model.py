@@ -7,6 +7,7 @@ import zipfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,10 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.atomic import atomic_write
 from dictrestore.core.errors import InputError
+from dictrestore.core.limits import MAX_MODEL_BYTES
+from dictrestore.core.resources import MODELS
 
 FORMAT_VERSION = 1
-MAX_BYTES = 1 << 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +62,8 @@ def read_model(path: str | os.PathLike[str]) -> Model:
     """Read a model file. Whether its arrays suit its method is for the caller to check."""
     try:
         with zipfile.ZipFile(Path(path)) as archive:
-            if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"it unpacks to more than the limit of {MAX_BYTES >> 20} MB")
+            if sum(member.file_size for member in archive.infolist()) > MAX_MODEL_BYTES:
+                raise InputError(f"it unpacks to more than the limit of {MAX_MODEL_BYTES >> 20} MB")
             if "header.npy" not in archive.namelist():
                 raise InputError("not a dictrestore model: it has no header")
             header = _parse_header(str(_read_array(archive, "header.npy")))
@@ -81,6 +83,12 @@ def read_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"{path}: not a dictrestore model, or damaged ({error})") from error
     arrays = {name: array.astype(np.float32, copy=False) for name, array in arrays.items()}
     return Model(header.method, arrays, header.params, header.info)
+
+
+@cache
+def shipped_model(name: str) -> Model:
+    """One of the models that come with the package."""
+    return read_model(MODELS / f"{name}.npz")
 
 
 def _parse_header(text: str) -> _Header:

@@ -18,21 +18,38 @@ class Operator:
     adjoint: Callable[[Floats], Floats]
 
 
-def identity() -> Operator:
-    return Operator(lambda planes: planes, lambda planes: planes)
+@dataclass(frozen=True)
+class Degradation(Operator):
+    # (A'A + c I)^-1 applied to planes, given c: what a solver preconditions with.
+    damped_inverse: Callable[[Floats, float], Floats]
 
 
-def masking(mask: Mask) -> Operator:
+def identity() -> Degradation:
+    return Degradation(lambda x: x, lambda y: y, lambda x, damping: x / (1 + damping))
+
+
+def masking(mask: Mask) -> Degradation:
     """Zeroes the pixels under `mask`."""
-    known = ~mask
-    return Operator(lambda planes: planes * known, lambda planes: planes * known)
+    known = (~mask).astype(np.float32)
+    return Degradation(
+        lambda x: x * known, lambda y: y * known, lambda x, damping: x / (known + damping)
+    )
 
 
-def blur_and_decimate(shape: tuple[int, ...], scale: int, blur: Blur) -> Operator:
+def blur_and_decimate(shape: tuple[int, ...], scale: int, blur: Blur) -> Degradation:
     """Reduces planes `scale` times, to `shape`."""
     down, across = (_reduction_matrix(length, scale, blur) for length in shape)
-    return Operator(
-        lambda planes: down @ planes @ across.T, lambda planes: down.T @ (planes @ across)
+    (_, down_gains, rows), (_, across_gains, columns) = (
+        np.linalg.svd(matrix, full_matrices=False) for matrix in (down, across)
+    )
+    gains = np.outer(down_gains, across_gains) ** 2
+
+    def damped_inverse(x: Floats, damping: float) -> Floats:
+        seen = rows @ x @ columns.T * (gains / (gains + damping))
+        return (x - rows.T @ (seen @ columns)) / damping
+
+    return Degradation(
+        lambda x: down @ x @ across.T, lambda y: down.T @ (y @ across), damped_inverse
     )
 
 

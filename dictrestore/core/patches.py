@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
 
@@ -21,13 +21,14 @@ Window = tuple[slice, slice]
 Transform = Callable[[Floats, int], Floats]
 
 
-def extract_patches(plane: Floats, size: int, stride: int = 1) -> Floats:
-    """Every patch of a small plane, as the columns of a new array, in raster order."""
+def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | None = None) -> Floats:
+    """Every patch of a small plane, as the columns of `out` or a new array, in raster order."""
     height, width = plane.shape
     rows, columns = (height - size) // stride + 1, (width - size) // stride + 1
     shifted = np.empty((size, height, columns), plane.dtype)
     shifted[:] = sliding_window_view(plane, size, axis=1)[:, ::stride].transpose(2, 0, 1)
-    patches = np.empty((size, size, rows, columns), plane.dtype)
+    grid = size, size, rows, columns
+    patches = np.empty(grid, plane.dtype) if out is None else out.reshape(grid)
     patches[:] = sliding_window_view(shifted, size, axis=1)[:, ::stride].transpose(3, 0, 1, 2)
     return patches.reshape(size * size, rows * columns)
 
@@ -119,7 +120,9 @@ def average_patches(
     # Extend the planes so that strided patches reach the last row and column.
     extension = ((0, 0), (0, (size - height) % stride), (0, (size - width) % stride))
     padded = np.pad(planes, extension, mode="symmetric")
-    total = sum_patches(padded, size, transform, stride=stride, block_shape=block_shape, where=where)
+    total = sum_patches(
+        padded, size, transform, stride=stride, block_shape=block_shape, where=where
+    )
     overlaps = np.outer(*(_overlaps(length, size, stride) for length in padded.shape[1:]))
     weight = np.float32(input_weight)
     average = ((total + weight * padded) / (overlaps + weight))[:, :height, :width]
@@ -149,6 +152,24 @@ def sample_patches(
     ]
     runs = np.concatenate(strips).reshape(-1, size, run, size).swapaxes(1, 2)
     return runs.reshape(-1, size * size).T
+
+
+def box_sum(plane: Array, size: int) -> Array:
+    """The sum over every patch of a plane, by its corner; for a mask, whether any pixel is set."""
+    height, width = plane.shape
+    rows = plane[: height - size + 1].copy()
+    for offset in range(1, size):
+        rows += plane[offset : offset + len(rows)]
+    sums = rows[:, : width - size + 1].copy()
+    for offset in range(1, size):
+        sums += rows[:, offset : offset + sums.shape[1]]
+    return sums
+
+
+def box_mean(planes: Floats, size: int) -> Floats:
+    """The mean of the square of odd `size` around each pixel of planes (C, H, W)."""
+    padded = (np.pad(plane, size // 2, mode="symmetric") for plane in planes)
+    return np.stack([box_sum(plane, size) for plane in padded]) / size**2
 
 
 def _overlaps(length: int, size: int, stride: int) -> Floats:

@@ -3,13 +3,15 @@
 import numpy as np
 from PIL import Image
 
-from dictrestore.core.arrays import Floats
+from dictrestore.core.arrays import Array, Floats
 
 
-def resize_bicubic(planes: Floats, height: int, width: int) -> Floats:
+def resize_bicubic(planes: Array, height: int, width: int) -> Floats:
     """Planes (C, H, W) resized with Keys' cubic kernel, widened against aliasing if reducing."""
     pictures = (Image.fromarray(plane.astype(np.float32, copy=False)) for plane in planes)
-    return np.stack([each.resize((width, height), Image.Resampling.BICUBIC) for each in pictures])
+    return np.stack(
+        [np.asarray(each.resize((width, height), Image.Resampling.BICUBIC)) for each in pictures]
+    )
 
 
 def enlarge_bicubic(planes: Floats, scale: int) -> Floats:

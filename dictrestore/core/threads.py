@@ -10,6 +10,9 @@ from contextvars import ContextVar
 from functools import cache
 from typing import Any, TypeVar
 
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
 Block = TypeVar("Block")
 Result = TypeVar("Result")
 
@@ -30,6 +33,9 @@ def allowed_cores() -> int:
 def using_cores(jobs: int | None) -> Iterator[None]:
     """Give `map_blocks` `jobs` threads (None: all allowed), and hold BLAS to one."""
     workers = jobs or allowed_cores()
+    # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
+    # temporary array goes back to the kernel, and page faults take up to a third of the time.
+    np.empty(31 << 20, np.uint8)
     with _single_threaded_blas(), ThreadPoolExecutor(workers) as executor:
         token = _pool.set((executor, workers) if workers > 1 else None)
         try:
@@ -75,7 +81,4 @@ def _single_threaded_blas() -> Iterator[None]:
 
 @cache
 def _blas_controller() -> Any:
-    import numpy  # noqa: F401  (the controller sees only libraries that are loaded)
-    from threadpoolctl import ThreadpoolController
-
     return ThreadpoolController()

@@ -1,0 +1,126 @@
+"""Measure noise as cameras leave it, from the noisy image alone.
+
+Demosaicing, in-camera smoothing and JPEG remove the finest noise, where white-noise estimators
+look. So the level is read at middle frequencies, in the flattest blocks of each brightness, and
+followed down to the low frequencies where the grain is strongest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Indices
+from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.noise import Noise
+from dictrestore.core.patches import sample_patches
+from dictrestore.core.white_noise import estimate_sigma
+
+_BLOCKS = 20_000
+_SMALLEST_SIDE = 48
+_BINS = 7
+# Noise is everywhere, so blocks of one brightness have much the same energy, and the more so the
+# stronger it is. By level: the spread of energies up to which it is taken for noise, and that
+# from which it is taken for texture.
+_LEVELS = (2.0, 6.0, 10.0, 15.0)
+_NOISE_SPREADS = (2.7, 2.1, 1.65, 1.45)
+_TEXTURE_SPREADS = (3.2, 2.5, 2.0, 1.6)
+_LOW_SPREADS, _HIGHEST_CORRELATIONS = (1.6, 2.0), (10, 3)
+# Camera noise weaker than this is mostly what is left of stronger noise.
+_USUAL_SIGMA = 14.0
+_LEAST_E_FOLDING = 110.0  # levels of brightness over which noise may grow by a factor of e
+
+
+@dataclass(frozen=True)
+class _Band:
+    """A ring of frequencies in the DCT of square blocks."""
+
+    side: int
+    inner: float
+    outer: float
+    # For white noise of sigma 1, the 10th percentile of `_Blocks.levels`.
+    tenth_percentile: float
+
+
+_LOW, _MIDDLE, _HIGH = _Band(16, 2, 4.5, 0.76), _Band(8, 3.5, 6.5, 0.82), _Band(8, 6.5, 10, 0.80)
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    brightness: Floats
+    levels: Floats  # each block's root mean square in a band
+    band: _Band
+
+    @staticmethod
+    def measure(images: Sequence[Floats], band: _Band, channel: int = 0) -> "_Blocks":
+        planes = [image[channel : channel + 1] for image in images]
+        blocks = sample_patches(planes, band.side, _BLOCKS, np.random.default_rng(0))
+        radii = np.hypot(*np.indices((band.side, band.side))).ravel()
+        atoms = patch_dct_basis(band.side)[:, (band.inner < radii) & (radii <= band.outer)]
+        levels = np.sqrt(np.square(atoms.T @ blocks).mean(axis=0))
+        return _Blocks(blocks.mean(axis=0) / len(images[0]) ** 0.5, levels, band)
+
+    def bins(self) -> list[Indices]:
+        return np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)
+
+    def floor(self, levels: Floats) -> float:
+        """The sigma that would explain the flattest of `levels`."""
+        return float(np.percentile(levels, 10)) / self.band.tenth_percentile
+
+    def curve(self) -> tuple[Floats, Floats]:
+        """Brightnesses, and the floor at each."""
+        bins = self.bins()
+        centres = np.array([np.median(self.brightness[each]) for each in bins])
+        floors = np.array([self.floor(self.levels[each]) for each in bins])
+        # Noise changes slowly with brightness, so a bin far above another is all texture. Near
+        # black and white it does fall quickly.
+        limits = floors * np.exp(np.abs(centres[:, None] - centres) / _LEAST_E_FOLDING)
+        limits = limits[:, (centres > 20) & (centres < 190)].min(axis=1, initial=np.inf)
+        return centres, np.minimum(floors, limits)
+
+    def spread(self) -> float:
+        quantiles = np.array([np.percentile(self.levels[each], [3, 40]) for each in self.bins()])
+        return float(np.median((quantiles[:, 1] + 0.05) / (quantiles[:, 0] + 0.05)))
+
+
+def estimate_noise(images: Sequence[Floats]) -> Noise:
+    """The noise of decorrelated (C, H, W) images."""
+    if max(min(image.shape[1:]) for image in images) < _SMALLEST_SIDE:
+        return Noise.white(estimate_sigma(images))
+    white = estimate_sigma([image[:1] for image in images])
+    middle = _Blocks.measure(images, _MIDDLE)
+    centres, floors = middle.curve()
+    level = float(np.median(floors))
+    colours = [_Blocks.measure(images, _LOW, channel) for channel in range(1, len(images[0]))]
+    colour = float(np.mean([each.floor(each.levels) for each in colours])) if colours else None
+    if white > 0.7 * level:
+        return _uncorrelated(images, white, colour)
+
+    limits = [np.interp(level, _LEVELS, spreads) for spreads in (_NOISE_SPREADS, _TEXTURE_SPREADS)]
+    trust = float(np.interp(middle.spread(), limits, [1, 0]))
+    if trust == 0 or level < 0.01:
+        return Noise.white(white)
+    low = _Blocks.measure(images, _LOW)
+    relative = low.levels / (np.interp(low.brightness, centres, floors) + 0.05)
+    # Pictures are strongest at low frequencies, so a high reading needs evidence of its own.
+    highest = np.interp(low.spread(), _LOW_SPREADS, _HIGHEST_CORRELATIONS)
+    correlation = float(np.clip(low.floor(relative), 1, highest))
+    # A camera that has smoothed its flat areas leaves more noise beside edges than they show.
+    boost = np.clip((_USUAL_SIGMA / (correlation * level)) ** 0.5, 1, min(correlation, 2))
+    sigmas = trust * boost * correlation * floors + (1 - trust) * white
+    ratio = 1.0 if colour is None else float(np.clip(colour / np.median(sigmas), 0.1, 2))
+    return Noise(centres.tolist(), sigmas.tolist(), ratio, 1 + trust * (correlation - 1))
+
+
+def _uncorrelated(images: Sequence[Floats], white: float, coarse_colour: float | None) -> Noise:
+    """Noise that is white in brightness, though its colour and its level may vary."""
+    ratio = 1.0
+    if coarse_colour is not None:
+        fine_colour = estimate_sigma([image[1:] for image in images])
+        if abs(fine_colour / white - 1) > 0.15:
+            ratio = max(fine_colour / white, coarse_colour / white, 0.1)
+    centres, floors = _Blocks.measure(images, _HIGH).curve()
+    # The outer bins are left out, since clipping lowers them whatever the noise.
+    if floors[1:-1].max() <= 1.3 * floors[1:-1].min():
+        return Noise([0.0], [white], ratio)
+    return Noise(centres.tolist(), floors.tolist(), ratio)

@@ -1,0 +1,32 @@
+"""Undo the shift that clipped noise gives to shadows and highlights."""
+
+import math
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.colour import decorrelate, recorrelate
+
+# For true levels of 0 to 3 sigmas above a limit: the share of pixels clipped, and the mean's rise.
+_LEVELS = np.linspace(0, 3, 61)
+_SHARES = np.array([0.5 * math.erfc(level / 2**0.5) for level in _LEVELS])
+_RISES = np.exp(-0.5 * _LEVELS**2) / math.sqrt(2 * math.pi) - _LEVELS * _SHARES
+_ROUNDING = 1e-2
+
+
+def undo_clipping(denoised: Floats, noisy: Floats, sigma: float) -> Floats:
+    """Correct planes denoised from `noisy`, if that piles up at 0 or 255 as its noise would."""
+    pixels, observed = recorrelate(denoised), recorrelate(noisy)
+    for limit, inward in (0, 1), (255, -1):
+        distances = inward * (observed - limit)
+        clipped = np.count_nonzero(distances < _ROUNDING)
+        if clipped == 0 or distances.min() < -_ROUNDING:
+            continue
+        means = inward * (pixels - limit) / sigma
+        near = means < _LEVELS[-1]
+        expected = np.interp(means[near], _LEVELS + _RISES, _SHARES).sum()
+        # Too few clipped pixels mean that sigma was overstated.
+        evidence = min(1.25 * clipped / max(expected, 1), 1)
+        rises = np.interp(means[near], _LEVELS + _RISES, _RISES)
+        pixels[near] -= inward * np.minimum(evidence * rises, means[near].clip(0)) * sigma
+    return decorrelate(pixels)

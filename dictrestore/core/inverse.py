@@ -1,0 +1,53 @@
+"""Invert many small positive definite matrices at once.
+
+numpy's `inv` calls LAPACK in float64 for each matrix. Halving the matrices recursively turns the
+work into batched float32 products, which is several times quicker. The recursion runs on Cholesky
+factors: on the inverses themselves it would square the condition number.
+"""
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+
+_SMALLEST_SPLIT = 8
+
+
+def invert_positive(matrices: Floats) -> Floats:
+    """Overwrite symmetric positive definite matrices (count, k, k) with their inverses."""
+    lower, upper = np.zeros((2, *matrices.shape), matrices.dtype)
+    _invert_factor(matrices, lower, upper)
+    return np.matmul(upper, lower, out=matrices)
+
+
+def _invert_factor(matrices: Floats, lower: Floats, upper: Floats) -> None:
+    """Fill `lower` with the inverse Cholesky factors, and `upper` with their transposes.
+
+    Keeping both spares BLAS the transposed products, which are slow at these sizes.
+    """
+    size = matrices.shape[1]
+    if size <= _SMALLEST_SPLIT:
+        lower[:] = _eliminate(matrices.transpose(1, 2, 0).copy()).transpose(2, 0, 1)
+        upper[:] = lower.swapaxes(1, 2)
+        return
+    half = -(-size // (2 * _SMALLEST_SPLIT)) * _SMALLEST_SPLIT
+    first, second = np.s_[:, :half, :half], np.s_[:, half:, half:]
+    _invert_factor(matrices[first], lower[first], upper[first])
+    below = matrices[:, half:, :half] @ upper[first]
+    np.negative(below, out=below)
+    schur = below @ (lower[first] @ matrices[:, :half, half:])
+    schur += matrices[second]
+    _invert_factor(schur, lower[second], upper[second])
+    np.matmul(lower[second], below @ lower[first], out=lower[:, half:, :half])
+    upper[:, :half, half:] = lower[:, half:, :half].swapaxes(1, 2)
+
+
+def _eliminate(matrices: Floats) -> Floats:
+    """The inverse factors of (k, k, count) matrices, in place, with each step along the batch."""
+    for pivot, row in enumerate(matrices):
+        scale = 1 / np.sqrt(row[pivot])
+        column = row[pivot + 1 :] * scale
+        row[pivot], matrices[pivot + 1 :, pivot] = 1, 0
+        row *= scale
+        matrices[pivot + 1 :] -= column[:, None] * row
+        row[pivot + 1 :] = 0
+    return matrices

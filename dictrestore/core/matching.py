@@ -1,0 +1,129 @@
+"""Find groups of similar patches."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Indices, Mask
+from dictrestore.core.patches import Window, box_sum, extract_patches
+from dictrestore.core.threads import map_blocks, spans
+
+_BLOCK_TILES = 14  # down one block, which is a single tile wide
+# References this close together share one search window, and so one matrix product.
+_TILE_PIXELS = 35
+# A prime, so that the candidates along one edge fall into different buckets.
+_BUCKETS = 509
+
+
+@dataclass(frozen=True)
+class Groups:
+    """The groups of one block of references."""
+
+    window: Window  # holds every member
+    # (groups, members), nearest first: each one's corner in the window, as column * height + row.
+    corners: Indices
+
+
+def find_groups(
+    planes: Floats,
+    *,
+    size: int,
+    count: int,
+    stride: int,
+    radius: int,
+    offset: int = 0,
+    where: Mask | None = None,
+    sources: Mask | None = None,
+) -> list[Groups]:
+    """Group each patch on a grid with about its `count` nearest, within planes (C, H, W).
+
+    Searches reach at least `radius` pixels. The grid starts at `offset`, and always includes the
+    borders. With `where`, only references that touch one of its pixels are grouped. With
+    `sources`, by corner, patches outside it come last.
+    """
+    rows, columns = (
+        np.unique([0, *range(offset % stride, length - size, stride), length - size])
+        for length in planes.shape[1:]
+    )
+    count = min(
+        count, (min(radius, planes.shape[1] - size) + 1) * (min(radius, planes.shape[2] - size) + 1)
+    )
+    wanted = np.ones((len(rows), len(columns)), bool)
+    if where is not None:
+        wanted = box_sum(where, size)[np.ix_(rows, columns)]
+
+    tile = max(_TILE_PIXELS // stride, 2)
+
+    def match(block: Window) -> Groups:
+        down, across = rows[block[0]], columns[block[1]]
+        top, left = window = _reach(down, radius, size), _reach(across, radius, size)
+        pixels = planes[:, top, left]
+        height, width = pixels.shape[1], pixels.shape[2] - size + 1
+        down = down - top.start
+        references = np.add.outer(down * width, across - left.start)
+        searches = []
+        for span in spans(len(down), tile):
+            if (chosen := references[span][wanted[block][span]]).size:
+                reach = _reach(down[span], radius, 1)
+                searches.append((chosen, slice(reach.start * width, reach.stop * width)))
+        barred = None if sources is None else ~sources[top, left][: height - size + 1, :width]
+        row, column = np.divmod(_nearest(pixels, searches, size, count, barred), width)
+        return Groups(window, column * height + row)
+
+    blocks = product(spans(len(rows), _BLOCK_TILES * tile), spans(len(columns), tile))
+    return list(map_blocks(match, [block for block in blocks if wanted[block].any()]))
+
+
+def _reach(corners: Indices, radius: int, size: int) -> slice:
+    return slice(max(int(corners[0]) - radius, 0), int(corners[-1]) + radius + size)
+
+
+def _nearest(
+    pixels: Floats,
+    searches: list[tuple[Indices, slice]],
+    size: int,
+    count: int,
+    barred: Mask | None,
+) -> Indices:
+    """For each (references, candidates), in raster indices: every reference's nearest patches."""
+    pixels = pixels - pixels.mean(axis=(1, 2), keepdims=True)
+    energy = box_sum(np.einsum("cij,cij->ij", pixels, pixels), size).ravel()
+    # |a - b|^2 = (-2a, 1, |a|^2) . (b, |b|^2, 1)
+    table = np.empty((len(pixels) * size**2 + 2, len(energy)), np.float32)
+    for plane, part in zip(pixels, np.split(table[:-2], len(pixels)), strict=True):
+        extract_patches(plane, size, out=part)
+    table[-2], table[-1] = energy, 1
+    references = np.concatenate([chosen for chosen, _ in searches])
+    probes = table.T[references]
+    probes[:, :-2] *= -2
+    probes[:, -2:] = probes[:, :-3:-1]
+    if barred is not None:
+        table[-2, barred.ravel()] = 1e30
+
+    # Floats order as their bit patterns do, so the low bits can carry the candidate's index.
+    # Keeping only the best key of each bucket swaps a few neighbours for the next best, and is
+    # several times quicker than an exact selection.
+    most = max(len(energy[candidates]) for _, candidates in searches)
+    buckets = _BUCKETS if count <= _BUCKETS // 4 else most
+    indices, index_bits = (
+        np.arange(-(-most // buckets) * buckets, dtype=np.int32),
+        (1 << most.bit_length()) - 1,
+    )
+    best, first = np.empty((len(references), buckets), np.int32), 0
+    for chosen, candidates in searches:
+        rows, total = slice(first, first := first + len(chosen)), len(energy[candidates])
+        distances = np.empty((len(chosen), len(indices)), np.float32)
+        np.matmul(probes[rows], table[:, candidates], out=distances[:, :total])
+        distances[:, total:] = np.inf
+        keys = distances.view(np.int32)
+        keys &= ~index_bits
+        keys |= indices
+        keys.reshape(len(chosen), -1, buckets).min(axis=1, out=best[rows])
+    best.sort(axis=1)
+    starts = np.repeat(
+        [span.start for _, span in searches], [len(chosen) for chosen, _ in searches]
+    )
+    nearest = (best[:, :count] & index_bits) + starts[:, None]
+    nearest[:, 0] = references  # in a flat area it may have lost a tie
+    return nearest

@@ -1,0 +1,34 @@
+"""Draw a model's atoms."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.files.formats import FORMATS
+from dictrestore.files.images import write_picture
+from dictrestore.files.picture import Picture, plain_page
+
+_CELL_PIXELS = 32
+
+
+def write_atoms(path: Path, scales: Sequence[Floats]) -> None:
+    """Write a PNG with one grid for each (count, side, side) array, side by side."""
+    zoom = math.ceil(_CELL_PIXELS / max(atoms.shape[1] for atoms in scales))
+    grids = [_grid(atoms, zoom) for atoms in scales]
+    height = max(len(grid) for grid in grids)
+    padded = [np.pad(grid, ((0, height - len(grid)), (0, 8))) for grid in grids]
+    write_picture(path, Picture([plain_page(np.hstack(padded)[:, :-8])]), FORMATS["PNG"])
+
+
+def _grid(atoms: Floats, zoom: int) -> Array:
+    """Zero is mid-grey, and each atom is stretched to the full range."""
+    peaks = np.abs(atoms).max(axis=(1, 2), keepdims=True)
+    cells = np.rint(127.5 + 127.5 * atoms / np.where(peaks > 0, peaks, 1)).astype(np.uint8)
+    columns = math.ceil(len(atoms) ** 0.5)
+    cells = cells.repeat(zoom, axis=1).repeat(zoom, axis=2)
+    cells = np.pad(cells, ((0, -len(atoms) % columns), (1, 1), (1, 1)))
+    side = cells.shape[1]
+    return cells.reshape(-1, columns, side, side).swapaxes(1, 2).reshape(-1, columns * side)

@@ -1,0 +1,37 @@
+"""Config files and `--set`: a flat mapping of options and method parameters."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from dictrestore.core.errors import UsageError, blaming
+
+FORMAT_VERSION = 1
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    from dictrestore.files.yaml_text import read_mapping
+
+    with blaming(path):
+        return read_mapping(path, FORMAT_VERSION)
+
+
+def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
+    """KEY=VALUE strings as a mapping; each value is read as YAML."""
+    parsed = {}
+    for setting in settings:
+        from dictrestore.files.yaml_text import parse_yaml
+
+        key, equals, value = setting.partition("=")
+        if not equals or not value.strip():
+            raise UsageError(f"--set takes KEY=VALUE, not {setting!r}")
+        with blaming(f"--set {setting}"):
+            parsed[key.strip()] = parse_yaml(value)
+    return parsed
+
+
+def config_text(values: Mapping[str, Any]) -> str:
+    """YAML that `read_config` takes back."""
+    import yaml
+
+    return yaml.safe_dump({"format": FORMAT_VERSION, **values}, sort_keys=False)
