@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dictrestore.core.arrays import Array
-from dictrestore.core.errors import InputError
+from dictrestore.core.errors import blaming
 from dictrestore.core.model import Model, read_model
 from dictrestore.pipeline.request import Request, check_model
 from dictrestore.pipeline.restore import restore
+from dictrestore.pipeline.source import make_source
 from dictrestore.pipeline.train import train
 
 __all__ = ["Model", "denoise", "inpaint", "learn", "load_model", "superres"]
@@ -197,14 +198,12 @@ def learn(
         jobs=jobs,
     )
     several = [images] if isinstance(images, np.ndarray) and images.ndim < 4 else images
-    return train(request, ((image, alpha) for image in several))
+    return train(request, (make_source(image, None, alpha, data_range) for image in several))
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
     """Read a model written by `Model.save` or by ``dictrestore learn``. No pickle is ever run."""
     model = read_model(path)
-    try:
+    with blaming(path):
         check_model(model)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return model

@@ -55,7 +55,7 @@ def omp(
     if sparsity is not None and not (isinstance(sparsity, Integral) and sparsity >= 1):
         raise UsageError(f"sparsity must be a whole number of 1 or more, not {sparsity!r}")
 
-    dtype = np.float32 if rows.dtype == columns.dtype == np.float32 else np.float64
+    dtype: Any = np.float32 if rows.dtype == columns.dtype == np.float32 else np.float64
     table = np.array(columns.T, dtype, order="C")
     _check_finite("dictionary", table)
     norms = np.sqrt(energies(table))

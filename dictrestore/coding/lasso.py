@@ -30,7 +30,9 @@ def lasso(signals: Floats, table: Floats, gram: Floats, penalty: float) -> Spars
         peak = scores[np.arange(len(active)), chosen]
         depth = int(used[active].max(initial=0))
         is_new = ~((atoms[active, :depth] == chosen[:, None]) & (signs[active, :depth] != 0)).any(1)
-        joins = settled[active] & is_new & (np.abs(peak) > bound * _SLACK) & (used[active] <= length)
+        joins = (
+            settled[active] & is_new & (np.abs(peak) > bound * _SLACK) & (used[active] <= length)
+        )
         grown = active[joins]
         atoms[grown, used[grown]], signs[grown, used[grown]] = chosen[joins], np.sign(peak[joins])
         used[grown] += 1

@@ -1,8 +1,9 @@
-"""The primal-dual active set method of Xiao, Wen and others (xiao2020, Algorithm 1)."""
+"""The primal-dual active set method of Xiao, Wen and Yan (xiao2020, Algorithm 1)."""
 
 import numpy as np
 
 from dictrestore.coding.codes import SparseCodes, combine, energies
+from dictrestore.coding.nearest import largest
 from dictrestore.core.arrays import Floats, Indices
 
 # Keeps the solve regular when two chosen atoms are nearly equal.
@@ -43,10 +44,4 @@ def pdas(signals: Floats, table: Floats, gram: Floats, sparsity: int, rounds: in
 
 
 def _largest(scores: Floats, count: int) -> Indices:
-    """The columns of each row's `count` largest scores, ascending. Spoils `scores`."""
-    # For a handful, repeated argmax is several times quicker than argpartition.
-    rows, found = np.arange(len(scores)), np.empty((len(scores), count), np.intp)
-    for rank in range(count):
-        found[:, rank] = scores.argmax(axis=1)
-        scores[rows, found[:, rank]] = -1
-    return np.sort(found, axis=1)
+    return np.sort(largest(scores, count), axis=1)

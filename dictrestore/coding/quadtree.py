@@ -53,13 +53,18 @@ class Quadtree:
         Their means are removed, which equals giving every patch the root's constant atom.
         """
         placed = [
-            merge_patches(np.kron(np.eye(4**scale, dtype=atoms.dtype), atoms).reshape(-1, atoms.shape[1]), scale)
+            merge_patches(
+                np.kron(np.eye(4**scale, dtype=atoms.dtype), atoms).reshape(-1, atoms.shape[1]),
+                scale,
+            )
             for scale, atoms in enumerate(self.scales)
         ]
         table = np.concatenate(placed)
         return table - table.mean(axis=1, keepdims=True)
 
-    def uses(self, scale: int, signals: Indices, atoms: Indices) -> tuple[Indices, Indices, Indices]:
+    def uses(
+        self, scale: int, signals: Indices, atoms: Indices
+    ) -> tuple[Indices, Indices, Indices]:
         """Which coefficients belong to a scale, their rows in `split_patches`, and their atoms."""
         entries = np.flatnonzero((atoms >= self._starts[scale]) & (atoms < self._starts[scale + 1]))
         position, atom = np.divmod(atoms[entries] - self._starts[scale], len(self.scales[scale]))

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
 
 # name: (module, its Method object, tasks)
 _TABLE = {
+    "nonlocal": ("non_local", "NONLOCAL", ("denoise", "inpaint")),
     "orth": ("orth", "ORTH", ("denoise", "inpaint", "learn")),
     "dct": ("dct", "DCT", ("denoise",)),
     "ksvd": ("ksvd", "KSVD", ("denoise", "learn")),
@@ -15,9 +16,17 @@ _TABLE = {
     "ksvd-multiscale": ("ksvd_multiscale", "KSVD_MULTISCALE", ("denoise", "learn")),
     "ksvd-pdas": ("ksvd_pdas", "KSVD_PDAS", ("denoise", "learn")),
     "ksvd-bpdn": ("ksvd_bpdn", "KSVD_BPDN", ("denoise", "learn")),
+    "anchored": ("anchored", "ANCHORED", ("superres", "learn")),
+    "goal": ("goal", "GOAL", ("denoise", "inpaint", "superres", "learn")),
+    "bicubic": ("bicubic", "BICUBIC", ("superres",)),
 }
 
-DEFAULT_METHODS = {"denoise": "orth", "inpaint": "orth", "superres": "anchored", "learn": "orth"}
+DEFAULT_METHODS = {
+    "denoise": "nonlocal",
+    "inpaint": "nonlocal",
+    "superres": "anchored",
+    "learn": "orth",
+}
 PRESETS = ("fast", "default", "best")
 
 

@@ -12,10 +12,8 @@ import msgspec
 
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import InputError
+from dictrestore.core.limits import MAX_ATOMS, MAX_PATCH_SIZE
 from dictrestore.core.model import Model
-
-MAX_PATCH_SIZE = 32
-MAX_ATOMS = 4096
 
 Task = Literal["denoise", "inpaint", "superres", "learn"]
 
@@ -47,6 +45,7 @@ class Context:
 
     task: Task
     sigma: float = 0.0  # of the noise, on the 0-255 scale; for `learn`, the noise to prepare for
+    correlated: bool = False  # whether that noise is strongest at low frequencies
     scale: int = 1
     missing: float = 0.0  # the share of the pixels near the mask that it covers
     model: Model | None = None  # to use; for `Method.learn`, to start from
@@ -93,6 +92,8 @@ class Method(Generic[P]):
     resolve: Callable[[P, Context], P] | None = None
     # Parameters that a preset changes from their defaults.
     presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    # Allow for clipping and, without a sigma, measure the noise as cameras leave it.
+    camera_noise: bool = False
 
 
 def fill_unset(params: P, **choices: Any) -> P:

@@ -23,6 +23,11 @@ class AnalysisPrior:
     exponent: float
     smoothing: float
 
+    @property
+    def typical_curvature(self) -> float:
+        """Of g along one pixel, where responses are a few times the smoothing's root."""
+        return len(self.operator) * self.exponent * (10 * self.smoothing) ** (self.exponent / 2 - 1)
+
     def __call__(self, planes: Floats) -> tuple[float, Floats]:
         """Equation (46) and its gradient."""
         size = round(self.operator.shape[1] ** 0.5)

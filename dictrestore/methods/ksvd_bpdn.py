@@ -9,7 +9,7 @@ from dictrestore.methods.overcomplete import OvercompleteParams, overcomplete_me
 
 class BpdnParams(OvercompleteParams, frozen=True, kw_only=True):
     train_patches: base.TrainPatches = 10_000
-    penalty: base.Positive = 3.5
+    penalty: base.Positive = 4.0
 
 
 def _lasso_coder(table: Floats, params: BpdnParams, sigma: float) -> BlockCoder:
@@ -18,5 +18,5 @@ def _lasso_coder(table: Floats, params: BpdnParams, sigma: float) -> BlockCoder:
 
 
 KSVD_BPDN = overcomplete_method(
-    "K-SVD coded by the lasso", "Xiao et al., 2020", BpdnParams, _lasso_coder, exact_fit
+    "K-SVD coded by the lasso", "Xiao, Wen and Yan, WACV 2020", BpdnParams, _lasso_coder, exact_fit
 )

@@ -12,10 +12,9 @@ from dictrestore.coding.quadtree import Quadtree
 from dictrestore.core.arrays import Floats, Indices
 from dictrestore.core.bases import overcomplete_dct
 from dictrestore.core.errors import InputError
-from dictrestore.core.model import Model, read_model
+from dictrestore.core.model import Model, shipped_model
 from dictrestore.core.patches import average_patches, sample_patches
 from dictrestore.core.resample import resize_bicubic
-from dictrestore.core.resources import MODELS
 from dictrestore.core.threads import spans
 from dictrestore.learning.ksvd import BlockCoder, approximate_fit, exact_fit, learn_multiscale
 from dictrestore.methods import base
@@ -23,7 +22,12 @@ from dictrestore.methods.base import Context, Learned, Learner, Method
 from dictrestore.methods.overcomplete import centred_rows, check_unit_atoms, subtract_residuals
 
 # Table 1 of the paper: (highest sigma, (patch side, C, m)).
-_ONE_SCALE = ((12.5, (8, 1.128, 1)), (17.5, (8, 1.041, 4)), (37.5, (8, 1.023, 4)), (math.inf, (8, 1.018, 4)))
+_ONE_SCALE = (
+    (12.5, (8, 1.128, 1)),
+    (17.5, (8, 1.041, 4)),
+    (37.5, (8, 1.023, 4)),
+    (math.inf, (8, 1.018, 4)),
+)
 _TWO_SCALES = (
     (7.5, (10, 1.069, 3)),
     (12.5, (12, 1.042, 3)),
@@ -83,7 +87,7 @@ def _start(params: MultiscaleParams) -> list[Floats]:
     scales = [overcomplete_dct(size >> s, params.atoms).T.copy() for s in range(params.scales)]
     if params.start == "shipped":
         nearest = min(SHIPPED_SIZES[params.scales], key=lambda side: abs(side - size))
-        shipped = _scales_of(read_model(MODELS / f"multiscale-{params.scales}-{nearest}.npz"))
+        shipped = _scales_of(shipped_model(f"multiscale-{params.scales}-{nearest}"))
         for scale, (atoms, trained) in enumerate(zip(scales, shipped, strict=True)):
             pictures = base.square_atoms(trained[: params.atoms].T)
             resized = resize_bicubic(pictures, size >> scale, size >> scale)

@@ -11,7 +11,7 @@ from dictrestore.methods import base
 from dictrestore.methods.overcomplete import OvercompleteParams, overcomplete_method
 
 # (highest sigma, sparsity)
-_SPARSITY_BY_SIGMA = ((7, 16), (12, 8), (17, 5), (22, 4), (35, 3), (60, 2), (float("inf"), 1))
+_SPARSITY_BY_SIGMA = ((7, 20), (12, 9), (17, 6), (22, 3), (32, 2), (float("inf"), 1))
 
 
 class PdasParams(OvercompleteParams, frozen=True, kw_only=True):
@@ -32,7 +32,7 @@ def _pdas_coder(table: Floats, params: PdasParams, sigma: float) -> BlockCoder:
 
 KSVD_PDAS = overcomplete_method(
     "K-SVD_P: a fixed number of atoms, chosen by a primal-dual active set",
-    "Xiao et al., 2020",
+    "Xiao, Wen and Yan, WACV 2020",
     PdasParams,
     _pdas_coder,
     exact_fit,

@@ -2,8 +2,10 @@
 
 import math
 import re
+import reprlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
 
@@ -16,6 +18,8 @@ from dictrestore.methods import DEFAULT_METHODS, PRESETS, get_method, method_nam
 from dictrestore.methods.base import Context, Method, Params, Task
 
 SCALES = (2, 3, 4)
+# The fields of a request that a config may set beside the method's parameters.
+OPTIONS = ("method", "preset", "sigma", "strength", "scale", "data_range", "seed")
 
 
 @dataclass(frozen=True)
@@ -153,14 +157,15 @@ def _plain(value: Any) -> Any:
 def _convert(values: Mapping[str, Any], kind: type[Params]) -> Params:
     for key in values:
         if key not in kind.__struct_fields__:
-            raise unknown_name("parameter", key, kind.__struct_fields__)
+            near_option = get_close_matches(str(key), OPTIONS, n=1, cutoff=0.8)
+            raise unknown_name("parameter", key, [*kind.__struct_fields__, *near_option])
     try:
-        return msgspec.convert(values, kind)
+        return msgspec.convert(values, kind, strict=False)
     except msgspec.ValidationError as error:
         found = re.fullmatch(r"(.*) - at `\$\.(\w+).*`", str(error))
         if found is None:
             raise UsageError(str(error)) from error
         reason, key = found[1].replace("`", ""), found[2]
         raise UsageError(
-            f"bad value {values[key]!r} for {key}: {reason[0].lower()}{reason[1:]}"
+            f"bad value {reprlib.repr(values[key])} for {key}: {reason[0].lower()}{reason[1:]}"
         ) from error

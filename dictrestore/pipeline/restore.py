@@ -1,7 +1,8 @@
 """Run a method over a whole image."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -9,8 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.core.camera_noise import estimate_noise
+from dictrestore.core.clipping import undo_clipping
 from dictrestore.core.interpolation import fill_smoothly
 from dictrestore.core.model import Model
+from dictrestore.core.noise import Noise
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import using_cores
 from dictrestore.core.white_noise import estimate_sigma
@@ -46,15 +50,18 @@ def restore(
     source = make_source(image, mask, alpha, request.data_range)
     unit = source.scaling.unit
     with using_cores(request.jobs):
-        sigma = plan.sigma(source.scaling.span)
+        noise, sigma = None, plan.sigma(source.scaling.span)
         estimated = sigma is None and request.task == "denoise"
         if estimated:
-            sigma = estimate_sigma(source.samples()) * unit
-        if sigma is not None:
+            noise = _estimate(plan, source).scaled(request.strength)
+            sigma = noise.sigma * unit
+            noise = None if noise.is_plain else noise
+        elif sigma is not None:
             sigma *= request.strength
         context = Context(
             request.task,
             sigma=sigma / unit if sigma and sigma / unit > _NEGLIGIBLE_SIGMA else 0.0,
+            correlated=noise is not None and noise.correlation > 1,
             scale=plan.scale,
             missing=0.0 if source.mask is None else _density(source.mask),
             model=request.model,
@@ -68,7 +75,9 @@ def restore(
             learned = plan.method.learner.learn(samples, params, context)
             context = replace(context, model=Model(plan.name, learned.arrays))
             timings = learned.timings
-        result = _run_tiles(plan, source, params, context)
+        result = _run_tiles(
+            source, context, partial(_run_method, plan, source, params, context, noise)
+        )
     return Restoration(
         result if np.ndim(image) == 3 else result[..., 0],
         plan.name,
@@ -76,7 +85,8 @@ def restore(
         source.scaling.span,
         sigma,
         estimated,
-        timings=timings,
+        noise.report(source.scaling.black, unit) if noise else None,
+        timings,
     )
 
 
@@ -87,6 +97,15 @@ def pad_to_fit(array: Array, params: Params) -> Array:
     if not np.any(padding):
         return array
     return np.pad(array, [(0, 0)] * (array.ndim - 2) + padding, mode="symmetric")
+
+
+def _estimate(plan: Plan, source: Source) -> Noise:
+    samples = source.samples()
+    return (
+        estimate_noise(samples)
+        if plan.method.camera_noise
+        else Noise.white(estimate_sigma(samples))
+    )
 
 
 def _learns_first(plan: Plan, context: Context) -> bool:
@@ -105,7 +124,7 @@ def _density(mask: Mask) -> float:
     return float(counts.sum() / max(areas[counts > 0].sum(), 1))
 
 
-def _run_tiles(plan: Plan, source: Source, params: Params, context: Context) -> Array:
+def _run_tiles(source: Source, context: Context, run: Callable[[tiles.Tile], Floats]) -> Array:
     height, width, channels = source.pixels.shape
     scale = context.scale
     if scale > 1:
@@ -115,7 +134,7 @@ def _run_tiles(plan: Plan, source: Source, params: Params, context: Context) -> 
     colour = result[..., : source.colour.shape[2]]
     for tile in tracked(_choose_tiles(source, context), "tiles"):
         target = tile.scaled(scale)
-        planes = _run_method(plan, source, tile, params, context)
+        planes = run(tile)
         changed = _changed_pixels(source, tile, context)
         restored = source.to_pixels(planes[:, *target.core_in_window])
         np.copyto(colour[target.core], restored, where=changed)
@@ -139,13 +158,29 @@ def _choose_tiles(source: Source, context: Context) -> list[tiles.Tile]:
 
 
 def _run_method(
-    plan: Plan, source: Source, tile: tiles.Tile, params: Params, context: Context
+    plan: Plan,
+    source: Source,
+    params: Params,
+    context: Context,
+    noise: Noise | None,
+    tile: tiles.Tile,
 ) -> Floats:
     planes = pad_to_fit(source.planes(tile.window), params)
     run = getattr(plan.method, context.task)
     if source.unknown is not None and context.task == "inpaint":
         return run(planes, pad_to_fit(source.unknown[tile.window], params), params, context)
-    return run(planes, params, context)
+    if noise is None:
+        result = run(planes, params, context)
+    else:
+        even, restore_levels = noise.equalise(planes)
+        result = restore_levels(run(even, params, context))
+    # A camera has smoothed its clipped noise, and a level that varies is measured after clipping.
+    steady = noise is None or len(noise.sigmas) == 1
+    return (
+        undo_clipping(result, planes, context.sigma)
+        if plan.method.camera_noise and steady
+        else result
+    )
 
 
 def _changed_pixels(source: Source, tile: tiles.Tile, context: Context) -> Mask | bool:

@@ -9,11 +9,10 @@ from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.colour import decorrelate, recorrelate
 from dictrestore.core.errors import InputError
 from dictrestore.core.interpolation import fill_smoothly
+from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.core.patches import Window
 from dictrestore.pipeline.scaling import Scaling, find_scaling
 from dictrestore.pipeline.tiles import sample_windows
-
-MAX_CHANNELS = 16
 
 
 @dataclass(frozen=True)

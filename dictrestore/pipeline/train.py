@@ -4,7 +4,6 @@ from collections.abc import Iterable, Sequence
 
 import msgspec
 import numpy as np
-from numpy.typing import ArrayLike
 
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError
@@ -15,7 +14,7 @@ from dictrestore.methods import get_method
 from dictrestore.methods.base import Context
 from dictrestore.pipeline.request import Plan, Request, make_plan
 from dictrestore.pipeline.restore import pad_to_fit
-from dictrestore.pipeline.source import make_source
+from dictrestore.pipeline.source import Source
 from dictrestore.pipeline.tiles import grid_tiles
 
 _PIECE_SIDE = 512
@@ -24,12 +23,12 @@ _MAX_PIECES = 128
 _LOWEST_ASSUMED_SIGMA = 10.0
 
 
-def train(request: Request, images: Iterable[tuple[ArrayLike, bool | None]]) -> Model:
-    """Learn from (image, whether its last channel is alpha) pairs, which are read only once."""
+def train(request: Request, sources: Iterable[Source]) -> Model:
+    """Learn from images, which are gone through only once."""
     plan = make_plan(request)
     assert plan.method.learner
     with using_cores(request.jobs):
-        pieces, sigma = _gather(plan, images)
+        pieces, sigma, unit = _gather(plan, sources)
         sigma = sigma or max(estimate_sigma(pieces), _LOWEST_ASSUMED_SIGMA)
         context = Context(
             "learn", sigma=sigma, scale=plan.scale, model=request.model, seed=request.seed
@@ -37,7 +36,8 @@ def train(request: Request, images: Iterable[tuple[ArrayLike, bool | None]]) -> 
         params = plan.resolved(context)
         pieces = [pad_to_fit(piece, params) for piece in pieces]
         learned = plan.method.learner.learn(pieces, params, context)
-    return Model(plan.name, learned.arrays, msgspec.to_builtins(params), learned.info)
+    info = {"sigma": sigma * unit} if plan.method.learner.adaptive else {}
+    return Model(plan.name, learned.arrays, msgspec.to_builtins(params), {**info, **learned.info})
 
 
 def model_atoms(model: Model) -> Sequence[Floats]:
@@ -47,16 +47,14 @@ def model_atoms(model: Model) -> Sequence[Floats]:
     return learner.atoms(model)
 
 
-def _gather(
-    plan: Plan, images: Iterable[tuple[ArrayLike, bool | None]]
-) -> tuple[list[Floats], float]:
-    """An even sample of the images' pieces, and the given sigma on their scale (0 if none)."""
+def _gather(plan: Plan, sources: Iterable[Source]) -> tuple[list[Floats], float, float]:
+    """An even sample of the images' pieces; the given sigma (or 0) and one step of their scale."""
     rng = np.random.default_rng(plan.request.seed)
     pieces: list[Floats] = []
-    sigmas, seen = [], 0
-    for image, alpha in images:
-        source = make_source(image, None, alpha, plan.request.data_range)
-        sigmas.append((plan.sigma(source.scaling.span) or 0.0) / source.scaling.unit)
+    levels, seen = [], 0
+    for source in sources:
+        unit = source.scaling.unit
+        levels.append(((plan.sigma(source.scaling.span) or 0.0) / unit, unit))
         for tile in grid_tiles(source.pixels.shape, _PIECE_SIDE, 0):
             seen += 1
             if seen <= _MAX_PIECES:
@@ -65,4 +63,5 @@ def _gather(
                 pieces[slot] = source.planes(tile.window)
     if not pieces:
         raise InputError("there are no images to learn from")
-    return pieces, float(np.median(sigmas))
+    sigma, unit = np.median(levels, axis=0).tolist()
+    return pieces, sigma, unit

@@ -1,0 +1,100 @@
+"""`anchored`: enlarge by a cascade of regressions anchored on K-SVD dictionaries."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.errors import InputError, UsageError
+from dictrestore.core.model import Model, shipped_model
+from dictrestore.core.neighbourhoods import Poses, feature_count
+from dictrestore.core.resample import enlarge_bicubic, reduce_bicubic
+from dictrestore.learning.anchored import Stage, apply_stage, learn_cascade
+from dictrestore.methods import base
+from dictrestore.methods.base import Context, Learned, Learner, Method
+
+
+class AnchoredParams(base.Params, frozen=True, kw_only=True):
+    stages: Annotated[int, msgspec.Meta(ge=1, le=8)] | None = None
+    back_projections: Annotated[int, msgspec.Meta(ge=0, le=100)] = 0
+    atoms: base.Atoms = 256
+    iterations: base.Iterations = 12
+    train_patches: base.TrainPatches = 1_000_000
+
+
+def _resolve(params: AnchoredParams, context: Context) -> AnchoredParams:
+    return base.fill_unset(params, stages=4 if context.task == "learn" else 2)
+
+
+def _stages(model: Model) -> list[Stage]:
+    return [
+        Stage(
+            base.model_array(model, f"anchors{index}", 2),
+            base.model_array(model, f"maps{index}", 3),
+        )
+        for index in range(max(len(model.arrays) // 2, 1))
+    ]
+
+
+def _superres(planes: Floats, params: AnchoredParams, context: Context) -> Floats:
+    if context.sigma > 0:
+        from dictrestore.methods.non_local import remove_white_noise
+
+        planes = remove_white_noise(planes, context.sigma)
+    model = context.model or shipped_model(f"anchored-x{context.scale}")
+    poses, estimate = Poses.of(planes[0]), None
+    for stage in _stages(model)[: params.stages]:
+        estimate = apply_stage(stage, planes, poses, estimate)
+    assert estimate is not None
+    for _ in range(params.back_projections):
+        estimate += enlarge_bicubic(planes - reduce_bicubic(estimate, context.scale), context.scale)
+    return estimate
+
+
+def _learn(images: Sequence[Floats], params: AnchoredParams, context: Context) -> Learned:
+    assert params.stages
+    if context.model:
+        raise UsageError("anchored cannot go on from a model; leave out --model")
+    cascade = learn_cascade(
+        [image[0] / len(image) ** 0.5 for image in images],
+        context.scale,
+        stages=params.stages,
+        atoms=params.atoms,
+        iterations=params.iterations,
+        samples=params.train_patches,
+        rng=np.random.default_rng(context.seed),
+    )
+    arrays: dict[str, Floats] = {}
+    for index, stage in enumerate(cascade):
+        arrays |= {f"anchors{index}": stage.anchors, f"maps{index}": stage.maps}
+    return Learned(arrays, {"scale": context.scale})
+
+
+def _check(model: Model) -> Mapping[str, Any]:
+    stages = _stages(model)
+    atoms, scale = len(stages[0].maps), round(stages[0].maps.shape[2] ** 0.5)
+    for index, stage in enumerate(stages):
+        length = feature_count(scale, refining=index > 0)
+        shapes = stage.anchors.shape, stage.maps.shape
+        if scale not in (2, 3, 4) or shapes != ((length, atoms), (atoms, length, scale**2)):
+            raise InputError(f"damaged anchored model: stage {index} has the wrong shape")
+    return {"scale": scale, "atoms": atoms}
+
+
+ANCHORED = Method(
+    summary="A cascade of regressions anchored on K-SVD dictionaries",
+    paper="after Timofte, De Smet and Van Gool, ACCV 2014 (A+)",
+    params=AnchoredParams,
+    superres=_superres,
+    learner=Learner(
+        learn=_learn,
+        family="anchored",
+        check=_check,
+        atoms=lambda model: [base.square_atoms(model.arrays["anchors0"])],
+        adaptive=False,
+    ),
+    resolve=_resolve,
+    presets={"fast": {"stages": 1}, "best": {"stages": 4, "back_projections": 1}},
+)

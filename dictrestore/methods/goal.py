@@ -1,0 +1,141 @@
+"""`goal`: restoration with a learned analysis operator (hawe2013)."""
+
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+import msgspec
+import numpy as np
+
+from dictrestore.core import operators
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.colour import recorrelate
+from dictrestore.core.errors import InputError, UsageError
+from dictrestore.core.lbfgs import lbfgs
+from dictrestore.core.model import Model, shipped_model
+from dictrestore.core.patches import sample_patches
+from dictrestore.core.resample import enlarge_bicubic
+from dictrestore.learning.goal.learn import coherence, condition_number, learn_operator
+from dictrestore.methods import base
+from dictrestore.methods.base import Context, Learned, Learner, Method, fill_unset
+from dictrestore.methods.dct import threshold_patches
+from dictrestore.methods.goal_solver import AnalysisPrior, reconstruction_cost
+
+_FLAT_SPREAD = 2.0  # patches that vary less, on the 0-255 scale, hold only noise and rounding
+
+
+class GoalParams(base.Params, frozen=True, kw_only=True):
+    iterations: base.Iterations | None = None
+    exponent: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.4
+    weight: base.Positive | None = None
+    smoothing: base.Positive | None = None
+    blur: operators.Blur = "bicubic"
+    patch_size: base.PatchSize = 8
+    atoms: base.Atoms = 128
+    train_patches: base.TrainPatches = 200_000
+    rank_weight: base.Positive = 3e4
+    coherence_weight: base.NonNegative = 3.0
+
+
+def _resolve(params: GoalParams, context: Context) -> GoalParams:
+    if context.task == "learn":
+        if params.atoms < params.patch_size**2:
+            raise UsageError(f"atoms must be at least patch_size^2 = {params.patch_size**2}")
+        return fill_unset(params, iterations=300, smoothing=1e-4)
+    if context.model is None and (params.patch_size, params.atoms) != (8, 128):
+        raise UsageError("the shipped operator has patch_size 8 and 128 atoms; learn another")
+    weight, smoothing = 0.0135 * context.sigma ** (2 - params.exponent), (0.06 * context.sigma) ** 2
+    if context.task == "denoise":
+        return fill_unset(params, iterations=20, weight=weight + 1e-9, smoothing=smoothing + 1e-9)
+    if context.task == "inpaint":
+        weight = weight * (1 - context.missing) ** 0.25 + 0.005
+    else:
+        weight = weight * 1.5 / context.scale + 0.003
+    return fill_unset(params, iterations=70, weight=weight, smoothing=smoothing + 1.5)
+
+
+def _solve(
+    observed: Floats,
+    degradation: operators.Degradation,
+    start: Floats,
+    params: GoalParams,
+    context: Context,
+) -> Floats:
+    """Solve problem (49)."""
+    assert params.iterations is not None and params.weight and params.smoothing
+    operator = (context.model or shipped_model("goal")).arrays["operator"]
+    # Float images may hold real values beyond black and white.
+    pixels, spread = recorrelate(start), 6 * context.sigma
+    bounds = min(0.0, float(pixels.min()) + spread), max(255.0, float(pixels.max()) - spread)
+    prior = AnalysisPrior(operator, params.exponent, params.smoothing)
+    cost = reconstruction_cost(observed, degradation, prior, params.weight, bounds)
+    damping = params.weight * prior.typical_curvature
+    return lbfgs(
+        cost, start, params.iterations, lambda x: degradation.damped_inverse(x, damping)
+    ).point
+
+
+def _denoise(planes: Floats, params: GoalParams, context: Context) -> Floats:
+    # Thresholding in the DCT costs less than one gradient, and saves about fifteen.
+    start = threshold_patches(planes, patch_dct_basis(params.patch_size), 2.7 * context.sigma, 1)
+    return _solve(planes, operators.identity(), start, params, context)
+
+
+def _inpaint(planes: Floats, mask: Mask, params: GoalParams, context: Context) -> Floats:
+    masking = operators.masking(mask)
+    return _solve(masking.forward(planes), masking, planes, params, context)
+
+
+def _superres(planes: Floats, params: GoalParams, context: Context) -> Floats:
+    reduction = operators.blur_and_decimate(planes.shape[1:], context.scale, params.blur)
+    return _solve(planes, reduction, enlarge_bicubic(planes, context.scale), params, context)
+
+
+def _learn(images: Sequence[Floats], params: GoalParams, context: Context) -> Learned:
+    assert params.iterations is not None and params.smoothing
+    rng = np.random.default_rng(context.seed)
+    brightness = [image[:1] / len(image) ** 0.5 for image in images]
+    patches = sample_patches(brightness, params.patch_size, 2 * params.train_patches, rng)
+    varied = rng.permutation(np.flatnonzero(patches.std(axis=0) > _FLAT_SPREAD))
+    random_start = rng.standard_normal((params.atoms, params.patch_size**2))
+    minimum = learn_operator(
+        patches[:, varied[: params.train_patches]],
+        context.model.arrays["operator"] if context.model else random_start,
+        exponent=params.exponent,
+        smoothing=params.smoothing,
+        rank_weight=params.rank_weight,
+        coherence_weight=params.coherence_weight,
+        iterations=params.iterations,
+    )
+    info = {
+        "condition_number": condition_number(minimum.point),
+        "coherence": coherence(minimum.point),
+        "cost": minimum.costs[-1],
+        "stopped": minimum.reason,
+    }
+    return Learned({"operator": minimum.point}, info)
+
+
+def _check(model: Model) -> Mapping[str, Any]:
+    operator = base.model_array(model, "operator", 2)
+    if not np.allclose(np.linalg.norm(operator, axis=1), 1, atol=1e-2):
+        raise InputError("damaged goal model: the rows of its operator lack unit norm")
+    return {"atoms": len(operator), "patch_size": base.patch_side(model, operator.shape[1])}
+
+
+GOAL = Method(
+    summary="An analysis operator learned on the oblique manifold; slow, and does every task",
+    paper="Hawe, Kleinsteuber and Diepold, IEEE TIP 2013",
+    params=GoalParams,
+    denoise=_denoise,
+    inpaint=_inpaint,
+    superres=_superres,
+    learner=Learner(
+        learn=_learn,
+        family="analysis",
+        check=_check,
+        atoms=lambda model: [base.square_atoms(model.arrays["operator"].T)],
+        adaptive=False,
+    ),
+    resolve=_resolve,
+)

@@ -1,0 +1,146 @@
+"""`nonlocal`: filter each group of similar patches in the orthogonal basis that it spans.
+
+The learned dictionary of `orth` gives a first guide. Then each round removes only part of the
+noise, as in Herbreteau and Kervrann's LIChI, and its result guides the next.
+"""
+
+import math
+from typing import Annotated
+
+import msgspec
+import numpy as np
+
+from dictrestore.coding.group_wiener import mix_patches, mix_pixels
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.matching import find_groups
+from dictrestore.core.patches import box_sum, sample_patches
+from dictrestore.core.progress import tracked
+from dictrestore.core.resample import resize_bicubic
+from dictrestore.learning.orthogonal import learn_orthogonal
+from dictrestore.methods import base
+from dictrestore.methods.base import Context, Method, fill_unset
+from dictrestore.methods.dct import threshold_patches
+from dictrestore.methods.group_fill import borrow_texture, fill_by_groups
+from dictrestore.methods.group_filter import channel_sets, filter_groups
+
+# (highest sigma, (patch side, stride))
+_GEOMETRY = ((10.5, (5, 5)), (37, (6, 5)), (70, (8, 6)), (math.inf, (10, 7)))
+_NOISE_LEFT = 0.85  # after round m of M, (1 - m / M) of this share of the noise is kept
+_MATCHING_NOISE = 0.4  # matching sees this much of it, and so detail that the guide has lost
+_STEPS_PER_ITERATION = 5  # inpainting takes more, cheaper steps
+# Multiples of sigma. The first guide is too smooth, and later ones hold some noise.
+_FIRST_GAIN, _LAST_GAIN, _COLOUR_GAIN = 0.7, 1.3, 1.15
+_HALF_SIZE_SIGMA = 0.38
+
+
+class NonlocalParams(base.Params, frozen=True, kw_only=True):
+    patch_size: base.PatchSize | None = None
+    stride: base.Stride | None = None
+    group_size: Annotated[int, msgspec.Meta(ge=2, le=256)] = 40
+    search_radius: Annotated[int, msgspec.Meta(ge=2, le=100)] = 14
+    iterations: Annotated[int, msgspec.Meta(ge=1, le=100)] = 6
+    texture: Annotated[float, msgspec.Meta(ge=0, le=2)] = 0.8
+
+
+def _resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
+    size, stride = base.by_sigma(_GEOMETRY, context.sigma)
+    if context.task == "inpaint":
+        size, stride = max(size, 6), max(stride, 6)
+    params = fill_unset(params, patch_size=max(size, params.stride or 0))
+    assert params.patch_size
+    return fill_unset(params, stride=min(stride, params.patch_size))
+
+
+def remove_white_noise(planes: Floats, sigma: float) -> Floats:
+    """Denoise with the default parameters."""
+    context = Context("denoise", sigma)
+    return _denoise(planes, _resolve(NonlocalParams(), context), context)
+
+
+def _denoise(planes: Floats, params: NonlocalParams, context: Context) -> Floats:
+    assert params.patch_size
+    result = _filter_in_rounds(planes, params, context.sigma, context.seed)
+    _, height, width = planes.shape
+    if not context.correlated or min(height, width) < 6 * params.patch_size:
+        return result
+    # Blotches wider than a patch pass for picture. At half the size they are grain.
+    half = height // 2, width // 2
+    sigma = _HALF_SIZE_SIGMA * context.sigma
+    coarse = _filter_in_rounds(resize_bicubic(planes, *half), params, sigma, context.seed)
+    return result + resize_bicubic(coarse - resize_bicubic(result, *half), height, width)
+
+
+def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed: int) -> Floats:
+    assert params.patch_size and params.stride
+    guide, noisy = _first_guide(planes, sigma, seed), planes.copy()
+    for index in tracked(range(params.iterations), "denoising"):
+        # Larger patches match more surely while the guide is rough.
+        size = params.patch_size + (index < 2)
+        if index % 2 == 0:
+            groups = find_groups(
+                guide + _MATCHING_NOISE * (noisy - guide),
+                size=size,
+                count=params.group_size,
+                stride=params.stride,
+                radius=params.search_radius,
+                offset=index,
+            )
+        kept = _NOISE_LEFT * (1 - (index + 1) / params.iterations)
+        shrink, gain = mix_patches, (params.group_size / 40) ** 0.3 * (1 if index else _FIRST_GAIN)
+        if kept == 0:  # the other side makes other errors, so it has the last word
+            shrink, gain = mix_pixels, _LAST_GAIN
+        for part in channel_sets(len(planes)):
+            left = _noise_left(planes[part] - noisy[part], size, sigma, kept)
+            sigmas = left * (sigma * gain * (_COLOUR_GAIN if part.start else 1))
+            guide[part] = filter_groups(noisy[part], guide[part], groups, size, shrink, sigmas)
+            around = box_sum(np.pad(left, (size - 1, 0), mode="edge"), size) / size**2
+            noisy[part] = guide[part] + kept / around * (noisy[part] - guide[part])
+    return guide
+
+
+def _first_guide(planes: Floats, sigma: float, seed: int) -> Floats:
+    """A quick `orth`."""
+    patches = sample_patches([planes], 8, 10_000, np.random.default_rng(seed))
+    learned = learn_orthogonal(
+        patches, patch_dct_basis(8), fixed=1, threshold=3.5 * sigma, iterations=6
+    )
+    return np.array(threshold_patches(planes, learned.dictionary, 2.5 * sigma, stride=2))
+
+
+def _noise_left(removed: Floats, size: int, sigma: float, least: float) -> Floats:
+    """The share of the noise still in the patch at each corner, judged from what was removed."""
+    power = box_sum(np.square(removed).mean(axis=0), size) / size**2
+    return np.pad(np.maximum(1 - np.sqrt(power) / sigma, least + 0.01), (0, size - 1), mode="edge")
+
+
+def _inpaint(planes: Floats, mask: Mask, params: NonlocalParams, context: Context) -> Floats:
+    assert params.patch_size and params.stride
+    filled = fill_by_groups(
+        planes,
+        mask,
+        size=params.patch_size,
+        count=params.group_size,
+        stride=params.stride,
+        radius=params.search_radius,
+        steps=_STEPS_PER_ITERATION * params.iterations,
+        noise=context.sigma,
+    )
+    if context.sigma > 0:
+        filled = _denoise(filled, params, context)
+    return borrow_texture(filled, mask, params.texture) if params.texture else filled
+
+
+NONLOCAL = Method(
+    summary="Groups of similar patches, each filtered in its own orthogonal dictionary",
+    paper="after Herbreteau and Kervrann's NL-Ridge (2022) and LIChI (2024)",
+    params=NonlocalParams,
+    denoise=_denoise,
+    inpaint=_inpaint,
+    resolve=_resolve,
+    presets={
+        "fast": {"iterations": 2, "group_size": 32, "search_radius": 10, "stride": 6},
+        "best": {"iterations": 8, "group_size": 64, "search_radius": 20, "stride": 3},
+    },
+    camera_noise=True,
+)
