@@ -1,0 +1,3 @@
+# Bicubic interpolation. It has no parameters.
+format: 1
+method: bicubic

@@ -1,0 +1,24 @@
+# Needs the `peers` extra. Each time ratio is to B, one bm3d call on a 512x512 grey picture.
+format: 1
+title: The time of every method and preset, as a share of bm3d's
+images: ["bundled:camera"]
+relative_to: bm3d
+cases:
+  - degradations: [{noise: 25}]
+    methods:
+      - bm3d
+      - {method: nonlocal, preset: fast}
+      - nonlocal
+      - {method: nonlocal, preset: best}
+      - dct
+      - orth
+      - ksvd-approx
+      - ksvd
+      - ksvd-pdas
+      - ksvd-bpdn
+      - ksvd-multiscale
+      - goal
+  - degradations: [{missing: 0.5}, {missing: 0.8}]
+    methods: [nonlocal, orth, goal]
+  - degradations: [{reduce: 2}, {reduce: 3}, {reduce: 4}]
+    methods: [anchored, {method: anchored, preset: best}, goal]

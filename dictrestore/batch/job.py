@@ -1,0 +1,144 @@
+"""Restore one file: read, run, score, write. The same code runs locally and on a cluster."""
+
+import statistics
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dictrestore.batch.scoring import reference_pixels, score
+from dictrestore.core.arrays import Array, Mask
+from dictrestore.core.atomic import prepare_output
+from dictrestore.core.errors import DictrestoreError, InputError, blaming
+from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.progress import tracked
+from dictrestore.files.conversion import conversion_warnings, convert
+from dictrestore.files.formats import FORMATS
+from dictrestore.files.images import read_picture, write_picture
+from dictrestore.files.masks import derived_mask, painted_mask
+from dictrestore.files.picture import Page, Picture
+from dictrestore.pipeline.request import Request, make_plan
+from dictrestore.pipeline.restore import restore
+from dictrestore.reports.previews import make_previews
+from dictrestore.reports.report import Result
+
+_PREVIEW_SIDE = 360
+
+
+@dataclass(frozen=True)
+class Job:
+    request: Request
+    input: Path
+    output: Path
+    format: str | None = None  # None keeps the input's
+    mask: Path | None = None
+    mask_from: str | None = None
+    invert_mask: bool = False
+    reference: Path | None = None
+    max_pixels: int = MAX_PIXELS
+    previews: bool = False
+
+    def failed(self, error: str) -> Result:
+        task, method = self.request.task, self.request.method
+        return Result(input=str(self.input), task=task, method=method, status="failed", error=error)
+
+
+def run_job(job: Job) -> Result:
+    """Never raises: one bad file must not stop the rest."""
+    try:
+        return _run(job)
+    except DictrestoreError as error:
+        return job.failed(str(error))
+    except MemoryError:
+        return job.failed(f"{job.input}: out of memory")
+    except Exception as error:
+        return job.failed(f"{job.input}: internal error, please report it: {error!r}")
+
+
+def _run(job: Job) -> Result:
+    scale = make_plan(job.request).scale
+    picture = read_picture(job.input, job.max_pixels, scale)
+    target = FORMATS[job.format or picture.format]
+    with blaming(job.input):
+        warnings = [*picture.notes, *conversion_warnings(picture, target, scale)]
+        masks = _masks(job, picture)
+        references = [
+            None if clean is None else reference_pixels(clean, page, scale, job.reference)
+            for page, clean in zip(
+                picture.pages, _companions(job, job.reference, picture), strict=True
+            )
+        ]
+    prepare_output(job.output)
+
+    started = time.perf_counter()
+    restored = []
+    for page, mask in zip(tracked(picture.pages, "pages"), masks, strict=True):
+        request = replace(job.request, data_range=job.request.data_range or page.white)
+        with blaming(job.input):
+            restored.append(restore(request, page.pixels, mask, page.alpha))
+        if page.white:
+            restored[-1].image.clip(0, page.white, out=restored[-1].image)
+    seconds = time.perf_counter() - started
+    output = picture.with_pixels([each.image for each in restored], scale)
+    write_picture(job.output, output, target)
+
+    filled = _mean(None if mask is None else float(mask.mean()) for mask in masks)
+    if filled == 0:
+        warnings.append("the mask is empty, so nothing was filled")
+    scores = [
+        score(before, after, clean, job.request.data_range)
+        for before, after, clean in zip(picture.pages, output.pages, references, strict=True)
+    ]
+    psnr_before, ssim_before, psnr, ssim = map(_mean, zip(*scores, strict=True))
+    previews = {}
+    if job.previews:
+        before, after = _displayable(picture.pages[0]), _displayable(output.pages[0])
+        clean = None if references[0] is None else _displayable(references[0])
+        previews = dict(make_previews(before, after, clean, masks[0], _PREVIEW_SIDE))
+    return Result(
+        input=str(job.input),
+        output=str(job.output),
+        task=job.request.task,
+        method=restored[0].method,
+        params=restored[0].params,
+        sigma=_mean(each.sigma for each in restored),
+        sigma_estimated=restored[0].sigma_estimated,
+        noise=restored[0].noise,
+        seconds=seconds,
+        psnr=psnr,
+        ssim=ssim,
+        psnr_before=psnr_before,
+        ssim_before=ssim_before,
+        filled=filled,
+        warnings=warnings,
+        previews=previews,
+    )
+
+
+def _masks(job: Job, picture: Picture) -> list[Mask | None]:
+    if job.mask_from:
+        return [derived_mask(page, job.mask_from) != job.invert_mask for page in picture.pages]
+    masks: list[Mask | None] = []
+    for page, painted in zip(picture.pages, _companions(job, job.mask, picture), strict=True):
+        if painted and painted.pixels.shape[:2] != page.pixels.shape[:2]:
+            raise InputError(f"the mask {job.mask} is {painted.size}, but the image is {page.size}")
+        masks.append(None if painted is None else painted_mask(painted) != job.invert_mask)
+    return masks
+
+
+def _companions(job: Job, path: Path | None, picture: Picture) -> list[Page | None]:
+    """The page of a mask or reference for each page of the picture."""
+    pages: list[Page | None] = [*read_picture(path, job.max_pixels).pages] if path else [None]
+    if len(pages) not in (1, len(picture.pages)):
+        raise InputError(f"it has {len(picture.pages)} pages, but {path} has {len(pages)}")
+    return pages * (len(picture.pages) // len(pages))
+
+
+def _displayable(page: Page) -> Array:
+    is_ink = page.colour == "cmyk" and page.pixels.dtype.name in ("uint8", "uint16")
+    return (convert(page, FORMATS["BMP"]) if is_ink else page).pixels
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    present = [value for value in values if value is not None]
+    return statistics.fmean(present) if present else None

@@ -1,0 +1,172 @@
+"""Expand a suite into cells: one picture, degradation, method and seed each."""
+
+import glob
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from importlib.util import find_spec
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from dictrestore.api import load_model
+from dictrestore.bench.peers import PEERS
+from dictrestore.bench.suite import Case, Contender, Degradation, Suite
+from dictrestore.core.errors import InputError, UsageError, blaming, unknown_name
+from dictrestore.core.resources import SAMPLES
+from dictrestore.files.formats import looks_like_image
+from dictrestore.pipeline.request import Request, make_plan
+
+_BUNDLED = "bundled:"
+
+
+@dataclass(frozen=True)
+class Selection:
+    """What a run is narrowed to; empty means everything."""
+
+    methods: Sequence[str] = ()
+    images: Sequence[str] = ()
+    degradations: Sequence[str] = ()
+
+    def admits(self, method: str, label: str, image: str, degradation: str) -> bool:
+        return (
+            (not self.methods or method in self.methods or label in self.methods)
+            and (not self.images or image in self.images)
+            and (not self.degradations or degradation in self.degradations)
+        )
+
+
+@dataclass(frozen=True)
+class Cell:
+    case: Case
+    entry: str  # the image as the suite writes it
+    degradation: Degradation
+    contender: Contender
+    seed: int
+    request: Request  # a peer uses only its method, params and jobs
+    files: tuple[Path, ...] = field(default=())  # the clean picture, then any degraded twin
+    previews: bool = False
+
+    @property
+    def image(self) -> str:
+        return image_name(self.entry)
+
+    def published(self, image: str) -> float | None:
+        values = self.contender.published.get(image)
+        return values[self.case.degradations.index(self.degradation)] if values else None
+
+
+def image_name(entry: str) -> str:
+    return Path(entry.removeprefix(_BUNDLED)).stem
+
+
+def plan_cells(
+    suite: Suite,
+    data: Path | None,
+    selection: Selection,
+    settings: Mapping[str, Any],
+    jobs: int | None,
+) -> list[Cell]:
+    """The selected cells, with every method checked and every picture found."""
+    cells = list(_expand(suite, data or suite.folder, settings, jobs))
+    keys = [(c.case.name, c.image, c.degradation.label, c.contender.name, c.seed) for c in cells]
+    if len(set(keys)) < len(keys):
+        twice = next(key for key in keys if keys.count(key) > 1)
+        raise UsageError(f"the suite holds {twice[1:4]} twice; add a `label`, or a case `name`")
+    for kind, wanted, known in (
+        (
+            "method",
+            selection.methods,
+            [n for c in cells for n in (c.contender.method, c.contender.name)],
+        ),
+        ("image", selection.images, [c.image for c in cells]),
+        ("degradation", selection.degradations, [c.degradation.label for c in cells]),
+    ):
+        for name in set(wanted) - set(known):
+            raise unknown_name(kind, name, dict.fromkeys(known))
+    cells = [
+        cell
+        for cell in cells
+        if selection.admits(
+            cell.contender.method, cell.contender.name, cell.image, cell.degradation.label
+        )
+    ]
+    if not cells:
+        raise UsageError("no cell of the suite matches that selection")
+    checked = [replace(cell, request=_checked(cell, suite.folder)) for cell in cells]
+    return _with_files(checked, data or suite.folder, given=data is not None)
+
+
+def _expand(
+    suite: Suite, data: Path, settings: Mapping[str, Any], jobs: int | None
+) -> Iterator[Cell]:
+    for case in suite.cases:
+        entries = [each for entry in case.images for each in _matches(entry, data)]
+        for degradation, entry, contender, seed in product(
+            case.degradations, entries, case.methods, case.seeds
+        ):
+            unknown = contender.blind or degradation.pair or not degradation.noise
+            request = Request(
+                degradation.task,
+                contender.method,
+                contender.preset,
+                {**contender.params, **settings},
+                None if unknown else degradation.noise,
+                data_range=255,
+                scale=degradation.reduce,
+                jobs=jobs,
+            )
+            yield Cell(case, entry, degradation, contender, seed, request)
+
+
+def _matches(entry: str, data: Path) -> list[str]:
+    if "*" not in entry:
+        return [entry]
+    names = glob.glob(entry, root_dir=data)  # noqa: PTH207  (Path.glob takes no absolute pattern)
+    return sorted(n for n in names if looks_like_image(data / n)) or [entry]
+
+
+def _checked(cell: Cell, folder: Path) -> Request:
+    request, contender = cell.request, cell.contender
+    with blaming(contender.name):
+        if peer := PEERS.get(contender.method):
+            if find_spec(peer.module) is None:
+                raise UsageError(f"needs {peer.module}: install dictrestore's `peers` extra")
+            if peer.task != request.task:
+                raise UsageError(f"it cannot {request.task}")
+            for key in request.params.keys() - peer.defaults.keys():
+                raise unknown_name("parameter", key, peer.defaults)
+            return replace(request, params={**peer.defaults, **request.params})
+        if contender.model:
+            request = replace(request, model=load_model(folder / contender.model))
+        make_plan(request)
+        return request
+
+
+def _with_files(cells: list[Cell], data: Path, given: bool) -> list[Cell]:
+    def entries(cell: Cell) -> list[str]:
+        pair = cell.degradation.pair
+        return (
+            [p.replace("{}", cell.entry) for p in (pair.clean, pair.degraded)]
+            if pair
+            else [cell.entry]
+        )
+
+    found = {entry: _find(entry, data) for cell in cells for entry in entries(cell)}
+    if missing := [entry for entry, path in found.items() if path is None]:
+        where = f" in {data}" if given else "; name their folder with --data"
+        raise InputError(
+            f"missing pictures {', '.join(missing)}{where} (docs/bench.md says where to get them)"
+        )
+    paths = {entry: path.absolute() for entry, path in found.items() if path}
+    return [replace(cell, files=tuple(paths[entry] for entry in entries(cell))) for cell in cells]
+
+
+def _find(entry: str, data: Path) -> Path | None:
+    """A picture, with or without its extension, at its path within `data` or directly in it."""
+    if entry.startswith(_BUNDLED):
+        entry, data = entry.removeprefix(_BUNDLED), SAMPLES
+    for path in (data / entry, data / Path(entry).name):
+        for each in (path, *sorted(path.parent.glob(glob.escape(path.name) + ".*"))):
+            if each.is_file() and looks_like_image(each):
+                return each
+    return None

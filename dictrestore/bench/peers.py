@@ -1,0 +1,138 @@
+"""Other libraries' methods, run on the same problems. Each is imported only when it runs."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from dictrestore.bench.degradations import Problem
+from dictrestore.coding import omp
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.core.bases import overcomplete_dct
+from dictrestore.core.patches import add_patches, extract_patches
+
+Options = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Peer:
+    module: str
+    task: str
+    # Given the problem, the options and the number of cores: the restored picture, and the
+    # seconds that count if they are not the whole call's.
+    run: Callable[[Problem, Options, int], tuple[Array, float | None]]
+    defaults: Options = field(default_factory=dict)
+
+
+def _bm3d(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+    import bm3d
+
+    profile = bm3d.BM3DProfile()
+    profile.num_threads = cores
+    denoise = bm3d.bm3d_rgb if problem.degraded.shape[2] == 3 else bm3d.bm3d
+    sigma = options["sigma"] or problem.sigma
+    return 255 * denoise(problem.degraded.squeeze() / 255, sigma / 255, profile), None
+
+
+def _skimage_means(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+    from skimage.restoration import denoise_nl_means
+
+    sigma = options["sigma"] or problem.sigma
+    sizes = options["patch_size"], options["patch_distance"]
+    strength = options["h"] * sigma
+    return denoise_nl_means(problem.degraded, *sizes, strength, sigma=sigma, channel_axis=2), None
+
+
+def _biharmonic(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+    from skimage.restoration import inpaint_biharmonic
+
+    return inpaint_biharmonic(problem.degraded, problem.mask, channel_axis=2), None
+
+
+def _opencv_means(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+    import cv2
+
+    cv2.setNumThreads(cores)
+    strength = options["h"] * (options["sigma"] or problem.sigma)
+    return cv2.fastNlMeansDenoising(
+        _bytes(problem), None, strength, options["patch_size"], options["window"]
+    ), None
+
+
+def _opencv_fsr(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+    import cv2
+
+    assert problem.mask is not None
+    cv2.setNumThreads(cores)
+    pixels = _bytes(problem)
+    result = np.zeros_like(pixels)
+    cv2.xphoto.inpaint(
+        pixels, (~problem.mask).astype(np.uint8), result, cv2.xphoto.INPAINT_FSR_FAST
+    )
+    return result, None
+
+
+def _bytes(problem: Problem) -> Array:
+    return np.ascontiguousarray(problem.degraded.round().clip(0, 255).squeeze(), np.uint8)
+
+
+def _coder(module: str, code: Callable[[Floats, Floats, float, int], Any]) -> Peer:
+    """Denoise every 8x8 patch in the overcomplete DCT, timing the sparse coding alone."""
+
+    def run(problem: Problem, options: Options, cores: int) -> tuple[Array, float]:
+        dictionary, planes, seconds = overcomplete_dct(8, 256), [], 0.0
+        for plane in problem.degraded.transpose(2, 0, 1):
+            patches = extract_patches(plane, 8)
+            means = patches.mean(axis=0)
+            signals = np.ascontiguousarray((patches - means).T)
+            started = time.perf_counter()
+            codes = code(signals, dictionary, 64 * (1.15 * problem.sigma) ** 2, cores)
+            seconds += time.perf_counter() - started
+            total = add_patches((codes @ dictionary.T).T + means, plane.shape, 8)
+            planes.append(total / add_patches(np.ones_like(patches), plane.shape, 8))
+        return np.stack(planes, axis=2), seconds
+
+    return Peer(module, "denoise", run)
+
+
+def _spams_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
+    import spams
+
+    return spams.omp(
+        signals.T, np.asfortranarray(dictionary), L=64, eps=tolerance, numThreads=cores
+    ).T
+
+
+def _sklearn_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
+    from sklearn.linear_model import orthogonal_mp
+
+    # It always takes a first atom, so signals that need none are kept from it.
+    needy = np.square(signals).sum(axis=1) > tolerance
+    codes = np.zeros((len(signals), dictionary.shape[1]), np.float32)
+    if needy.any():
+        codes[needy] = orthogonal_mp(dictionary, signals[needy].T, tol=tolerance, precompute=True).T
+    return codes
+
+
+# The defaults are each peer's best on the tuning pictures at sigma 25; h is in sigmas.
+PEERS = {
+    "bm3d": Peer("bm3d", "denoise", _bm3d, {"sigma": None}),
+    "skimage-nlm": Peer(
+        "skimage",
+        "denoise",
+        _skimage_means,
+        {"sigma": None, "h": 0.6, "patch_size": 5, "patch_distance": 6},
+    ),
+    "opencv-nlm": Peer(
+        "cv2", "denoise", _opencv_means, {"sigma": None, "h": 1.0, "patch_size": 5, "window": 13}
+    ),
+    "skimage-biharmonic": Peer("skimage", "inpaint", _biharmonic),
+    "opencv-fsr": Peer("cv2", "inpaint", _opencv_fsr),
+    "spams-omp": _coder("spams", _spams_omp),
+    "sklearn-omp": _coder("sklearn", _sklearn_omp),
+    "dictrestore-omp": _coder(
+        "dictrestore", lambda signals, atoms, tolerance, _: omp(signals, atoms, tolerance=tolerance)
+    ),
+}

@@ -1,0 +1,89 @@
+"""The command, and its exit statuses."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from dictrestore import __version__
+from dictrestore.cli import bench, denoise, inpaint, learn, methods, superres
+from dictrestore.cli.console import complain, examples
+from dictrestore.core.errors import DictrestoreError, UsageError
+
+app = typer.Typer(
+    name="dictrestore",
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=examples(
+        "denoise photo.jpg",
+        "inpaint scan.png --mask scratches.png",
+        "superres icons/ --scale 3 -o large/",
+    ),
+)
+for _module in (denoise, inpaint, superres, learn, bench, methods):
+    app.command(_module.__name__.rpartition(".")[2], epilog=_module.EXAMPLES)(_module.command)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"dictrestore {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Denoise, inpaint and enlarge images with learned dictionaries.
+
+    Exit status: 0 done; 1 an input failed, or bench found a regression; 2 a wrong call or
+    config; 130 interrupted.
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command line, and return its exit status."""
+    # We run our own threads; BLAS's would only spin while numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Decoders log what they find odd. What matters reaches the user as an error.
+    for library in ("tifffile", "imagecodecs", "PIL"):
+        logging.getLogger(library).setLevel(logging.CRITICAL)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        command = typer.main.get_command(app)
+        status = (
+            command.main(list(arguments) or ["--help"], "dictrestore", standalone_mode=False) or 0
+        )
+    except (KeyboardInterrupt, typer.Abort):
+        status = 130
+    except DictrestoreError as error:
+        complain(str(error))
+        status = 2 if isinstance(error, UsageError) else 1
+    except MemoryError:
+        complain("out of memory")
+        status = 1
+    except OSError as error:
+        complain(f"{error.filename or 'output'}: {error.strerror}")
+        status = 1
+    except Exception as error:
+        # Typer's parsing errors are Click's or its own, depending on its version.
+        if not hasattr(error, "format_message"):
+            raise
+        complain(f"{error.format_message()} See --help.")
+        status = 2
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    if status == 130:
+        complain("interrupted")
+    return status

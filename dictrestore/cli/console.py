@@ -1,0 +1,79 @@
+"""Everything that reaches the terminal."""
+
+import sys
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TextIO
+
+from dictrestore.core.progress import watching
+from dictrestore.reports.text import printable
+
+if TYPE_CHECKING:
+    from dictrestore.reports.report import Table
+
+
+def examples(*commands: str) -> str:
+    """The closing paragraph of a help text; \\b stops it from being rewrapped."""
+    return "\b\nExamples:\n" + "\n".join(f"  dictrestore {command}" for command in commands)
+
+
+def complain(message: str, kind: str = "error") -> None:
+    _write(f"{kind}: {message}", sys.stderr)
+
+
+@dataclass(frozen=True)
+class Console:
+    quiet: bool = False
+    stdout_is_taken: bool = False  # by a JSON report
+
+    @property
+    def _stream(self) -> TextIO:
+        return sys.stderr if self.stdout_is_taken else sys.stdout
+
+    def say(self, line: str) -> None:
+        if not self.quiet:
+            _write(line, self._stream)
+
+    def show(self, table: "Table") -> None:
+        if self.quiet or not table.rows:
+            return
+        import rich.box
+        import rich.console
+        import rich.table
+        from rich.text import Text
+
+        drawn = rich.table.Table(
+            title=Text(printable(table.title)),
+            title_justify="left",
+            box=rich.box.SIMPLE_HEAD,
+            pad_edge=False,
+        )
+        for index, column in enumerate(table.columns):
+            drawn.add_column(
+                column, justify="left" if index < table.labels else "right", overflow="fold"
+            )
+        for row in table.rows:
+            drawn.add_row(*(Text(printable(cell)) for cell in row))
+        width = None if self._stream.isatty() else 200
+        rich.console.Console(file=self._stream, width=width).print(drawn)
+
+    def progress(self) -> AbstractContextManager[None]:
+        """Show bars for long loops within the block, on a terminal."""
+        return watching(_bar if sys.stderr.isatty() and not self.quiet else None)
+
+
+def _bar(items: Iterable[Any], label: str, total: int | None) -> Iterable[Any]:
+    from tqdm import tqdm
+
+    if total is not None and total < 2:
+        return items
+    return tqdm(items, desc=label, total=total, delay=0.7, leave=False, dynamic_ncols=True)
+
+
+def _write(line: str, stream: TextIO) -> None:
+    encoding = stream.encoding or "utf-8"
+    text = printable(line).encode(encoding, "backslashreplace").decode(encoding)
+    bars = sys.modules.get("tqdm")
+    with bars.tqdm.external_write_mode(stream) if bars else nullcontext():
+        print(text, file=stream, flush=True)

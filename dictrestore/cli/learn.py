@@ -1,0 +1,115 @@
+"""`dictrestore learn`."""
+
+import time
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from dictrestore.cli import options
+from dictrestore.cli.console import complain, examples
+from dictrestore.core.errors import UsageError
+from dictrestore.core.limits import MAX_PIXELS
+
+EXAMPLES = examples(
+    "learn photos/ -o orth.npz --atoms-png atoms.png",
+    "learn cells/ -o cells.npz --method ksvd --sigma 5%",
+    "learn sharp/ -o x3.npz --method anchored --scale 3",
+)
+
+
+def command(
+    inputs: options.Inputs = None,
+    out: Annotated[
+        Path | None, Option("--output", "-o", metavar="MODEL.npz", help="The model file to write.")
+    ] = None,
+    method: Annotated[str | None, options.method_option("learn")] = None,
+    atoms_png: Annotated[Path | None, Option(metavar="FILE", help="Also draw the atoms.")] = None,
+    sigma: Annotated[
+        str | None,
+        options.sigma_option(
+            "The level to prepare for. Default: the images' own, and at least 4%."
+        ),
+    ] = None,
+    scale: options.Scale = None,
+    preset: options.Preset = None,
+    config: options.Config = None,
+    settings: options.Settings = None,
+    print_config: options.PrintConfig = False,
+    model: Annotated[
+        Path | None, Option(metavar="FILE.npz", help="Go on learning from this model.")
+    ] = None,
+    data_range: options.DataRange = None,
+    reports: options.Reports = None,
+    recursive: options.Recursive = False,
+    overwrite: options.Overwrite = False,
+    skip_existing: options.SkipExisting = False,
+    max_pixels: options.MaxPixels = MAX_PIXELS,
+    jobs: options.Jobs = None,
+    seed: options.Seed = None,
+    quiet: options.Quiet = False,
+) -> int:
+    """Learn a dictionary or operator from images, for use with --model."""
+    return _learn(locals())
+
+
+def _learn(flags: Mapping[str, Any]) -> int:
+    from dictrestore.batch.inputs import find_inputs
+    from dictrestore.batch.outputs import refuse_existing
+    from dictrestore.batch.training import train_on_files
+    from dictrestore.cli.reporting import Reporter
+    from dictrestore.cli.requests import build_request, request_as_config
+    from dictrestore.core.atomic import prepare_output
+    from dictrestore.files.atoms import write_atoms
+    from dictrestore.pipeline.train import model_atoms
+    from dictrestore.reports.report import Result, results_report
+
+    request = build_request("learn", flags)
+    if flags["print_config"]:
+        print(request_as_config(request), end="")
+        return 0
+    out, atoms_png = flags["out"], flags["atoms_png"]
+    if not flags["inputs"] or out is None or out.suffix.lower() != ".npz":
+        raise UsageError("name at least one INPUT, and the model to write with -o MODEL.npz")
+    if atoms_png and atoms_png.suffix.lower() != ".png":
+        raise UsageError(f"{atoms_png}: --atoms-png must end in .png")
+    reporter = Reporter(flags["reports"], flags["quiet"])
+    blank = Result(input=", ".join(flags["inputs"]), output=str(out), task="learn")
+    if flags["skip_existing"] and out.exists():
+        reporter.console.say(f"skipped, as {out} exists")
+        reporter.write(results_report("learn", [replace(blank, status="skipped")]))
+        return 0
+    outputs = [path for path in (out, atoms_png) if path]
+    if not flags["overwrite"]:
+        refuse_existing(outputs, "--overwrite")
+    inputs = find_inputs(flags["inputs"], flags["recursive"], outputs)
+    for path in outputs:
+        prepare_output(path)
+    reporter.prepare()
+
+    started = time.perf_counter()
+    with reporter.console.progress():
+        training = train_on_files(request, inputs, flags["max_pixels"])
+    seconds, results = time.perf_counter() - started, []
+    for path, error in training.errors.items():
+        complain(error)
+        results.append(Result(input=str(path), task="learn", status="failed", error=error))
+    if model := training.model:
+        model.save(out)
+        if atoms_png:
+            write_atoms(atoms_png, model_atoms(model))
+        count = len(inputs) - len(training.errors)
+        reporter.console.say(
+            f"{out}: {model.method}, from {count} file{'s' * (count > 1)}, {seconds:.2f} s"
+        )
+        for name, value in model.info.items():
+            shown = f"{value:.4g}" if isinstance(value, float) else value
+            reporter.console.say(f"  {name.replace('_', ' ')}: {shown}")
+        sigma = model.info.get("sigma")
+        results.append(
+            replace(blank, method=model.method, params=model.params, sigma=sigma, seconds=seconds)
+        )
+    reporter.write(results_report("learn", results))
+    return int(bool(training.errors))

@@ -1,0 +1,31 @@
+"""Handle `--report`."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from dictrestore.cli.console import Console
+from dictrestore.core.atomic import prepare_output
+from dictrestore.reports.data import as_json
+from dictrestore.reports.report import Report
+from dictrestore.reports.writers import check_report_name, needs_previews, write_report
+
+
+class Reporter:
+    """Checks the report names at once, so that no work is lost to a typing mistake."""
+
+    def __init__(self, names: Sequence[str] | None, quiet: bool) -> None:
+        self.paths = [Path(name) for name in names or () if name != "-"]
+        self.console = Console(quiet, stdout_is_taken="-" in (names or ()))
+        self.needs_previews = needs_previews(self.paths)
+        for path in self.paths:
+            check_report_name(path)
+
+    def prepare(self) -> None:
+        for path in self.paths:
+            prepare_output(path)
+
+    def write(self, report: Report) -> None:
+        if self.console.stdout_is_taken:
+            print(as_json(report), end="")
+        for path in self.paths:
+            write_report(path, report)

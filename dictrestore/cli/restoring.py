@@ -1,0 +1,72 @@
+"""What `denoise`, `inpaint` and `superres` do once their options are parsed."""
+
+from collections import Counter
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import fields
+from typing import Any
+
+from dictrestore.batch.run import Batch, plan_batch, run_batch
+from dictrestore.cli.console import Console, complain
+from dictrestore.cli.reporting import Reporter
+from dictrestore.cli.requests import build_request, request_as_config
+from dictrestore.core.errors import UsageError
+from dictrestore.core.progress import tracked
+from dictrestore.methods.base import Task
+from dictrestore.reports.report import Result, results_report
+
+
+def restore_files(task: Task, flags: Mapping[str, Any]) -> int:
+    """Run a restoring subcommand, given its arguments by name, and return the exit status."""
+    request = build_request(task, flags)
+    if flags["print_config"]:
+        print(request_as_config(request), end="")
+        return 0
+    if not flags["inputs"]:
+        raise UsageError("name at least one INPUT: a file, a folder or a glob")
+    reporter = Reporter(flags["reports"], flags["quiet"])
+    batch = Batch(**{each.name: flags[each.name] for each in fields(Batch) if each.name in flags})
+    planned = plan_batch(batch, request, reporter.needs_previews)
+    reporter.prepare()
+
+    finished = {}
+    with reporter.console.progress(), closing(run_batch(planned, batch.scheduler)) as running:
+        for index, result in tracked(running, "files", len(planned)):
+            finished[index] = result
+            _announce(result, reporter.console)
+    results = [finished[index] for index in sorted(finished)]
+    counts = Counter(result.status for result in results)
+    if len(results) > 1:
+        failures = [result.input for result in results if result.status == "failed"]
+        named = ": " + ", ".join(failures[:10]) + ", ..." * (len(failures) > 10) if failures else ""
+        reporter.console.say(
+            f"{counts['ok']} restored, {counts['skipped']} skipped, {len(failures)} failed{named}"
+        )
+    reporter.write(results_report(task, results))
+    return int(counts["failed"] > 0)
+
+
+def _announce(result: Result, console: Console) -> None:
+    for warning in result.warnings:
+        complain(f"{result.input}: {warning}", "warning")
+    if result.error:
+        complain(result.error)
+        return
+    if result.status == "skipped":
+        console.say(f"{result.input}: skipped, as {result.output} exists")
+        return
+    facts = [str(result.method)]
+    if result.sigma is not None:
+        facts.append(f"sigma {result.sigma:.4g}" + " (estimated)" * result.sigma_estimated)
+    if result.filled is not None:
+        facts.append(f"{result.filled * 100:.3g}% filled")
+    console.say(f"{result.input} -> {result.output}: {', '.join(facts)}, {result.seconds:.2f} s")
+    if result.noise:
+        console.say(f"  noise: {result.noise['summary']}")
+    if result.psnr is not None:
+        similarity = (
+            f", SSIM {result.ssim_before:.4f} -> {result.ssim:.4f}"
+            if result.ssim is not None
+            else ""
+        )
+        console.say(f"  PSNR {result.psnr_before:.2f} -> {result.psnr:.2f} dB{similarity}")

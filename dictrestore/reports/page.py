@@ -1,0 +1,74 @@
+"""One self-contained HTML page: tables, plots and pictures."""
+
+import base64
+import html
+from collections.abc import Sequence
+
+from dictrestore import __version__
+from dictrestore.reports.plot import as_svg
+from dictrestore.reports.report import Report, Result, Table
+from dictrestore.reports.text import printable
+
+_STYLE = """
+:root { color-scheme: light dark; font: 15px/1.45 system-ui, sans-serif }
+body { margin: 2rem auto; max-width: 76rem; padding: 0 1rem }
+h2 { margin-top: 2rem } h3 { font-size: 1rem; margin: 1rem 0 .3rem; overflow-wrap: anywhere }
+.scroll { overflow-x: auto } .problems { color: #d33 } footer { margin-top: 2rem; opacity: .6 }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { border-bottom: 1px solid #8884; padding: .2rem .7rem; text-align: left }
+.figure { text-align: right; white-space: nowrap }
+.wrap { display: flex; flex-wrap: wrap; gap: .4rem 2rem }
+.row { display: flex; flex-wrap: wrap; gap: .4rem }
+figure { margin: 0 } figcaption { font-size: .85rem; opacity: .75 } img { display: block }
+svg { width: 34rem; max-width: 100%; overflow: visible }
+svg text { fill: currentColor; font-size: 12px }
+svg path { stroke: #8884 } svg .leader { stroke: #37c8; stroke-dasharray: 2 3 }
+circle { fill: #37c }
+"""
+_POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+
+
+def as_html(report: Report) -> str:
+    title = _text(report.title)
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
+        f"<title>{title}</title><style>{_STYLE}</style></head><body><h1>{title}</h1>",
+    ]
+    if report.problems:
+        items = "".join(f"<li>{_text(each)}</li>" for each in report.problems)
+        parts.append(f'<h2>Problems</h2><ul class="problems">{items}</ul>')
+    parts += map(_table, report.tables)
+    plots = [f"<div><h3>{_text(each.title)}</h3>{as_svg(each)}</div>" for each in report.plots]
+    parts += _section("PSNR against time", plots)
+    parts += _section("Pictures", [_pictures(each) for each in report.results if each.previews])
+    parts.append(f"<footer>dictrestore {__version__}</footer></body></html>\n")
+    return "\n".join(parts)
+
+
+def _section(title: str, items: list[str]) -> list[str]:
+    return [f'<h2>{title}</h2><div class="wrap">', *items, "</div>"] if items else []
+
+
+def _table(table: Table) -> str:
+    def row(cells: Sequence[str], tag: str) -> str:
+        kinds = ("label" if i < table.labels else "figure" for i in range(len(cells)))
+        pairs = zip(kinds, map(_text, cells), strict=True)
+        return "<tr>" + "".join(f'<{tag} class="{k}">{text}</{tag}>' for k, text in pairs) + "</tr>"
+
+    rows = "\n".join([row(table.columns, "th"), *(row(cells, "td") for cells in table.rows)])
+    return f'<h2>{_text(table.title)}</h2><div class="scroll"><table>{rows}</table></div>'
+
+
+def _pictures(result: Result) -> str:
+    figures = "".join(
+        f'<figure><img alt="{_text(caption)}" src="data:image/png;base64,'
+        f'{base64.b64encode(png).decode()}"><figcaption>{_text(caption)}</figcaption></figure>'
+        for caption, png in result.previews.items()
+    )
+    return f'<div><h3>{_text(result.title)}</h3><div class="row">{figures}</div></div>'
+
+
+def _text(text: str) -> str:
+    return html.escape(printable(text))

@@ -1,0 +1,73 @@
+"""A real Dask scheduler and two workers, on loopback."""
+
+import json
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+distributed = pytest.importorskip("distributed")
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    home, processes = tmp_path_factory.mktemp("cluster"), []
+
+    def start(role, *options):
+        shared = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        line = [sys.executable, "-m", "dask", role, *shared, "--scheduler-file", "s.json", *options]
+        processes.append(subprocess.Popen(line, cwd=home, stderr=subprocess.DEVNULL))
+
+    try:
+        start("scheduler", "--port", "0")
+        wait_for(lambda: (home / "s.json").exists() and (home / "s.json").read_text().endswith("}"))
+        for _ in range(2):
+            start("worker", "--no-nanny", "--nthreads", "1")
+        address = json.loads((home / "s.json").read_text())["address"]
+        with distributed.Client(address) as client:
+            client.wait_for_workers(2, timeout=90)
+        yield address, processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_batch_survives_a_killed_worker_and_a_suite_runs(run, save, noisy, cluster):
+    address, workers = cluster
+    for index in range(16):
+        save(f"in/{index}.png", np.tile(noisy, (2, 2))[index:])
+    done_at_kill = []
+
+    def kill_midway():
+        wait_for(lambda: len(list(Path("far").glob("*.png"))) >= 3)
+        workers[0].kill()
+        done_at_kill.append(len(list(Path("far").glob("*.png"))))
+
+    killer = threading.Thread(target=kill_midway)
+    killer.start()
+    result = run(f"denoise in -o far --scheduler {address}")
+    killer.join()
+    assert done_at_kill[0] < 16
+    assert (result.status, "in/0.png -> far/0.png" in result.out) == (0, True)
+    assert run("denoise in -o near").status == 0
+    far, near = ({p.name: p.read_bytes() for p in Path(f).glob("*.png")} for f in ("far", "near"))
+    assert len(far) == 16
+    assert far == near
+
+    assert run("bench --method dct --report base.json").status == 0
+    assert (
+        run(f"bench --method dct --baseline base.json --tolerance 0 --scheduler {address}").status
+        == 0
+    )

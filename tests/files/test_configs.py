@@ -1,0 +1,70 @@
+from pathlib import Path
+
+import pytest
+import yaml
+
+from dictrestore.core.resources import CONFIGS
+
+TEXT = "# réglages\nmethod: goal\nsmoothing: 1e-6\niterations: 010\ntrain_patches: 1e4\n"
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_any_encoding_gives_the_same_values(run, encoding, newline):
+    Path("c.yaml").write_bytes(TEXT.replace("\n", newline).encode(encoding))
+    config = yaml.safe_load(run("denoise --config c.yaml --print-config").out)
+    assert (config["smoothing"], config["iterations"], config["train_patches"]) == (
+        1e-6,
+        10,
+        10_000,
+    )
+
+
+def test_flags_beat_set_which_beats_the_file_and_printing_round_trips(run):
+    Path("c.yaml").write_text("method: dct\nsigma: 1\npatch_size: 4\nthreshold: 2\n")
+    printed = run(
+        "denoise --config c.yaml --set sigma=2 --set patch_size=6 --sigma 3% --print-config"
+    ).out
+    config = yaml.safe_load(printed)
+    assert (config["sigma"], config["patch_size"], config["threshold"]) == ("3%", 6, 2)
+    Path("d.yaml").write_text(printed)
+    assert run("denoise --config d.yaml --print-config").out == printed
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("patch_sise: 8", "'patch_sise'; did you mean 'patch_size'?"),
+        ("sigam: 8", "did you mean 'sigma'?"),
+        ("patch_size: big", "bad value 'big' for patch_size"),
+        ("patch_size: 8\npatch_size: 9", "line 2: key 'patch_size' is given twice"),
+        ("patch_size: [", "bad YAML"),
+        ("- 1", "key: value"),
+        ("format: 2", "upgrade"),
+        ("method: [orth]", "unknown method"),
+        ("a: !!python/object/apply:os.getcwd []", "bad YAML"),
+        ("#" * 2**20 + "\n", "limit"),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_a_bad_config_is_refused_by_name(run, text, message):
+    Path("c.yaml").write_text(text)
+    result = run("denoise --config c.yaml --print-config")
+    assert result.status == 2
+    assert result.err.startswith("error: c.yaml: ")
+    assert message in result.err
+
+
+def test_a_bad_flag_is_not_blamed_on_the_file(run):
+    Path("c.yaml").write_text("method: orth")
+    assert run("denoise --config c.yaml --sigma -1 --print-config").err.startswith("error: sigma")
+
+
+def test_format_1_configs_still_load(run):
+    result = run(
+        "denoise --print-config --config", Path(__file__).parents[1] / "fixtures/config-1.yaml"
+    )
+    assert yaml.safe_load(result.out)["fixed_atoms"] == [0, 1, 16]
+    assert run("denoise --print-config --config", CONFIGS / "ksvd-pdas-paper.yaml").status == 0

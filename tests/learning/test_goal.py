@@ -1,0 +1,93 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dictrestore.core import operators
+from dictrestore.core.patches import extract_patches
+from dictrestore.learning.goal import cost, oblique
+from dictrestore.learning.goal.learn import coherence, condition_number, learn_operator
+from dictrestore.learning.goal.optimiser import conjugate_gradient
+from dictrestore.methods.goal_solver import AnalysisPrior, reconstruction_cost
+
+BLOCKS = np.split(np.random.default_rng(5).standard_normal((9, 40)), 2, axis=1)
+TERMS = {
+    "sparsity": lambda operator: cost.sparsity_term(operator, BLOCKS, 0.4, 1e-2),
+    "rank": cost.rank_term,
+    "coherence": cost.coherence_term,
+}
+
+
+def assert_gradient(objective, point, rng, step=1e-6, rel=1e-5):
+    for _ in range(4):
+        move = step * rng.standard_normal(point.shape)
+        difference = (objective(point + move)[0] - objective(point - move)[0]) / 2
+        assert np.vdot(objective(point)[1], move) == pytest.approx(difference, rel=rel)
+
+
+@pytest.mark.parametrize("name", TERMS)
+def test_learning_gradients_match_finite_differences(name, rng):
+    assert_gradient(TERMS[name], oblique.normalise(rng.standard_normal((14, 9))), rng)
+
+
+def test_the_sparsity_term_is_equation_37(rng):
+    operator = rng.standard_normal((14, 9))
+    sums = (((operator @ np.hstack(BLOCKS)) ** 2 + 1e-2) ** 0.2).sum(axis=0) / 0.4
+    assert TERMS["sparsity"](operator)[0] == pytest.approx(np.mean(sums**2) / 2)
+
+
+@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize(
+    "degradation",
+    [
+        operators.identity(),
+        operators.masking(np.eye(12, dtype=bool)),
+        operators.blur_and_decimate((4, 4), 3, "gaussian"),
+    ],
+)
+def test_the_reconstruction_gradient_matches_finite_differences(degradation, channels, rng):
+    planes = rng.normal(0, 3, (channels, 12, 12))
+    prior = AnalysisPrior(rng.standard_normal((20, 16)), 0.4, 0.5)
+    objective = reconstruction_cost(
+        degradation.forward(planes[..., ::-1]), degradation, prior, 0.7, (-1, 2)
+    )
+    assert_gradient(objective, planes, rng, step=1e-5, rel=1e-4)
+
+
+@given(st.integers(0, 1000), st.floats(0, 5))
+def test_geodesics_stay_on_the_manifold_and_transport_is_a_tangent_isometry(seed, step):
+    point, *vectors = np.random.default_rng(seed).standard_normal((3, 6, 4))
+    point = oblique.normalise(point)
+    direction, vector = (oblique.project(point, each) for each in vectors)
+    direction[0] = 0
+    moved = oblique.geodesic(point, direction, step)
+    carried = oblique.transport(vector, point, direction, step)
+    np.testing.assert_allclose(np.linalg.norm(moved, axis=1), 1)
+    np.testing.assert_allclose((moved * carried).sum(axis=1), 0, atol=1e-12)
+    np.testing.assert_allclose(np.linalg.norm(carried, axis=1), np.linalg.norm(vector, axis=1))
+
+
+def test_the_rank_term_alone_leads_to_a_tight_frame(rng):
+    """Lemma 3."""
+    found = conjugate_gradient(cost.rank_term, oblique.normalise(rng.standard_normal((12, 5))), 500)
+    assert found.reason != "iteration limit"
+    assert np.linalg.cond(found.point) == pytest.approx(1, abs=0.01)
+
+
+def test_the_cost_never_rises(grey, rng):
+    patches = extract_patches(grey.astype(np.float32), 4, 2)
+    found = learn_operator(
+        patches[:, patches.std(axis=0) > 2],
+        rng.standard_normal((30, 16)),
+        exponent=0.4,
+        smoothing=1e-4,
+        rank_weight=1e4,
+        coherence_weight=3,
+        iterations=40,
+    )
+    assert len(found.costs) > 20
+    assert (np.diff(found.costs) < 0).all()
+    np.testing.assert_allclose(np.linalg.norm(found.point, axis=1), 1, rtol=1e-5)
+    np.testing.assert_allclose(found.point.sum(axis=1), 0, atol=1e-5)
+    assert condition_number(found.point) < 2
+    assert coherence(found.point) < 0.9

@@ -1,0 +1,95 @@
+import csv
+import io
+import json
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from markdown_it import MarkdownIt
+
+from dictrestore.reports.data import as_csv, as_json
+from dictrestore.reports.markdown import as_markdown
+from dictrestore.reports.page import as_html
+from dictrestore.reports.report import Plot, Report, Result, results_report
+from dictrestore.reports.text import printable
+
+PIECES = [
+    "<b>",
+    "</td>",
+    '"',
+    "&amp;",
+    "|",
+    "\\",
+    "`",
+    "*a*",
+    "_a_",
+    "[a](b)",
+    "\n",
+    "\x1b[31m",
+    "=",
+    "@",
+    "é",
+    "\udcff",
+]
+hostile_names = st.lists(st.sampled_from(PIECES), min_size=1, max_size=6).map("".join)
+
+
+class Parsed(HTMLParser):
+    def __init__(self, page):
+        super().__init__()
+        self.tags, self.texts, self.sources = [], [], []
+        self.feed(page)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.sources += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, text):
+        self.texts.append(text)
+
+
+def report_on(name):
+    base = results_report(
+        "denoise", [Result(input=name, task="denoise", error=name, previews={name: b""})]
+    )
+    return Report(name, base.results, base.tables, [Plot(name, {name: (1.0, 30.0)})], base.problems)
+
+
+@given(hostile_names)
+@pytest.mark.parametrize(
+    "render", [as_html, lambda r: MarkdownIt("js-default", {"html": True}).render(as_markdown(r))]
+)
+def test_names_stay_text_in_markup(render, name):
+    page = Parsed(render(report_on(name)))
+    assert page.tags == Parsed(render(report_on("plain"))).tags
+    assert printable(name) in page.texts
+
+
+@given(hostile_names)
+def test_names_stay_text_in_data(name):
+    assert json.loads(as_json(report_on(name)).encode())["results"][0]["input"] == name
+    (row,) = csv.DictReader(io.StringIO(as_csv(report_on(name))))
+    assert row["input"].removeprefix("'") == printable(name)
+    assert row["input"][0] not in "=+-@"
+
+
+def test_names_stay_text_in_the_terminal(run, save, grey):
+    save("\x1b[31m[bold]a.png", grey)
+    assert run("denoise . --sigma 0").out.startswith(r"\x1b[31m[bold]a.png -> ")
+
+
+def test_the_page_holds_its_own_pictures(run, save, grey, noisy):
+    save("a.png", noisy), save("clean.png", grey)
+    assert (
+        run(
+            "denoise a.png --reference clean.png --report r.html --report r.md --report r.csv"
+        ).status
+        == 0
+    )
+    sources = Parsed(Path("r.html").read_text()).sources
+    assert len(set(sources)) == 3
+    assert all(source.startswith("data:image/png") for source in sources)
+    assert "a.denoised.png" in Path("r.md").read_text()
+    assert "a.denoised.png" in Path("r.csv").read_text()
