@@ -42,7 +42,9 @@ def _skimage_means(problem: Problem, options: Options, cores: int) -> tuple[Arra
     sigma = options["sigma"] or problem.sigma
     sizes = options["patch_size"], options["patch_distance"]
     strength = options["h"] * sigma
-    return denoise_nl_means(problem.degraded, *sizes, strength, sigma=sigma, channel_axis=2), None
+pixels = problem.degraded.squeeze()
+    axis = 2 if pixels.ndim == 3 else None
+    return denoise_nl_means(pixels, *sizes, strength, sigma=sigma, channel_axis=axis), None
 
 
 def _biharmonic(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:

@@ -137,7 +137,7 @@ def _case(values: dict[str, Any]) -> Case:
     try:
         return msgspec.convert(values, Case, strict=False)
     except msgspec.ValidationError as error:
-        unknown = re.search(r"unknown field `(.*?)`(?: - at `.*?(\w+)\W*`)?", str(error))
+        unknown = re.search(r"unknown field `(.*?)`(?: - at `.*?([a-z_]+)[\[\]\d]*`)?", str(error))
         if unknown is None:
             raise UsageError(str(error).replace("`", "").replace("$.", "")) from error
         kinds = {

@@ -2,7 +2,7 @@
 
 With the centred guide patches as the rows of X, shrinking each singular direction by
 s^2 / (s^2 + e) is the product with I - e (XX' + eI)^-1, so it takes one small inverse and no SVD.
-Both functions take (groups, k, n) arrays and the noise variance of each group, spoil `guides`, and
+Both functions take (groups, k, n) arrays and the noise variance of each group, spoil both arrays, and
 return the estimates with a weight for each: the inverse of the share of noise that it keeps.
 """
 
@@ -19,18 +19,18 @@ def mix_patches(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Float
     """Each patch becomes a mixture of its group: Herbreteau and Kervrann's NL-Ridge."""
     _, members, pixels = guides.shape
     guides -= _mean(guides)
-    mixing, removed = _discarded_part(guides @ guides.swapaxes(1, 2), pixels * variances)
-    # Centring leaves the group's mean among the discarded directions; put it back.
-    np.subtract((removed / members)[:, None, None], mixing, out=mixing)
-    np.einsum("gii->gi", mixing)[:] += 1
-    return np.matmul(mixing, noisy, out=guides), 1 / np.einsum("gij,gij->gi", mixing, mixing)
+    discarded = _discarded_part(guides @ guides.swapaxes(1, 2), pixels * variances)
+    noisy -= discarded @ np.subtract(noisy, _mean(noisy), out=guides)
+    # The squared norm of each row of the whole mixing matrix, I - discarded + 1 / members.
+    kept = 1 - 2 * np.einsum("gii->gi", discarded) + np.einsum("gij,gij->gi", discarded, discarded)
+    return noisy, 1 / np.maximum(kept + 1 / members, 1 / members)
 
 
 def mix_pixels(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
     """The same from the other side, with X'X: Lebrun, Buades and Morel's NL-Bayes."""
     _, members, pixels = guides.shape
     guides -= _mean(guides)
-    discarded, _ = _discarded_part(guides.swapaxes(1, 2) @ guides, members * variances)
+    discarded = _discarded_part(guides.swapaxes(1, 2) @ guides, members * variances)
     noisy -= np.subtract(noisy, _mean(noisy), out=guides) @ discarded
     kept = pixels - np.einsum("gii->g", discarded) + 1
     return noisy, np.repeat(pixels / kept[:, None], members, axis=1)
@@ -40,10 +40,10 @@ def _mean(groups: Floats) -> Floats:
     return np.full((1, groups.shape[1]), 1 / groups.shape[1], groups.dtype) @ groups
 
 
-def _discarded_part(grams: Floats, ridges: Floats) -> tuple[Floats, Floats]:
-    """e (G + eI)^-1, and its largest eigenvalue: 1, unless the noise is too faint for float32."""
+def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
+    """e (G + eI)^-1; less of it where the noise is too faint for float32."""
     diagonals = np.einsum("gii->gi", grams)
     safe = np.maximum(ridges, diagonals.sum(axis=1) / _MAX_CONDITION)
     diagonals += safe[:, None]
     grams *= (1 / ridges)[:, None, None]
-    return invert_positive(grams), ridges / safe
+    return invert_positive(grams)

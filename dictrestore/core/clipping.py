@@ -12,6 +12,7 @@ _LEVELS = np.linspace(0, 3, 61)
 _SHARES = np.array([0.5 * math.erfc(level / 2**0.5) for level in _LEVELS])
 _RISES = np.exp(-0.5 * _LEVELS**2) / math.sqrt(2 * math.pi) - _LEVELS * _SHARES
 _ROUNDING = 1e-2
+_TRUST = 0.9  # filters lean toward the clipped pixels, and so undo some of the rise themselves
 
 
 def undo_clipping(denoised: Floats, noisy: Floats, sigma: float) -> Floats:
@@ -28,5 +29,5 @@ def undo_clipping(denoised: Floats, noisy: Floats, sigma: float) -> Floats:
         # Too few clipped pixels mean that sigma was overstated.
         evidence = min(1.25 * clipped / max(expected, 1), 1)
         rises = np.interp(means[near], _LEVELS + _RISES, _RISES)
-        pixels[near] -= inward * np.minimum(evidence * rises, means[near].clip(0)) * sigma
+        pixels[near] -= inward * np.minimum(_TRUST * evidence * rises, means[near].clip(0)) * sigma
     return decorrelate(pixels)

@@ -43,7 +43,8 @@ def _relax(plane: Floats, free: Floats) -> Floats:
 
     residual = -force(plane)
     direction, energy = residual.copy(), float(np.vdot(residual, residual))
-    for _ in range(_STEPS):
+    # Small levels are cheap, and settle what the large ones cannot reach.
+    for _ in range(_STEPS * (4 if plane.size < 128**2 else 1)):
         if energy < 1e-10:
             break
         response = force(direction)

@@ -14,9 +14,8 @@ def painted_mask(page: Page) -> Mask:
     brightness = np.nan_to_num(page.colour_samples.max(axis=2))
     if page.colour == "cmyk":
         brightness = page.peak - brightness
-    # Half of the brightest value reads 0/1 as well as 0/255, unless that value is a mere smudge.
-    smudge = page.peak / 4 if page.lossy else 0
-    bright = brightness > max(float(brightness.max()), smudge) / 2
+    # Half of the brightest value reads 0/1 as well as 0/255, and ignores a JPEG's smudges.
+    bright = brightness > max(float(brightness.max()), 0) / 2
     if not page.alpha:
         return bright
     opacity = page.pixels[..., -1]

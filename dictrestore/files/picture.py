@@ -31,7 +31,6 @@ class Page:
     alpha: bool = False
     white: int | None = None  # only where the file puts it below its type's maximum
     metadata: Metadata = field(default_factory=Metadata)
-    lossy: bool = False
 
     @property
     def channels(self) -> int:

@@ -63,7 +63,7 @@ def _read(plugin: type[ImageFile.ImageFile], path: Path, limit: PixelLimit) -> P
             (dpi[0], dpi[1]) if all(dots > 0 for dots in dpi) else None,
             {"JPEG": info["comment"]} if "comment" in info else {},
         )
-        page = replace(plain_page(pixels, metadata), lossy=image.format != "BMP")
+        page = plain_page(pixels, metadata)
         if image.mode == "CMYK":
             page = replace(page, colour="cmyk", alpha=False)
         notes = ("only the main picture of this multi-picture JPEG is kept",) * ("mp" in info)

@@ -24,8 +24,8 @@ from dictrestore.methods.dct import threshold_patches
 from dictrestore.methods.group_fill import borrow_texture, fill_by_groups
 from dictrestore.methods.group_filter import channel_sets, filter_groups
 
-# (highest sigma, (patch side, stride))
-_GEOMETRY = ((10.5, (5, 5)), (37, (6, 5)), (70, (8, 6)), (math.inf, (10, 7)))
+# (highest sigma over the picture's own contrast, (patch side, stride))
+_GEOMETRY = ((0.04, (5, 5)), (0.175, (6, 5)), (0.32, (8, 6)), (math.inf, (10, 7)))
 _NOISE_LEFT = 0.85  # after round m of M, (1 - m / M) of this share of the noise is kept
 _MATCHING_NOISE = 0.4  # matching sees this much of it, and so detail that the guide has lost
 _STEPS_PER_ITERATION = 5  # inpainting takes more, cheaper steps
@@ -44,7 +44,7 @@ class NonlocalParams(base.Params, frozen=True, kw_only=True):
 
 
 def _resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
-    size, stride = base.by_sigma(_GEOMETRY, context.sigma)
+    size, stride = base.by_sigma(_GEOMETRY, context.sigma / max(context.contrast, 1e-9))
     if context.task == "inpaint":
         size, stride = max(size, 6), max(stride, 6)
     params = fill_unset(params, patch_size=max(size, params.stride or 0))

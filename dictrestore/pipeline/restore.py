@@ -62,6 +62,7 @@ def restore(
             request.task,
             sigma=sigma / unit if sigma and sigma / unit > _NEGLIGIBLE_SIGMA else 0.0,
             correlated=noise is not None and noise.correlation > 1,
+            contrast=source.scaling.occupied / unit,
             scale=plan.scale,
             missing=0.0 if source.mask is None else _density(source.mask),
             model=request.model,

@@ -8,7 +8,7 @@ import numpy as np
 from dictrestore.core.arrays import Array, Floats, Mask
 
 _USUAL_WHITES = (1, 255, 1023, 4095, 16383, 65535)
-_SAMPLED_RUNS = 1 << 16
+_SAMPLED_RUNS = 1 << 13
 _RUN_LENGTH = 16
 
 
@@ -18,6 +18,7 @@ class Scaling:
 
     black: float
     span: float
+    occupied: float = 0.0  # the span of the levels that the picture really uses
 
     @property
     def unit(self) -> float:
@@ -44,19 +45,19 @@ class Scaling:
 
 def find_scaling(image: Array, data_range: float | None, ignored: Mask | None = None) -> Scaling:
     """The scaling of an (H, W, C) image, judged from the pixels that are not `ignored`."""
-    if image.dtype == np.uint8 or image.dtype == np.bool_:
-        return Scaling(0, data_range or (255 if image.dtype == np.uint8 else 1))
     low, high = _robust_extremes(image, ignored)
+    if image.dtype == np.uint8 or image.dtype == np.bool_:
+        return Scaling(0, data_range or (255 if image.dtype == np.uint8 else 1), high - low)
 
     def lies_within(white: float) -> bool:
         return low >= -0.1 * white and high <= 1.1 * white
 
     if data_range:
-        return Scaling(0 if lies_within(data_range) else low, data_range)
+        return Scaling(0 if lies_within(data_range) else low, data_range, high - low)
     for white in _USUAL_WHITES:
         if lies_within(white) and high - low >= 0.4 * white:
-            return Scaling(0, white)
-    return Scaling(low, high - low or abs(low) or 1.0)
+            return Scaling(0, white, high - low)
+    return Scaling(low, high - low or abs(low) or 1.0, high - low)
 
 
 def _robust_extremes(image: Array, ignored: Mask | None) -> tuple[float, float]:

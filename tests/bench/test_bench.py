@@ -91,7 +91,7 @@ def test_missing_failed_and_unmatched_cells_do_not_pass(run, suite):
     suite()
     Path("b.bmp").write_text("broken")
     failed = run("bench s.yaml --baseline base.json")
-    assert (failed.status, failed.err.count("failed")) == (1, 2)
+    assert (failed.status, failed.err.count(": failed: ")) == (1, 2)
     Path("empty.json").write_text('{"format": 1, "results": []}')
     assert run("bench s.yaml --image a --baseline empty.json").status == 1
 

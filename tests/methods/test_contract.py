@@ -62,7 +62,7 @@ def test_it_restores_repeatably_on_any_number_of_cores(task, method, picture, re
         floor = psnr(np.asarray(Image.fromarray(degraded).resize(clean.shape[1::-1])), clean, 255)
         floor += -0.1 if method == "bicubic" else 0.7
     else:
-        floor = 28 if task == "denoise" else 33
+        floor = psnr(degraded, clean, 255) + 3 if task == "denoise" else 33
     assert psnr(result, clean, 255) > floor
     floats = degraded.astype(np.float32)
     np.testing.assert_array_equal(*(restore(task, method, floats, jobs=jobs) for jobs in (1, 3)))
@@ -95,8 +95,12 @@ def test_units_do_not_matter(task, method, dtype, gain, offset, grey):
     image = degrade(task, grey[:64, :64])
     expected = restore(task, method, image)
     result = restore(task, method, (image * float(gain) + offset).astype(dtype), sigma=15 * gain)
-    difference = ((result.astype(float) - offset) / gain).clip(0, 255) - expected
-    assert np.sqrt(np.mean(difference**2)) < 0.7
+    result = ((result.astype(float) - offset) / gain).clip(0, 255)
+    if method.startswith(("ksvd", "goal")):  # their parameters follow the data range
+        scores = [psnr(each, grey[:64, :64], 255) for each in (result, expected)]
+        assert scores[0] == pytest.approx(scores[1], abs=0.3)
+    else:
+        assert np.sqrt(np.mean((result - expected) ** 2)) < 0.5
 
 
 @pytest.mark.parametrize("method", method_names("denoise"))

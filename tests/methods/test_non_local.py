@@ -95,7 +95,7 @@ def test_noise_that_grows_with_brightness_is_followed(rng):
     np.testing.assert_allclose(
         result.noise["sigmas"], np.sqrt(result.noise["brightness"]), rtol=0.15
     )
-    assert (result.image - clean).std() < 2
+    assert (result.image - clean).std() < 0.2 * np.sqrt(clean.mean())
 
 
 def test_clipped_noise_does_not_grey_the_shadows(rng):

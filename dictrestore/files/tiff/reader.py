@@ -1,6 +1,7 @@
 """Read every page of a TIFF as it is displayed."""
 
 import math
+import struct
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ _COLOURS: dict[int, tuple[Colour, int]] = {
     PHOTOMETRIC.RGB: ("rgb", 3),
     PHOTOMETRIC.SEPARATED: ("cmyk", 4),
 }
+_DESCRIPTION_TAG = 270
 _STACK_KINDS = ("imagej", "ome", "shaped")
 
 
@@ -51,16 +53,22 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
 
 def _check_complete(file: tifffile.TiffFile) -> None:
-    """tifffile reads what it can of a cut file, which would lose pages in silence."""
-    last, handle = file.pages[-1], file.filehandle
-    handle.seek(file.pages.next_page_offset or 0)
-    following = int.from_bytes(
-        handle.read(file.tiff.offsetsize), "little" if file.byteorder == "<" else "big"
-    )
+    """tifffile reads what it can of a cut file, which would lose pages or axes in silence."""
+    handle, layout, first, last = file.filehandle, file.tiff, file.pages.first, file.pages[-1]
+
+    def number(position: int, form: str) -> int:
+        handle.seek(position)
+        return struct.unpack(form, handle.read(struct.calcsize(form)))[0]
+
+    following = number(file.pages.next_page_offset or 0, layout.offsetformat)
     ends = map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
     promised = (file.imagej_metadata or {}).get("images", 1)
     held = sum(each.size // each.keyframe.size for each in file.series)
-    if following >= handle.size or max(ends, default=0) > handle.size or held < promised:
+    # OME puts its description at the end of the file.
+    entries = range(number(first.offset, layout.tagnoformat))
+    codes = (number(first.offset + layout.tagnosize + i * layout.tagsize, file.byteorder + "H") for i in entries)
+    lost_description = _DESCRIPTION_TAG in codes and _DESCRIPTION_TAG not in first.tags
+    if max([following + 1, *ends]) > handle.size or held < promised or lost_description:
         raise InputError("truncated TIFF file")
 
 
