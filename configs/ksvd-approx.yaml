@@ -5,7 +5,7 @@ method: ksvd-approx
 patch_size: 8
 atoms: 256
 iterations: 10
-train_patches: 40000
+train_patches: 25000
 stride: 1            # 1 uses every patch; 2 codes a quarter of them
 noisy_weight: 30.0   # the noisy pixel is averaged in with this weight over sigma (0-255)
 noise_gain: 1.15     # OMP stops when the residual's root mean square is this many sigmas

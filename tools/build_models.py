@@ -22,11 +22,10 @@ SCENES = (
     "camera.png",
     "chelsea.png",
     "coffee.png",
-    "coins.png",
     "rocket.jpg",
     "brick.png",
 )
-TEXTURES = ("grass.png", "gravel.png", "ihc.png", "text.png")
+TEXTURES = ("grass.png", "gravel.png", "text.png")
 
 
 def photographs(names: tuple[str, ...]) -> list[Floats]:
@@ -77,8 +76,8 @@ def build_multiscale() -> None:
                 "patch_size": size,
                 "start": "dct",
                 "sparsity": {1: 6, 2: 20, 3: 30}[scales],  # as in the paper
-                "train_patches": 60_000,
-                "iterations": 25,
+                "train_patches": 20_000,
+                "iterations": 30,
             }
             model = dictrestore.learn(
                 turned_scenes(), "ksvd-multiscale", sigma=10, params=params, data_range=255
@@ -90,7 +89,7 @@ def build_anchored() -> None:
     rng = np.random.default_rng(0)
     pictures = photographs(SCENES + TEXTURES) + [dead_leaves(rng) for _ in range(16)]
     for scale in (2, 3, 4):
-        params = {"train_patches": 5_000_000, "atoms": 384}
+        params = {"train_patches": 3_500_000, "atoms": 384}
         model = dictrestore.learn(pictures, "anchored", scale=scale, params=params, data_range=255)
         save(model, f"anchored-x{scale}", np.float16)
 

@@ -125,7 +125,6 @@ def _solve(cell: Cell, problem: Problem) -> tuple[Restoration, float]:
             image,
             cell.contender.method,
             request.params,
-            255,
             request.params.get("sigma") or problem.sigma,
         )
     else:

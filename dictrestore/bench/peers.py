@@ -42,7 +42,7 @@ def _skimage_means(problem: Problem, options: Options, cores: int) -> tuple[Arra
     sigma = options["sigma"] or problem.sigma
     sizes = options["patch_size"], options["patch_distance"]
     strength = options["h"] * sigma
-pixels = problem.degraded.squeeze()
+    pixels = problem.degraded.squeeze()
     axis = 2 if pixels.ndim == 3 else None
     return denoise_nl_means(pixels, *sizes, strength, sigma=sigma, channel_axis=axis), None
 

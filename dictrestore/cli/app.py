@@ -1,6 +1,5 @@
 """The command, and its exit statuses."""
 
-import logging
 import os
 import signal
 import sys
@@ -55,9 +54,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     # We run our own threads; BLAS's would only spin while numpy loads.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Decoders log what they find odd. What matters reaches the user as an error.
-    for library in ("tifffile", "imagecodecs", "PIL"):
-        logging.getLogger(library).setLevel(logging.CRITICAL)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:

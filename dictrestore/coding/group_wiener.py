@@ -2,8 +2,8 @@
 
 With the centred guide patches as the rows of X, shrinking each singular direction by
 s^2 / (s^2 + e) is the product with I - e (XX' + eI)^-1, so it takes one small inverse and no SVD.
-Both functions take (groups, k, n) arrays and the noise variance of each group, spoil both arrays, and
-return the estimates with a weight for each: the inverse of the share of noise that it keeps.
+Both functions take (groups, k, n) arrays, which they spoil, and the noise variance of each group.
+They return the estimates with a weight for each: the inverse of the share of noise that it keeps.
 """
 
 import numpy as np

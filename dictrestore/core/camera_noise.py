@@ -58,7 +58,9 @@ class _Blocks:
         radii = np.hypot(*np.indices((band.side, band.side))).ravel()
         atoms = patch_dct_basis(band.side)[:, (band.inner < radii) & (radii <= band.outer)]
         levels = np.sqrt(np.square(atoms.T @ blocks).mean(axis=0))
-        return _Blocks(blocks.mean(axis=0) / len(images[0]) ** 0.5, levels, band)
+        # Borders and burnt-out areas hold no noise. JPEG's flat colour blocks do count.
+        kept = levels > 1e-3 if channel == 0 and np.mean(levels > 1e-3) > 0.1 else slice(None)
+        return _Blocks(blocks.mean(axis=0)[kept] / len(images[0]) ** 0.5, levels[kept], band)
 
     def bins(self) -> list[Indices]:
         return np.array_split(np.argsort(self.brightness, kind="stable"), _BINS)

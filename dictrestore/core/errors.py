@@ -31,6 +31,6 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> UsageError:
     names = list(choices)
     if not names:
         return UsageError(f"unknown {kind} {name!r}; there are none to choose from")
-    nearest = get_close_matches(str(name), names, n=1, cutoff=0.5)
-    hint = f" did you mean {nearest[0]!r}?" if nearest else ""
-    return UsageError(f"unknown {kind} {name!r};{hint} (valid: {', '.join(names)})")
+    nearest = get_close_matches(str(name).lower(), names, n=1, cutoff=0.5)
+    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
+    return UsageError(f"unknown {kind} {name!r}{hint} (valid: {', '.join(names)})")

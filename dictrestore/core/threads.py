@@ -61,6 +61,20 @@ def map_blocks(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iter
         yield pending.popleft().result()
 
 
+def interruptibly(work: Callable[[], Result]) -> Result:
+    """Run one long native call aside, so that Ctrl-C need not wait for it to return."""
+    outcome: Future[Result] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome.result()
+
+
 def spans(length: int, size: int) -> list[slice]:
     """Cut `range(length)` into near-equal slices of at most `size`."""
     count = -(-length // size)

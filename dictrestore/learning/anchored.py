@@ -136,7 +136,7 @@ def _learn_anchors(
     )
     patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-9
     learned = learn_ksvd(
-        [patches[span] for span in spans(len(patches), 2 * _BLOCK_PIXELS)],
+        lambda: [patches[span] for span in spans(len(patches), 2 * _BLOCK_PIXELS)],
         patches[:atoms],
         lambda table: lambda block: pursue(block, table, until_below(0), 1),
         approximate_fit,

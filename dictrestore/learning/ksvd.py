@@ -12,6 +12,9 @@ from dictrestore.learning.alternation import Alternation, alternate
 
 # Given E (uses, n) and the present coefficients: a vector along the new atom.
 RankOneFit = Callable[[Floats, Floats], Floats]
+# Blocks of training patches for one iteration. A fresh sample each time keeps the atoms from
+# fitting one sample's noise.
+Draw = Callable[[], Sequence[Floats]]
 BlockCoder = Callable[[Floats], SparseCodes]
 
 _DUPLICATE_COHERENCE = 0.99
@@ -30,24 +33,28 @@ def approximate_fit(errors: Floats, values: Floats) -> Floats:
 
 
 def learn_ksvd(
-    blocks: Sequence[Floats],
+    draw: Draw,
     start: Floats,
     make_coder: Callable[[Floats], BlockCoder],
     fit: RankOneFit,
     iterations: int,
 ) -> Alternation[Floats]:
     """Minimise |Y - X D|^2 over unit atoms D and codes X as sparse as the coder makes them."""
-    patches = np.concatenate(blocks)
 
-    def update(table: Floats, codes: SparseCodes) -> Floats:
+    def code(table: Floats) -> tuple[Floats, SparseCodes]:
+        blocks = draw()
+        return np.concatenate(blocks), _code(make_coder(table), blocks)
+
+    def update(table: Floats, coded: tuple[Floats, SparseCodes]) -> Floats:
+        patches, codes = coded
         table = update_atoms(table, codes.residuals, codes.signals, codes.atoms, codes.values, fit)
         return replace_wasted_atoms(table, codes.atoms, patches, codes.residuals)
 
-    return alternate(start, lambda table: _code(make_coder(table), blocks), update, iterations)
+    return alternate(start, code, update, iterations)
 
 
 def learn_multiscale(
-    blocks: Sequence[Floats],
+    draw: Draw,
     start: Quadtree,
     make_coder: Callable[[Quadtree], BlockCoder],
     fit: RankOneFit,
@@ -67,7 +74,7 @@ def learn_multiscale(
             residuals = merge_patches(pieces, scale)
         return Quadtree(scales, tree.constant_preference)
 
-    return alternate(start, lambda tree: _code(make_coder(tree), blocks), update, iterations)
+    return alternate(start, lambda tree: _code(make_coder(tree), draw()), update, iterations)
 
 
 def update_atoms(

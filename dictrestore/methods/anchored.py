@@ -14,6 +14,7 @@ from dictrestore.core.resample import enlarge_bicubic, reduce_bicubic
 from dictrestore.learning.anchored import Stage, apply_stage, learn_cascade
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method
+from dictrestore.methods.non_local import denoise_by_default
 
 
 class AnchoredParams(base.Params, frozen=True, kw_only=True):
@@ -40,9 +41,7 @@ def _stages(model: Model) -> list[Stage]:
 
 def _superres(planes: Floats, params: AnchoredParams, context: Context) -> Floats:
     if context.sigma > 0:
-        from dictrestore.methods.non_local import remove_white_noise
-
-        planes = remove_white_noise(planes, context.sigma)
+        planes = denoise_by_default(planes, context)
     model = context.model or shipped_model(f"anchored-x{context.scale}")
     poses, estimate = Poses.of(planes[0]), None
     for stage in _stages(model)[: params.stages]:

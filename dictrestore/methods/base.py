@@ -46,7 +46,7 @@ class Context:
     task: Task
     sigma: float = 0.0  # of the noise, on the 0-255 scale; for `learn`, the noise to prepare for
     correlated: bool = False  # whether that noise is strongest at low frequencies
-    contrast: float = 220.0  # from the picture's darkest level to its brightest, on that scale
+    contrast: float = 255.0  # from the picture's darkest level to its brightest, on that scale
     scale: int = 1
     missing: float = 0.0  # the share of the pixels near the mask that it covers
     model: Model | None = None  # to use; for `Method.learn`, to start from

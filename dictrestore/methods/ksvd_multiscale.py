@@ -47,7 +47,7 @@ class MultiscaleParams(base.Params, frozen=True, kw_only=True):
     patch_size: base.PatchSize | None = None
     atoms: Annotated[int, msgspec.Meta(ge=2, le=1024)] = 256
     iterations: base.Iterations = 20
-    train_patches: base.TrainPatches = 20_000
+    train_patches: base.TrainPatches = 16_000
     stride: base.Stride = 1
     noise_gain: base.NonNegative | None = None
     neighbours: Annotated[int, msgspec.Meta(ge=1, le=16)] | None = None
@@ -118,11 +118,12 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
     assert params.patch_size and params.neighbours
     run = min(params.neighbours, max(image.shape[2] for image in images) // params.patch_size)
     rng = np.random.default_rng(context.seed)
-    patches = sample_patches(images, params.patch_size, params.train_patches, rng, run)
-    blocks = [
-        centred_rows(patches[:, span.start * run : span.stop * run])
-        for span in spans(patches.shape[1] // run, _BLOCK_PATCHES // run)
-    ]
+
+    def draw() -> list[Floats]:
+        assert params.patch_size
+        patches = sample_patches(images, params.patch_size, params.train_patches, rng, run)
+        runs = spans(patches.shape[1] // run, _BLOCK_PATCHES // run)
+        return [centred_rows(patches[:, span.start * run : span.stop * run]) for span in runs]
 
     def make_coder(tree: Quadtree) -> BlockCoder:
         return lambda block: _coder(
@@ -131,7 +132,7 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
 
     scales = _scales_of(context.model) if context.model else _start(params)
     result = learn_multiscale(
-        blocks,
+        draw,
         Quadtree(scales, params.constant_preference),
         make_coder,
         exact_fit if params.update == "exact" else approximate_fit,

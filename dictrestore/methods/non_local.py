@@ -21,16 +21,18 @@ from dictrestore.learning.orthogonal import learn_orthogonal
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Method, fill_unset
 from dictrestore.methods.dct import threshold_patches
-from dictrestore.methods.group_fill import borrow_texture, fill_by_groups
+from dictrestore.methods.group_fill import fill_by_groups
 from dictrestore.methods.group_filter import channel_sets, filter_groups
+from dictrestore.methods.hole_texture import borrow_texture
 
 # (highest sigma over the picture's own contrast, (patch side, stride))
-_GEOMETRY = ((0.04, (5, 5)), (0.175, (6, 5)), (0.32, (8, 6)), (math.inf, (10, 7)))
-_NOISE_LEFT = 0.85  # after round m of M, (1 - m / M) of this share of the noise is kept
-_MATCHING_NOISE = 0.4  # matching sees this much of it, and so detail that the guide has lost
-_STEPS_PER_ITERATION = 5  # inpainting takes more, cheaper steps
+_GEOMETRY = ((0.06, (5, 5)), (0.175, (6, 5)), (0.32, (7, 6)), (math.inf, (10, 8)))
+_SIZE_RATIO = 1.15  # of the patches of one matching to those of the next
+_KEEPING_POWER = 0.9  # round m of M keeps this power of 1 - m / M of the noise
+_MATCHING_NOISE = 0.45  # matching sees this much of it, and so detail that the guide has lost
+_STEPS_PER_ITERATION = 4  # inpainting takes more, cheaper steps
 # Multiples of sigma. The first guide is too smooth, and later ones hold some noise.
-_FIRST_GAIN, _LAST_GAIN, _COLOUR_GAIN = 0.7, 1.3, 1.15
+_FIRST_GAIN, _LAST_GAIN, _COLOUR_GAIN = 0.66, 1.3, 1.15
 _HALF_SIZE_SIGMA = 0.38
 
 
@@ -52,9 +54,8 @@ def _resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
     return fill_unset(params, stride=min(stride, params.patch_size))
 
 
-def remove_white_noise(planes: Floats, sigma: float) -> Floats:
-    """Denoise with the default parameters."""
-    context = Context("denoise", sigma)
+def denoise_by_default(planes: Floats, context: Context) -> Floats:
+    """Denoise with the default parameters, as the first step of another task."""
     return _denoise(planes, _resolve(NonlocalParams(), context), context)
 
 
@@ -75,21 +76,23 @@ def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed
     assert params.patch_size and params.stride
     guide, noisy = _first_guide(planes, sigma, seed), planes.copy()
     for index in tracked(range(params.iterations), "denoising"):
-        # Larger patches match more surely while the guide is rough.
-        size = params.patch_size + (index < 2)
         if index % 2 == 0:
+            # Large patches match surely while the guide is rough; small ones then find detail.
+            to_middle = ((params.iterations - 1) // 2 - index) / 2
+            size = max(round((params.patch_size + 0.51) * _SIZE_RATIO**to_middle), 2)
+            size = min(size, 2 * params.patch_size)
             groups = find_groups(
                 guide + _MATCHING_NOISE * (noisy - guide),
                 size=size,
                 count=params.group_size,
-                stride=params.stride,
+                stride=min(params.stride, size),
                 radius=params.search_radius,
                 offset=index,
             )
-        kept = _NOISE_LEFT * (1 - (index + 1) / params.iterations)
-        shrink, gain = mix_patches, (params.group_size / 40) ** 0.3 * (1 if index else _FIRST_GAIN)
+        kept = (1 - (index + 1) / params.iterations) ** _KEEPING_POWER
+        shrink, gain = mix_patches, (params.group_size / 40) ** 0.1 * (1 if index else _FIRST_GAIN)
         if kept == 0:  # the other side makes other errors, so it has the last word
-            shrink, gain = mix_pixels, _LAST_GAIN
+            shrink, gain = mix_pixels, _LAST_GAIN * (40 / params.group_size) ** 0.5
         for part in channel_sets(len(planes)):
             left = _noise_left(planes[part] - noisy[part], size, sigma, kept)
             sigmas = left * (sigma * gain * (_COLOUR_GAIN if part.start else 1))
@@ -140,7 +143,7 @@ NONLOCAL = Method(
     resolve=_resolve,
     presets={
         "fast": {"iterations": 2, "group_size": 32, "search_radius": 10, "stride": 6},
-        "best": {"iterations": 8, "group_size": 64, "search_radius": 20, "stride": 3},
+        "best": {"iterations": 8, "group_size": 64, "search_radius": 26, "stride": 3},
     },
     camera_noise=True,
 )

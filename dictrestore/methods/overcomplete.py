@@ -10,7 +10,7 @@ from dictrestore.core.bases import overcomplete_dct
 from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model
 from dictrestore.core.patches import average_patches, sample_patches
-from dictrestore.core.threads import spans
+from dictrestore.core.threads import map_blocks, spans
 from dictrestore.learning.ksvd import BlockCoder, RankOneFit, learn_ksvd
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method
@@ -20,7 +20,7 @@ class OvercompleteParams(base.Params, frozen=True, kw_only=True):
     patch_size: base.PatchSize = 8
     atoms: base.Atoms = 256
     iterations: base.Iterations = 10
-    train_patches: base.TrainPatches = 40_000
+    train_patches: base.TrainPatches = 25_000
     stride: base.Stride = 1
     noisy_weight: base.NonNegative = 30.0
 
@@ -59,13 +59,21 @@ def overcomplete_method(
 
     def learn(images: Sequence[Floats], params: P, context: Context) -> Learned:
         rng = np.random.default_rng(context.seed)
-        patches = sample_patches(images, params.patch_size, params.train_patches, rng)
+
+        def draw() -> list[Floats]:
+            patches = sample_patches(images, params.patch_size, params.train_patches, rng)
+            return list(
+                map_blocks(
+                    lambda span: centred_rows(patches[:, span]), spans(patches.shape[1], 2048)
+                )
+            )
+
         if context.model:
             start = context.model.arrays["dictionary"]
         else:  # patches are coded without their means, so the constant atom is left out
             start = overcomplete_dct(params.patch_size, params.atoms + 1)[:, 1:]
         result = learn_ksvd(
-            [centred_rows(patches[:, span]) for span in spans(patches.shape[1], 2048)],
+            draw,
             np.ascontiguousarray(start.T),
             lambda table: make_coder(table, params, context.sigma),
             fit,

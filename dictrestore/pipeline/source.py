@@ -11,8 +11,9 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.interpolation import fill_smoothly
 from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.core.patches import Window
+from dictrestore.methods.base import Params
 from dictrestore.pipeline.scaling import Scaling, find_scaling
-from dictrestore.pipeline.tiles import sample_windows
+from dictrestore.pipeline.tiles import sample_windows, visible_windows
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,8 @@ class Source:
 
     def samples(self) -> list[Floats]:
         """Planes that stand for the whole image, to measure its noise and learn from."""
-        return [self.planes(window) for window in sample_windows(self.pixels.shape)]
+        windows = [] if self.hidden is None else visible_windows(self.hidden)
+        return [self.planes(window) for window in windows or sample_windows(self.pixels.shape)]
 
     def to_pixels(self, planes: Floats) -> Array:
         """The inverse of `planes`: colour pixels in the image's own type and units."""
@@ -106,3 +108,12 @@ def _check_finite(pixels: Array, unknown: Mask | None, masked: bool) -> None:
             f"{invalid.sum()} pixels{' outside the mask' if masked else ''} are NaN or infinite; "
             "fill them first with `inpaint --mask-from nan`"
         )
+
+
+def pad_to_fit(array: Array, params: Params) -> Array:
+    """Mirror the bottom and right of planes or a mask until there is room for patches."""
+    side = max(2 * getattr(params, "patch_size", 0), 24)
+    padding = [(0, max(side - length, 0)) for length in array.shape[-2:]]
+    if not np.any(padding):
+        return array
+    return np.pad(array, [(0, 0)] * (array.ndim - 2) + padding, mode="symmetric")

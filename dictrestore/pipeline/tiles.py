@@ -73,6 +73,17 @@ def sample_windows(shape: tuple[int, ...]) -> list[Window]:
     return [(down, across) for down in spread(shape[0]) for across in spread(shape[1])]
 
 
+def visible_windows(hidden: Mask) -> list[Window]:
+    """Crops spread over an image that hold no hidden pixel: interpolation would pass for clean."""
+    for side in (_SAMPLE_SIDE, _SAMPLE_SIDE // 2, _SAMPLE_SIDE // 4):
+        windows = [
+            tile.core for tile in grid_tiles(hidden.shape, side, 0) if not hidden[tile.core].any()
+        ]
+        if sum(hidden[window].size for window in windows) > (hidden.size - hidden.sum()) / 2:
+            break
+    return windows[:: len(windows) * side**2 // TILE_SIDE**2 + 1]
+
+
 def _widen(window: Window, margin: int, shape: tuple[int, ...]) -> Window:
     down, across = (
         slice(max(span.start - margin, 0), min(span.stop + margin, length))

@@ -13,8 +13,7 @@ from dictrestore.core.white_noise import estimate_sigma
 from dictrestore.methods import get_method
 from dictrestore.methods.base import Context
 from dictrestore.pipeline.request import Plan, Request, make_plan
-from dictrestore.pipeline.restore import pad_to_fit
-from dictrestore.pipeline.source import Source
+from dictrestore.pipeline.source import Source, pad_to_fit
 from dictrestore.pipeline.tiles import grid_tiles
 
 _PIECE_SIDE = 512

@@ -89,7 +89,9 @@ def test_a_reference_of_another_depth_and_an_uneven_size_lines_up(run, save, gre
         "results"
     ]
     bicubic = np.asarray(Image.open("a.png").resize((111, 96)))
-    assert entry["psnr_before"] == pytest.approx(peak_signal_noise_ratio(grey[:, :111], bicubic), abs=0.1)
+    assert entry["psnr_before"] == pytest.approx(
+        peak_signal_noise_ratio(grey[:, :111], bicubic), abs=0.1
+    )
     assert entry["psnr"] > entry["psnr_before"]
     assert "clean.png is 112x96" in run("superres a.png --reference clean.png").err
 

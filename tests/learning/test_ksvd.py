@@ -19,7 +19,7 @@ def test_a_planted_dictionary_is_recovered(fit, rng):
     signals = np.einsum("ms,msn->mn", rng.standard_normal((1500, 3)), planted[supports])
     signals += rng.normal(0, 0.02, signals.shape)
     learned = ksvd.learn_ksvd(
-        [signals[:700], signals[700:]],
+        lambda: [signals[:700], signals[700:]],
         unit_rows(signals[:50]),
         lambda table: lambda block: pursue(block, table, until_below(0), 3),
         fit,
@@ -50,7 +50,9 @@ def test_every_scale_learns_and_keeps_its_constant_atom(grey):
     def make_coder(tree):
         return lambda block: pursue(block, tree.table, until_below(0), 6, tree.correlate)
 
-    learned = ksvd.learn_multiscale([patches], start, make_coder, ksvd.exact_fit, 5).dictionary
+    learned = ksvd.learn_multiscale(
+        lambda: [patches], start, make_coder, ksvd.exact_fit, 5
+    ).dictionary
     before, after = (np.square(make_coder(t)(patches).residuals).sum() for t in (start, learned))
     assert after < 0.95 * before
     for old, new in zip(start.scales, learned.scales, strict=True):

@@ -84,6 +84,15 @@ def test_white_noise_is_estimated_within_10_percent(camera, method, sigma, rng):
     assert result.sigma == pytest.approx(sigma, rel=0.1)
 
 
+@pytest.mark.parametrize("method", ["dct", "nonlocal"])
+def test_borders_and_transparent_areas_do_not_lower_the_estimate(camera, method, rng):
+    image, alpha = camera[:256, :256] + rng.normal(0, 12, (256, 256)), np.ones((256, 256))
+    alpha[:, 110:] = 0
+    for spoiled in (image * alpha, np.dstack([image, alpha])):
+        result = restore(Request("denoise", method, "fast"), spoiled)
+        assert result.sigma == pytest.approx(12, rel=0.1)
+
+
 @pytest.mark.parametrize("task", ["denoise", "inpaint", "superres"])
 def test_hidden_colour_does_not_bleed(task, colour):
     alpha, mask = np.full(colour.shape[:2], 255, np.uint8), np.zeros(colour.shape[:2], bool)

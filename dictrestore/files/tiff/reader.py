@@ -66,7 +66,10 @@ def _check_complete(file: tifffile.TiffFile) -> None:
     held = sum(each.size // each.keyframe.size for each in file.series)
     # OME puts its description at the end of the file.
     entries = range(number(first.offset, layout.tagnoformat))
-    codes = (number(first.offset + layout.tagnosize + i * layout.tagsize, file.byteorder + "H") for i in entries)
+    codes = (
+        number(first.offset + layout.tagnosize + i * layout.tagsize, file.byteorder + "H")
+        for i in entries
+    )
     lost_description = _DESCRIPTION_TAG in codes and _DESCRIPTION_TAG not in first.tags
     if max([following + 1, *ends]) > handle.size or held < promised or lost_description:
         raise InputError("truncated TIFF file")

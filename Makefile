@@ -1,0 +1,45 @@
+PYTHON ?= python3
+VENV ?= .venv
+DATA ?= ../shared/data
+BIN := $(VENV)/bin
+TABLES := bao2013 bao2013-time mairal2007 xiao2020 hawe2013 set5
+
+.PHONY: demo test lint tables bench models
+
+demo: $(VENV)/.plain
+	$(BIN)/python tools/demo.py out
+
+test: $(VENV)/.dev
+	$(BIN)/pytest -q
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Every table is run, even after one has missed its tolerance.
+tables: $(VENV)/.plain
+	status=0; for suite in $(TABLES); do \
+	  $(BIN)/dictrestore bench $$suite --data "$(DATA)" \
+	    --report out/$$suite.json --report out/$$suite.html || status=1; \
+	done; exit $$status
+
+bench: $(VENV)/.peers
+	$(BIN)/dictrestore bench speed --report out/speed.json --report out/speed.html
+	$(BIN)/dictrestore bench peers --data "$(DATA)" --report out/peers.json --report out/peers.html
+	$(BIN)/python tools/resources.py
+
+models: $(VENV)/.dev
+	$(BIN)/python tools/build_models.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.plain: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev $(VENV)/.peers: $(VENV)/.%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable ".[$*]"
+	touch $@

@@ -1,0 +1,25 @@
+"""The geometry of masks."""
+
+import numpy as np
+
+from dictrestore.core.arrays import Mask
+from dictrestore.core.patches import box_sum
+
+_DEPTH = 5
+
+
+def widened(mask: Mask, pixels: int) -> Mask:
+    return box_sum(np.pad(mask, pixels), 2 * pixels + 1)
+
+
+def wide_holes(mask: Mask) -> Mask:
+    """The parts of a mask that are too wide for a patch to span."""
+    return widened(~widened(~mask, _DEPTH), _DEPTH) & mask
+
+
+def mask_density(mask: Mask) -> float:
+    """The share of masked pixels in the 32x32 cells that hold any."""
+    rows, columns = (np.arange(0, length, 32) for length in mask.shape)
+    counts = np.stack([np.add.reduceat(mask[row : row + 32].sum(axis=0), columns) for row in rows])
+    areas = np.outer(np.diff(rows, append=mask.shape[0]), np.diff(columns, append=mask.shape[1]))
+    return float(counts.sum() / max(areas[counts > 0].sum(), 1))

@@ -1,0 +1,72 @@
+"""Put a result together from tiles, keeping every pixel that must not change."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.core.interpolation import fill_smoothly
+from dictrestore.core.progress import tracked
+from dictrestore.core.resample import enlarge_bicubic
+from dictrestore.methods.base import Context
+from dictrestore.pipeline import tiles
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.source import Source
+
+
+def assemble(source: Source, context: Context, run: Callable[[tiles.Tile], Floats]) -> Array:
+    """The (H, W, C) result in the source's type, where `run` gives a tile's window as planes."""
+    height, width, channels = source.pixels.shape
+    scale = context.scale
+    if scale > 1:
+        result = np.empty((height * scale, width * scale, channels), source.pixels.dtype)
+    else:
+        result = source.pixels.copy()
+    colour = result[..., : source.colour.shape[2]]
+    for tile in tracked(_choose_tiles(source, context), "tiles"):
+        target = tile.scaled(scale)
+        planes = run(tile)
+        changed = _changed_pixels(source, tile, context)
+        restored = source.to_pixels(planes[:, *target.core_in_window])
+        np.copyto(colour[target.core], restored, where=changed)
+        if source.has_alpha and context.task != "denoise":
+            _restore_alpha(source, tile, scale, result[..., -1])
+    return result
+
+
+def _choose_tiles(source: Source, context: Context) -> list[tiles.Tile]:
+    if context.task == "superres":
+        return tiles.grid_tiles(source.pixels.shape, 2 * tiles.TILE_SIDE // context.scale, 16)
+    if context.sigma > 0:
+        chosen = tiles.grid_tiles(source.pixels.shape, tiles.TILE_SIDE, tiles.MARGIN)
+    elif source.mask is not None:
+        chosen = tiles.mask_tiles(source.mask, tiles.TILE_SIDE, tiles.MARGIN)
+    else:
+        return []
+    if source.mask is None:
+        return chosen
+    return [tiles.with_known_pixels(tile, source.mask) for tile in chosen]
+
+
+def _changed_pixels(source: Source, tile: tiles.Tile, context: Context) -> Mask | bool:
+    """Which pixels of a tile's core take the method's result; the rest stay bit for bit."""
+    if context.task == "superres":
+        return True
+    if source.mask is not None and context.sigma == 0:
+        return source.mask[tile.core][..., None]
+    return source.hidden is None or ~source.hidden[tile.core][..., None]
+
+
+def _restore_alpha(source: Source, tile: tiles.Tile, scale: int, result: Array) -> None:
+    """Interpolate alpha into `result`: it is a matte, not a photograph, and must not ring."""
+    alpha = source.pixels[..., -1][tile.window]
+    mask = np.zeros(alpha.shape, bool) if source.mask is None else source.mask[tile.window]
+    known = alpha[~mask]
+    low, high = float(known.min()), float(known.max())
+    scaling = Scaling(low, high - low or 1.0)
+    planes = scaling.normalise(np.where(mask, low, alpha))[None]
+    planes = enlarge_bicubic(planes, scale) if scale > 1 else fill_smoothly(planes, mask)
+    target = tile.scaled(scale)
+    values = planes[0][target.core_in_window].clip(0, 255 if high > low else 0)
+    changed = scale > 1 or mask[tile.core_in_window]
+    np.copyto(result[target.core], scaling.restore(values, result.dtype), where=changed)

@@ -1,0 +1,154 @@
+"""Measure what the bench suites cannot: whole commands, cores, memory and growth with size.
+
+    python tools/resources.py [kernels] [commands] [size]
+
+It prints Markdown tables, and exits 1 if a limit on memory or growth is passed. Linux only.
+"""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import chdir
+from functools import partial
+
+import numpy as np
+from PIL import Image
+
+import dictrestore
+from dictrestore.bench.degradations import degrade
+from dictrestore.bench.suite import Degradation
+from dictrestore.core.resources import SAMPLES
+from dictrestore.core.threads import allowed_cores, map_blocks, using_cores
+
+MAX_PEAK_BYTES = 1.5e9
+MAX_GROWTH = 11
+CAMERA = np.array(Image.open(SAMPLES / "camera.png"), np.float32)[..., None]
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*names: str) -> None:
+    print()
+    row(*names)
+    row("---", *["--:"] * (len(names) - 1))
+
+
+def seconds(work: Callable[[], object], budget: float = 4) -> float:
+    """The best of as many as five runs as fit the budget."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < budget:
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def command(line: str) -> tuple[float, int]:
+    """The seconds and the peak bytes of one whole command."""
+    # Linux hands a child its parent's peak, so a small go-between does the measuring.
+    go_between = (
+        "import resource, subprocess, sys, time; started = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(time.perf_counter() - started, resource.getrusage(-1).ru_maxrss)"
+    )
+    words = [sys.executable, "-c", go_between, sys.executable, "-m", "dictrestore", *line.split()]
+    elapsed, kilobytes = subprocess.check_output(words).split()
+    return float(elapsed), int(kilobytes) * 1024
+
+
+def cases() -> Iterator[tuple[str, Callable[..., object]]]:
+    noisy = degrade(CAMERA, CAMERA, Degradation(noise=25), 0).degraded
+    holed = degrade(CAMERA, CAMERA, Degradation(missing=0.5), 0)
+    for preset in ("fast", "default", "best"):
+        yield f"denoise nonlocal {preset}", partial(dictrestore.denoise, noisy, 25, preset=preset)
+    for method in (
+        "dct",
+        "orth",
+        "ksvd-approx",
+        "ksvd",
+        "ksvd-pdas",
+        "ksvd-bpdn",
+        "ksvd-multiscale",
+        "goal",
+    ):
+        yield f"denoise {method}", partial(dictrestore.denoise, noisy, 25, method)
+    for method in ("nonlocal", "orth"):
+        yield f"inpaint {method}", partial(dictrestore.inpaint, holed.degraded, holed.mask, method)
+    for preset in ("default", "best"):
+        yield (
+            f"superres anchored {preset}",
+            partial(dictrestore.superres, CAMERA[::2, ::2], 2, preset=preset),
+        )
+
+
+def kernels() -> bool:
+    """Each method on one core and on all, beside what the machine gives plain matrix products."""
+    square = np.ones((512, 512), np.float32)
+
+    def multiply(jobs: int | None) -> None:
+        with using_cores(jobs):
+            list(map_blocks(lambda _: (square @ square).shape, range(100)))
+
+    header("512x512", "1 core (s)", f"{allowed_cores()} cores (s)", "Speed-up")
+    for name, work in [(f"{200 * 512**3 / 1e9:.1f} GFLOP of float32 products", multiply), *cases()]:
+        one, every = (seconds(partial(work, jobs=jobs)) for jobs in (1, None))
+        row(name, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
+    return True
+
+
+def commands() -> bool:
+    """Whole commands on a 512x512 grey PNG, as shares of one bm3d call."""
+    import bm3d
+
+    noisy = degrade(CAMERA, CAMERA, Degradation(noise=25), 0).degraded[..., 0]
+    Image.fromarray(noisy.round().clip(0, 255).astype(np.uint8)).save("a.png")
+    Image.open(SAMPLES / "camera.png").reduce(2).save("half.png")
+    unit = seconds(lambda: bm3d.bm3d(noisy / 255, 25 / 255), budget=10)
+    header("Command", "Seconds", f"B ({unit:.1f} s) over that")
+    for line in (
+        "--help",
+        "denoise a.png --sigma 25 --method orth",
+        "denoise a.png --sigma 25 --preset fast",
+        "denoise a.png --sigma 25",
+        "denoise a.png",
+        "superres half.png",
+    ):
+        elapsed = min(command(f"{line} --overwrite" if " " in line else line)[0] for _ in range(5))
+        row(f"`{line}`", f"{elapsed:.2f}", f"{unit / elapsed:.1f}")
+    return True
+
+
+def size() -> bool:
+    """The default methods on RGB photographs of 2.4 and 24 megapixels."""
+    coffee = np.array(Image.open(SAMPLES / "coffee.png"), np.float32)
+    tile = degrade(coffee, coffee, Degradation(noise=10), 0).degraded.clip(0, 255).astype(np.uint8)
+    scratches = degrade(coffee, coffee, Degradation(mask="scratches"), 0).mask
+    assert scratches is not None
+    scratches[:, 150:] = False
+    for name, repeats in ("small", (5, 2)), ("large", (10, 10)):
+        Image.fromarray(np.tile(tile, (*repeats, 1))).save(f"{name}.jpg", quality=95)
+        Image.fromarray(np.tile(scratches, repeats)).save(f"{name}-mask.png")
+    header("Command", "2.4 MP (s)", "24 MP (s)", "Growth", "Peak at 24 MP (GB)")
+    within = True
+    for line in ("denoise {}.jpg", "inpaint {0}.jpg --mask {0}-mask.png", "superres {}.jpg"):
+        (small, _), (large, peak) = (command(line.format(name)) for name in ("small", "large"))
+        row(
+            line.split()[0],
+            f"{small:.1f}",
+            f"{large:.1f}",
+            f"{large / small:.1f}",
+            f"{peak / 1e9:.2f}",
+        )
+        within &= peak < MAX_PEAK_BYTES and large <= MAX_GROWTH * small
+    return within
+
+
+if __name__ == "__main__":
+    parts = {"kernels": kernels, "commands": commands, "size": size}
+    with tempfile.TemporaryDirectory() as folder, chdir(folder):
+        results = [parts[name]() for name in sys.argv[1:] or parts]
+    sys.exit(not all(results))
