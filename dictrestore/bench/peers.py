@@ -125,10 +125,10 @@ PEERS = {
         "skimage",
         "denoise",
         _skimage_means,
-        {"sigma": None, "h": 0.6, "patch_size": 5, "patch_distance": 6},
+        {"sigma": None, "h": 0.75, "patch_size": 5, "patch_distance": 3},
     ),
     "opencv-nlm": Peer(
-        "cv2", "denoise", _opencv_means, {"sigma": None, "h": 1.0, "patch_size": 5, "window": 13}
+        "cv2", "denoise", _opencv_means, {"sigma": None, "h": 1.15, "patch_size": 5, "window": 7}
     ),
     "skimage-biharmonic": Peer("skimage", "inpaint", _biharmonic),
     "opencv-fsr": Peer("cv2", "inpaint", _opencv_fsr),

@@ -27,7 +27,7 @@ _NOISE_SPREADS = (2.7, 2.1, 1.65, 1.45)
 _TEXTURE_SPREADS = (3.2, 2.5, 2.0, 1.6)
 _LOW_SPREADS, _HIGHEST_CORRELATIONS = (1.6, 2.0), (10, 3)
 # Camera noise weaker than this is mostly what is left of stronger noise.
-_USUAL_SIGMA = 14.0
+_USUAL_SIGMA = 20.0
 _LEAST_E_FOLDING = 110.0  # levels of brightness over which noise may grow by a factor of e
 
 
@@ -109,7 +109,7 @@ def estimate_noise(images: Sequence[Floats]) -> Noise:
     correlation = float(np.clip(low.floor(relative), 1, highest))
     # A camera that has smoothed its flat areas leaves more noise beside edges than they show.
     boost = np.clip((_USUAL_SIGMA / (correlation * level)) ** 0.5, 1, min(correlation, 2))
-    sigmas = trust * boost * correlation * floors + (1 - trust) * white
+    sigmas = trust * boost**trust * correlation * floors + (1 - trust) * white
     ratio = 1.0 if colour is None else float(np.clip(colour / np.median(sigmas), 0.1, 2))
     return Noise(centres.tolist(), sigmas.tolist(), ratio, 1 + trust * (correlation - 1))
 
