@@ -106,13 +106,12 @@ def _nearest(
     # several times quicker than an exact selection.
     most = max(len(energy[candidates]) for _, candidates in searches)
     buckets = _BUCKETS if count <= _BUCKETS // 4 else most
-    indices, index_bits = (
-        np.arange(-(-most // buckets) * buckets, dtype=np.int32),
-        (1 << most.bit_length()) - 1,
-    )
+    indices = np.arange(-(-most // buckets) * buckets, dtype=np.int32)
+    index_bits = (1 << most.bit_length()) - 1
     best, first = np.empty((len(references), buckets), np.int32), 0
     for chosen, candidates in searches:
-        rows, total = slice(first, first := first + len(chosen)), len(energy[candidates])
+        rows, total = slice(first, first + len(chosen)), len(energy[candidates])
+        first = rows.stop
         distances = np.empty((len(chosen), len(indices)), np.float32)
         np.matmul(probes[rows], table[:, candidates], out=distances[:, :total])
         distances[:, total:] = np.inf

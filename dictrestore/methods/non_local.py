@@ -5,6 +5,8 @@ noise, as in Herbreteau and Kervrann's LIChI, and its result guides the next.
 """
 
 import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Annotated
 
 import msgspec
@@ -22,17 +24,13 @@ from dictrestore.methods import base
 from dictrestore.methods.base import Context, Method, fill_unset
 from dictrestore.methods.dct import threshold_patches
 from dictrestore.methods.group_fill import fill_by_groups
-from dictrestore.methods.group_filter import channel_sets, filter_groups
+from dictrestore.methods.group_filter import Shrink, channel_sets, filter_groups
 from dictrestore.methods.hole_texture import borrow_texture
 
 # (highest sigma over the picture's own contrast, (patch side, stride))
 _GEOMETRY = ((0.06, (5, 5)), (0.175, (6, 5)), (0.32, (7, 6)), (math.inf, (10, 8)))
-_SIZE_RATIO = 1.15  # of the patches of one matching to those of the next
-_KEEPING_POWER = 0.9  # round m of M keeps this power of 1 - m / M of the noise
-_MATCHING_NOISE = 0.45  # matching sees this much of it, and so detail that the guide has lost
 _STEPS_PER_ITERATION = 4  # inpainting takes more, cheaper steps
-# Multiples of sigma. The first guide is too smooth, and later ones hold some noise.
-_FIRST_GAIN, _LAST_GAIN, _COLOUR_GAIN = 0.66, 1.3, 1.15
+_COLOUR_GAIN = 1.15  # multiples of sigma
 _HALF_SIZE_SIGMA = 0.38
 
 
@@ -72,33 +70,53 @@ def _denoise(planes: Floats, params: NonlocalParams, context: Context) -> Floats
     return result + resize_bicubic(coarse - resize_bicubic(result, *half), height, width)
 
 
+@dataclass(frozen=True)
+class _Round:
+    size: int
+    shrink: Shrink
+    gain: float  # the filter assumes this multiple of the noise that is left
+    kept: float  # the share of the noise that it leaves for later rounds
+
+
+def _rounds(params: NonlocalParams) -> Iterator[_Round]:
+    """The schedule. Its constants were fitted on the tuning pictures, for 2 to 8 rounds."""
+    assert params.patch_size
+    count, members = params.iterations, params.group_size / 40
+    for index in range(count):
+        # Large patches match surely while the guide is rough; small ones then find detail.
+        size = round((params.patch_size + 0.51) * 1.15 ** ((count - 1) // 2 / 2 - index // 2))
+        size = min(max(size, 2), 2 * params.patch_size)
+        if index == count - 1:  # the other side makes other errors, so it has the last word
+            yield _Round(size, mix_pixels, 1.3 / members**0.5, kept=0)
+        else:
+            # The first guide is too smooth, which would take detail that cannot come back.
+            gain = members**0.1 * (1 if index else 0.57 + 0.6 / count)
+            kept = (1 - 1.6 / count**2) * (1 - (index + 1) / count) ** 0.87
+            yield _Round(size, mix_patches, gain, kept)
+
+
 def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed: int) -> Floats:
-    assert params.patch_size and params.stride
+    assert params.stride
     guide, noisy = _first_guide(planes, sigma, seed), planes.copy()
-    for index in tracked(range(params.iterations), "denoising"):
+    # Matching sees some of the noise, and with it detail that the guide has lost.
+    seen = 0.5 - 0.5 / params.iterations
+    for index, step in enumerate(tracked(list(_rounds(params)), "denoising")):
+        size = step.size
         if index % 2 == 0:
-            # Large patches match surely while the guide is rough; small ones then find detail.
-            to_middle = ((params.iterations - 1) // 2 - index) / 2
-            size = max(round((params.patch_size + 0.51) * _SIZE_RATIO**to_middle), 2)
-            size = min(size, 2 * params.patch_size)
             groups = find_groups(
-                guide + _MATCHING_NOISE * (noisy - guide),
+                guide + seen * (noisy - guide),
                 size=size,
                 count=params.group_size,
                 stride=min(params.stride, size),
                 radius=params.search_radius,
                 offset=index,
             )
-        kept = (1 - (index + 1) / params.iterations) ** _KEEPING_POWER
-        shrink, gain = mix_patches, (params.group_size / 40) ** 0.1 * (1 if index else _FIRST_GAIN)
-        if kept == 0:  # the other side makes other errors, so it has the last word
-            shrink, gain = mix_pixels, _LAST_GAIN * (40 / params.group_size) ** 0.5
         for part in channel_sets(len(planes)):
-            left = _noise_left(planes[part] - noisy[part], size, sigma, kept)
-            sigmas = left * (sigma * gain * (_COLOUR_GAIN if part.start else 1))
-            guide[part] = filter_groups(noisy[part], guide[part], groups, size, shrink, sigmas)
+            left = _noise_left(planes[part] - noisy[part], size, sigma, step.kept)
+            sigmas = left * (sigma * step.gain * (_COLOUR_GAIN if part.start else 1))
+            guide[part] = filter_groups(noisy[part], guide[part], groups, size, step.shrink, sigmas)
             around = box_sum(np.pad(left, (size - 1, 0), mode="edge"), size) / size**2
-            noisy[part] = guide[part] + kept / around * (noisy[part] - guide[part])
+            noisy[part] = guide[part] + step.kept / around * (noisy[part] - guide[part])
     return guide
 
 

@@ -15,6 +15,8 @@ from dictrestore.methods.base import Params
 from dictrestore.pipeline.scaling import Scaling, find_scaling
 from dictrestore.pipeline.tiles import sample_windows, visible_windows
 
+_FARTHEST = 1e10  # data ranges from black
+
 
 @dataclass(frozen=True)
 class Source:
@@ -69,6 +71,8 @@ def make_source(
         _check_finite(pixels, unknown, masked=to_fill is not None)
     colour = pixels[..., :-1] if has_alpha else pixels
     scaling = find_scaling(colour, data_range, unknown)
+    if pixels.dtype.kind == "f":
+        _check_extremes(colour, unknown, scaling)
     return Source(pixels, has_alpha, scaling, to_fill, hidden, unknown)
 
 
@@ -108,6 +112,20 @@ def _check_finite(pixels: Array, unknown: Mask | None, masked: bool) -> None:
             f"{invalid.sum()} pixels{' outside the mask' if masked else ''} are NaN or infinite; "
             "fill them first with `inpaint --mask-from nan`"
         )
+
+
+def _check_extremes(colour: Array, unknown: Mask | None, scaling: Scaling) -> None:
+    """A no-data marker such as -3.4e38 would overflow float32, and spread NaN around itself."""
+    known = True if unknown is None else ~unknown[..., None]
+    for extreme in (
+        colour.min(where=known, initial=np.inf),
+        colour.max(where=known, initial=-np.inf),
+    ):
+        if np.isfinite(extreme) and abs(float(extreme) - scaling.black) > _FARTHEST * scaling.span:
+            raise InputError(
+                f"the value {extreme:.3g} is far outside the picture's range of {scaling.span:.3g}; "
+                "fill such pixels with `inpaint`, or give --data-range"
+            )
 
 
 def pad_to_fit(array: Array, params: Params) -> Array:

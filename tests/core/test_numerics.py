@@ -1,3 +1,5 @@
+import os
+
 import numpy as np
 import pytest
 import scipy.fft
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import rosen, rosen_der
 from threadpoolctl import threadpool_info
 
+from dictrestore.core import threads
 from dictrestore.core.bases import dct_basis
 from dictrestore.core.colour import decorrelate, recorrelate
 from dictrestore.core.interpolation import fill_smoothly
@@ -62,3 +65,12 @@ def test_blocks_come_back_in_order_and_blas_is_released():
         with pytest.raises(ZeroDivisionError):
             list(map_blocks(lambda n: 1 / n, [1, 0]))
     assert threadpool_info() == before
+
+
+def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(threads, "_CGROUP_QUOTA", tmp_path / "cpu.max")
+    assert threads.allowed_cores() == 8
+    for text, cores in ("max 100000", 8), ("250000 100000", 3), ("5000 100000", 1):
+        (tmp_path / "cpu.max").write_text(text)
+        assert threads.allowed_cores() == cores

@@ -167,6 +167,14 @@ def test_unusable_images_are_refused(image, message):
         dictrestore.denoise(image)
 
 
+def test_a_no_data_marker_is_refused_unless_masked(grey):
+    image = grey.astype(np.float32)
+    image[5, 5] = -3e38
+    with pytest.raises(InputError, match="far outside"):
+        dictrestore.denoise(image)
+    assert dictrestore.inpaint(image, image < 0).min() >= 0
+
+
 def test_a_model_dictates_its_method_and_size(grey):
     model = dictrestore.learn(grey, "ksvd", params={"patch_size": 4, "atoms": 20, "iterations": 1})
     assert restore(Request("denoise", "ksvd-pdas", model=model), grey).params["atoms"] == 20
