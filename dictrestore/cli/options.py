@@ -27,7 +27,7 @@ def _text(flag: str, metavar: str, text: str, *short: str, **more: Any) -> Any:
 
 Inputs = Annotated[
     list[str] | None,
-    Argument(metavar="INPUT...", help="Image files, folders or globs.", show_default=False),
+    Argument(metavar="INPUT", help="Image files, folders or globs.", show_default=False),
 ]
 Out = Annotated[
     str | None,

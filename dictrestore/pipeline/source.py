@@ -123,7 +123,7 @@ def _check_extremes(colour: Array, unknown: Mask | None, scaling: Scaling) -> No
     ):
         if np.isfinite(extreme) and abs(float(extreme) - scaling.black) > _FARTHEST * scaling.span:
             raise InputError(
-                f"the value {extreme:.3g} is far outside the picture's range of {scaling.span:.3g}; "
+                f"the value {extreme:.3g} is far outside the data range of {scaling.span:.3g}; "
                 "fill such pixels with `inpaint`, or give --data-range"
             )
 
