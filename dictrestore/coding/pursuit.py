@@ -9,8 +9,8 @@ from dictrestore.core.arrays import Floats, Indices, Mask
 
 # Given every signal's squared residual and whether it can take another atom: which should?
 Rule = Callable[[Floats, Mask], Mask]
-# Residuals (m, n) to a new (m, k) array, whose largest magnitude in a row picks the atom.
-Correlate = Callable[[Floats], Floats]
+# Given the signals that go on, and their residuals: the next atom of each.
+Chooser = Callable[[Indices, Floats], Indices]
 
 
 def until_below(tolerance: float) -> Rule:
@@ -37,8 +37,13 @@ def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Flo
     return rule
 
 
+def _best_correlated(residuals: Floats, table: Floats) -> Indices:
+    scores = residuals @ table.T
+    return np.abs(scores, out=scores).argmax(axis=1)
+
+
 def pursue(
-    signals: Floats, table: Floats, rule: Rule, sparsity: int, correlate: Correlate | None = None
+    signals: Floats, table: Floats, rule: Rule, sparsity: int, choose: Chooser | None = None
 ) -> SparseCodes:
     """Code signals (m, n) with at most `sparsity` atoms each, from the rows of `table` (k, n).
 
@@ -56,8 +61,7 @@ def pursue(
     rounds = []
     while (active := np.flatnonzero(rule(errors, able))).size:
         remainder, slots = residuals.take(active, axis=0), used[active]
-        scores = correlate(remainder) if correlate else remainder @ table.T
-        chosen = np.abs(scores, out=scores).argmax(axis=1)
+        chosen = choose(active, remainder) if choose else _best_correlated(remainder, table)
         direction, depth = table.take(chosen, axis=0), int(slots.max())
         overlaps = np.empty((0, len(active)), signals.dtype)
         if depth:

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from dictrestore.coding.codes import energies
+from dictrestore.coding.pursuit import Chooser
 from dictrestore.core.arrays import Floats, Indices
 
 
@@ -26,15 +28,15 @@ class Quadtree:
     """Joint atoms are numbered by scale, then position, then atom.
 
     `scales[s]` holds the atoms of scale s as rows; the first is constant, and counts
-    `constant_preference` times in `correlate`.
+    `constant_preference` times in `chooser`.
     """
 
     def __init__(self, scales: Sequence[Floats], constant_preference: float) -> None:
         self.scales, self.constant_preference = scales, constant_preference
         self._starts = np.cumsum([0] + [4**s * len(atoms) for s, atoms in enumerate(scales)])
         self._selectors = [atoms.T.copy() for atoms in scales]
-        for selector in self._selectors:
-            selector[:, 0] *= constant_preference
+        sizes = [len(atoms) for s, atoms in enumerate(scales) for _ in range(4**s)]
+        self._constants = np.cumsum(sizes) - sizes
 
     def correlate(self, residuals: Floats) -> Floats:
         """Correlations with every joint atom, at the cost of one small product for each scale."""
@@ -45,6 +47,32 @@ class Quadtree:
             by_position = target.reshape(len(residuals), 4**scale, -1).swapaxes(0, 1)
             np.matmul(pieces.swapaxes(0, 1), selector, out=by_position)
         return scores
+
+    def chooser(self, count: int) -> Chooser:
+        """Order-recursive selection, for one pursuit of `count` signals without their means.
+
+        The best atom is the one that would lower the residual most: its squared correlation over
+        the energy that it has outside the span of the atoms already chosen.
+        """
+        # The margin keeps rounding from favouring an atom that is already in that span.
+        outside = np.tile(energies(self.table) + 1e-3, (count, 1))
+        last, last_errors = np.zeros_like(outside), np.full(count, np.inf, outside.dtype)
+
+        def choose(active: Indices, residuals: Floats) -> Indices:
+            scores, errors = self.correlate(residuals), energies(residuals)
+            # The residual moved along one unit vector, and the change shows each atom's part of it.
+            lost = last.take(active, axis=0)
+            np.square(np.subtract(lost, scores, out=lost), out=lost)
+            lost /= np.maximum(last_errors[active] - errors, 1e-4 * errors)[:, None]
+            room = np.subtract(outside.take(active, axis=0), lost, out=lost)
+            last[active], last_errors[active], outside[active] = scores, errors, room
+            np.square(scores, out=scores)
+            with np.errstate(divide="ignore", invalid="ignore"):
+                scores /= room
+            scores[:, self._constants] *= self.constant_preference**2
+            return scores.argmax(axis=1)
+
+        return choose
 
     @cached_property
     def table(self) -> Floats:

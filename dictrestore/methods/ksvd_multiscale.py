@@ -39,7 +39,7 @@ _TWO_SCALES = (
 # The shipped starting dictionaries: patch sides for each number of scales.
 SHIPPED_SIZES = {1: (8,), 2: (10, 12, 16, 20), 3: (20,)}
 _NORMAL_93RD_PERCENTILE = 1.4758
-_BLOCK_PATCHES = 1024
+_BLOCK_PATCHES = 512
 
 
 class MultiscaleParams(base.Params, frozen=True, kw_only=True):
@@ -47,7 +47,7 @@ class MultiscaleParams(base.Params, frozen=True, kw_only=True):
     patch_size: base.PatchSize | None = None
     atoms: Annotated[int, msgspec.Meta(ge=2, le=1024)] = 256
     iterations: base.Iterations = 20
-    train_patches: base.TrainPatches = 16_000
+    train_patches: base.TrainPatches = 25_000
     stride: base.Stride = 1
     noise_gain: base.NonNegative | None = None
     neighbours: Annotated[int, msgspec.Meta(ge=1, le=16)] | None = None
@@ -111,7 +111,7 @@ def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> R
 def _coder(tree: Quadtree, groups: Indices, params: MultiscaleParams, sigma: float) -> BlockCoder:
     rule = _stopping_rule(groups, params, sigma)
     sparsity = params.sparsity or tree.table.shape[1] // 2
-    return lambda patches: pursue(patches, tree.table, rule, sparsity, tree.correlate)
+    return lambda patches: pursue(patches, tree.table, rule, sparsity, tree.chooser(len(patches)))
 
 
 def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context) -> Learned:

@@ -143,7 +143,23 @@ def test_quadtree_correlations_equal_those_of_the_dense_joint_dictionary(rng):
                 placed[:, top : top + side, left : left + side] = atoms.reshape(5, side, side)
                 joint += list(placed.reshape(5, 64))
     joint, patches, tree = np.array(joint), rng.standard_normal((7, 64)), Quadtree(scales, 2.5)
-    preference = np.tile([2.5, 1, 1, 1, 1], 21)
-    np.testing.assert_allclose(tree.correlate(patches), patches @ joint.T * preference)
+    np.testing.assert_allclose(tree.correlate(patches), patches @ joint.T)
     np.testing.assert_allclose(tree.table, joint - joint.mean(axis=1, keepdims=True))
     np.testing.assert_array_equal(merge_patches(split_patches(patches, 2), 2), patches)
+
+
+@given(seeds)
+def test_the_quadtree_chooses_the_atom_that_lowers_the_residual_most(seed):
+    rng = np.random.default_rng(seed)
+    scales = [problem(seed + scale, 36 // 4**scale, atoms=8)[1] for scale in range(2)]
+    tree, patch = Quadtree(scales, 1), rng.standard_normal(36)
+    patch -= patch.mean()
+    codes = pursue(patch[None], tree.table, until_below(0), 6, tree.chooser(1))
+
+    def error(atoms):
+        basis = tree.table[atoms].T
+        return np.square(patch - basis @ np.linalg.lstsq(basis, patch)[0]).sum()
+
+    for step in range(6):
+        best = min(error([*codes.atoms[:step], atom]) for atom in range(40))
+        assert error(codes.atoms[: step + 1]) == pytest.approx(best, rel=1e-3)

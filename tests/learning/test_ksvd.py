@@ -48,7 +48,7 @@ def test_every_scale_learns_and_keeps_its_constant_atom(grey):
     start = Quadtree([overcomplete_dct(8 >> scale, 4).T.copy() for scale in range(3)], 1.0)
 
     def make_coder(tree):
-        return lambda block: pursue(block, tree.table, until_below(0), 6, tree.correlate)
+        return lambda block: pursue(block, tree.table, until_below(0), 6, tree.chooser(len(block)))
 
     learned = ksvd.learn_multiscale(
         lambda: [patches], start, make_coder, ksvd.exact_fit, 5
