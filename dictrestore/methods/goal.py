@@ -8,7 +8,6 @@ import numpy as np
 
 from dictrestore.core import operators
 from dictrestore.core.arrays import Floats, Mask
-from dictrestore.core.bases import patch_dct_basis
 from dictrestore.core.colour import recorrelate
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.lbfgs import lbfgs
@@ -18,8 +17,8 @@ from dictrestore.core.resample import enlarge_bicubic
 from dictrestore.learning.goal.learn import coherence, condition_number, learn_operator
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method, fill_unset
-from dictrestore.methods.dct import threshold_patches
 from dictrestore.methods.goal_solver import AnalysisPrior, reconstruction_cost
+from dictrestore.methods.orth import quick_denoise
 
 _FLAT_SPREAD = 2.0  # patches that vary less, on the 0-255 scale, hold only noise and rounding
 
@@ -45,10 +44,10 @@ def _resolve(params: GoalParams, context: Context) -> GoalParams:
     if context.model is None and (params.patch_size, params.atoms) != (8, 128):
         raise UsageError("the shipped operator has patch_size 8 and 128 atoms; learn another")
     # These powers of sigma keep the cost's two terms in step when the units change.
-    weight = 1.73 / params.atoms * context.sigma ** (2 - params.exponent)
+    weight = 1.68 / params.atoms * context.sigma ** (2 - params.exponent)
     smoothing = (0.06 * context.sigma) ** 2
     if context.task == "denoise":
-        return fill_unset(params, iterations=20, weight=weight + 1e-9, smoothing=smoothing + 1e-9)
+        return fill_unset(params, iterations=12, weight=weight + 1e-9, smoothing=smoothing + 1e-9)
     if context.task == "inpaint":
         weight = weight * (1 - context.missing) ** 0.25 + 0.005
     else:
@@ -78,8 +77,7 @@ def _solve(
 
 
 def _denoise(planes: Floats, params: GoalParams, context: Context) -> Floats:
-    # Thresholding in the DCT costs less than one gradient, and saves about fifteen.
-    start = threshold_patches(planes, patch_dct_basis(params.patch_size), 2.7 * context.sigma, 1)
+    start = quick_denoise(planes, context.sigma, context.seed)
     return _solve(planes, operators.identity(), start, params, context)
 
 

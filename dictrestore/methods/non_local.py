@@ -14,18 +14,16 @@ import numpy as np
 
 from dictrestore.coding.group_wiener import mix_patches, mix_pixels
 from dictrestore.core.arrays import Floats, Mask
-from dictrestore.core.bases import patch_dct_basis
 from dictrestore.core.matching import find_groups
-from dictrestore.core.patches import box_sum, sample_patches
+from dictrestore.core.patches import box_sum
 from dictrestore.core.progress import tracked
 from dictrestore.core.resample import resize_bicubic
-from dictrestore.learning.orthogonal import learn_orthogonal
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Method, fill_unset
-from dictrestore.methods.dct import threshold_patches
 from dictrestore.methods.group_fill import fill_by_groups
 from dictrestore.methods.group_filter import Shrink, channel_sets, filter_groups
 from dictrestore.methods.hole_texture import borrow_texture
+from dictrestore.methods.orth import quick_denoise
 
 # (highest sigma over the picture's own contrast, (patch side, stride))
 _GEOMETRY = ((0.06, (5, 5)), (0.175, (6, 5)), (0.32, (7, 6)), (math.inf, (10, 8)))
@@ -97,7 +95,7 @@ def _rounds(params: NonlocalParams) -> Iterator[_Round]:
 
 def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed: int) -> Floats:
     assert params.stride
-    guide, noisy = _first_guide(planes, sigma, seed), planes.copy()
+    guide, noisy = quick_denoise(planes, sigma, seed), planes.copy()
     # Matching sees some of the noise, and with it detail that the guide has lost.
     seen = 0.5 - 0.5 / params.iterations
     for index, step in enumerate(tracked(list(_rounds(params)), "denoising")):
@@ -118,15 +116,6 @@ def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed
             around = box_sum(np.pad(left, (size - 1, 0), mode="edge"), size) / size**2
             noisy[part] = guide[part] + step.kept / around * (noisy[part] - guide[part])
     return guide
-
-
-def _first_guide(planes: Floats, sigma: float, seed: int) -> Floats:
-    """A quick `orth`."""
-    patches = sample_patches([planes], 8, 10_000, np.random.default_rng(seed))
-    learned = learn_orthogonal(
-        patches, patch_dct_basis(8), fixed=1, threshold=3.5 * sigma, iterations=6
-    )
-    return np.array(threshold_patches(planes, learned.dictionary, 2.5 * sigma, stride=2))
 
 
 def _noise_left(removed: Floats, size: int, sigma: float, least: float) -> Floats:

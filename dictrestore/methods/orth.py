@@ -73,6 +73,15 @@ def _denoise(planes: Floats, params: OrthParams, context: Context) -> Floats:
     return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
 
 
+def quick_denoise(planes: Floats, sigma: float, seed: int) -> Floats:
+    """A rough result in a fraction of the time, for other methods to start from."""
+    patches = sample_patches([planes], 8, 10_000, np.random.default_rng(seed))
+    learned = learn_orthogonal(
+        patches, patch_dct_basis(8), fixed=1, threshold=3.5 * sigma, iterations=6
+    )
+    return np.array(threshold_patches(planes, learned.dictionary, 2.5 * sigma, stride=2))
+
+
 def _inpaint(planes: Floats, mask: Mask, params: OrthParams, context: Context) -> Floats:
     """Algorithm 3, with a falling threshold and over-relaxed steps."""
     assert params.patch_size and params.train_patches and params.stride
