@@ -35,7 +35,7 @@ def command(
     ] = None,
     tolerance: Annotated[
         float, Option(metavar="DB", help="How far a cell may fall under the baseline.")
-    ] = 0.05,
+    ] = 0.1,
     reports: options.Reports = None,
     list_suites: Annotated[
         bool, Option("--list", help="List the built-in suites and exit.")

@@ -150,7 +150,7 @@ NONLOCAL = Method(
     resolve=_resolve,
     presets={
         "fast": {"iterations": 2, "group_size": 32, "search_radius": 10, "stride": 6},
-        "best": {"iterations": 8, "group_size": 64, "search_radius": 26, "stride": 3},
+        "best": {"iterations": 8, "group_size": 64, "stride": 3},
     },
     camera_noise=True,
 )
