@@ -10,18 +10,28 @@ from dictrestore.learning.ksvd import BlockCoder, exact_fit
 from dictrestore.methods import base
 from dictrestore.methods.overcomplete import OvercompleteParams, overcomplete_method
 
-# (highest sigma, sparsity)
-_SPARSITY_BY_SIGMA = ((7, 20), (12, 9), (17, 6), (22, 3), (32, 2), (float("inf"), 1))
+# (highest sigma, (patch side, sparsity)). Past sigma 60, one atom of 8x8 keeps too much noise.
+_BY_SIGMA = (
+    (7, (8, 20)),
+    (12, (8, 9)),
+    (17, (8, 5)),
+    (22, (8, 3)),
+    (32, (8, 2)),
+    (60, (8, 1)),
+    (float("inf"), (11, 1)),
+)
 
 
 class PdasParams(OvercompleteParams, frozen=True, kw_only=True):
+    patch_size: base.PatchSize | None = None
     train_patches: base.TrainPatches = 10_000
     sparsity: base.Atoms | None = None
     rounds: Annotated[int, msgspec.Meta(ge=1, le=1000)] = 8
 
 
 def _resolve(params: PdasParams, context: base.Context) -> PdasParams:
-    return base.fill_unset(params, sparsity=base.by_sigma(_SPARSITY_BY_SIGMA, context.sigma))
+    size, sparsity = base.by_sigma(_BY_SIGMA, context.sigma)
+    return base.fill_unset(params, patch_size=size, sparsity=sparsity)
 
 
 def _pdas_coder(table: Floats, params: PdasParams, sigma: float) -> BlockCoder:

@@ -17,7 +17,7 @@ from dictrestore.methods.base import Context, Learned, Learner, Method
 
 
 class OvercompleteParams(base.Params, frozen=True, kw_only=True):
-    patch_size: base.PatchSize = 8
+    patch_size: base.PatchSize | None = 8
     atoms: base.Atoms = 256
     iterations: base.Iterations = 10
     train_patches: base.TrainPatches = 25_000
@@ -53,15 +53,17 @@ def overcomplete_method(
     params: type[P],
     make_coder: Callable[[Floats, P, float], BlockCoder],
     fit: RankOneFit,
-    resolve: Callable[[P, Context], P] | None = None,
+    resolve: Callable[[P, Context], P] = lambda params, _: base.fill_unset(params, patch_size=8),
 ) -> Method[P]:
     """A method that codes with `make_coder(atoms as rows, params, sigma)`."""
 
     def learn(images: Sequence[Floats], params: P, context: Context) -> Learned:
+        size = params.patch_size
+        assert size
         rng = np.random.default_rng(context.seed)
 
         def draw() -> list[Floats]:
-            patches = sample_patches(images, params.patch_size, params.train_patches, rng)
+            patches = sample_patches(images, size, params.train_patches, rng)
             return list(
                 map_blocks(
                     lambda span: centred_rows(patches[:, span]), spans(patches.shape[1], 2048)
@@ -71,7 +73,7 @@ def overcomplete_method(
         if context.model:
             start = context.model.arrays["dictionary"]
         else:  # patches are coded without their means, so the constant atom is left out
-            start = overcomplete_dct(params.patch_size, params.atoms + 1)[:, 1:]
+            start = overcomplete_dct(size, params.atoms + 1)[:, 1:]
         result = learn_ksvd(
             draw,
             np.ascontiguousarray(start.T),
@@ -82,7 +84,7 @@ def overcomplete_method(
         return Learned({"dictionary": result.dictionary.T}, timings=result.timings)
 
     def denoise(planes: Floats, params: P, context: Context) -> Floats:
-        assert context.model
+        assert context.model and params.patch_size
         table = np.ascontiguousarray(context.model.arrays["dictionary"].T)
         coder = make_coder(table, params, context.sigma)
         return average_patches(
