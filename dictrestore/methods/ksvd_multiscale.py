@@ -15,7 +15,7 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model, shipped_model
 from dictrestore.core.patches import average_patches, sample_patches
 from dictrestore.core.resample import resize_bicubic
-from dictrestore.core.threads import spans
+from dictrestore.core.threads import map_blocks, spans
 from dictrestore.learning.ksvd import BlockCoder, approximate_fit, exact_fit, learn_multiscale
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method
@@ -123,7 +123,8 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
         assert params.patch_size
         patches = sample_patches(images, params.patch_size, params.train_patches, rng, run)
         runs = spans(patches.shape[1] // run, _BLOCK_PATCHES // run)
-        return [centred_rows(patches[:, span.start * run : span.stop * run]) for span in runs]
+        blocks = [patches[:, span.start * run : span.stop * run] for span in runs]
+        return list(map_blocks(centred_rows, blocks))
 
     def make_coder(tree: Quadtree) -> BlockCoder:
         return lambda block: _coder(
