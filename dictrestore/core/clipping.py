@@ -12,16 +12,16 @@ _LEVELS = np.linspace(0, 3, 61)
 _SHARES = np.array([0.5 * math.erfc(level / 2**0.5) for level in _LEVELS])
 _RISES = np.exp(-0.5 * _LEVELS**2) / math.sqrt(2 * math.pi) - _LEVELS * _SHARES
 _ROUNDING = 1e-2
-_TRUST = 0.9  # filters lean toward the clipped pixels, and so undo some of the rise themselves
+_FEWEST_CLIPPED = 8
+_TRUST = 0.8  # filters lean toward the clipped pixels, and so undo some of the rise themselves
 
 
 def undo_clipping(denoised: Floats, noisy: Floats, sigma: float) -> Floats:
-    """Correct planes denoised from `noisy`, if that piles up at 0 or 255 as its noise would."""
+    """Correct planes denoised from `noisy`, if that piles up at its extremes as noise would."""
     pixels, observed = recorrelate(denoised), recorrelate(noisy)
-    for limit, inward in (0, 1), (255, -1):
-        distances = inward * (observed - limit)
-        clipped = np.count_nonzero(distances < _ROUNDING)
-        if clipped == 0 or distances.min() < -_ROUNDING:
+    for limit, inward in (observed.min(), 1), (observed.max(), -1):
+        clipped = np.count_nonzero(inward * (observed - limit) < _ROUNDING)
+        if clipped < _FEWEST_CLIPPED:
             continue
         means = inward * (pixels - limit) / sigma
         near = means < _LEVELS[-1]

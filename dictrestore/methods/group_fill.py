@@ -10,8 +10,8 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.resample import resize_bicubic
 from dictrestore.methods.group_filter import channel_sets, filter_groups
 
-# The filter's sigma falls between these multiples of the picture's standard deviation.
-_FIRST_SIGMA, _LAST_SIGMA = 0.35, 0.03
+# The filter's sigma falls between these multiples of the picture's contrast.
+_FIRST_SIGMA, _LAST_SIGMA = 0.08, 0.007
 _EXTRA_SIDE = 5  # patches start this much larger, and shrink
 _STEPS_PER_MATCH = 4
 _RELAXATION, _MOMENTUM = 1.8, 0.6
@@ -26,6 +26,7 @@ def fill_by_groups(
     stride: int,
     radius: int,
     steps: int,
+    contrast: float,
     noise: float,
 ) -> Floats:
     """Alternate the filter, at a falling sigma, with restoring the known pixels."""
@@ -36,11 +37,12 @@ def fill_by_groups(
         # Edges cross a wide hole at half the size, where a patch spans it.
         half = height // 2, width // 2
         unknown = resize_bicubic(holes[None], *half)[0] > 0.5
-        coarse = fill_by_groups(resize_bicubic(planes, *half), unknown, noise=noise / 2, **options)
+        coarse = fill_by_groups(
+            resize_bicubic(planes, *half), unknown, contrast=contrast, noise=noise / 2, **options
+        )
         planes = np.where(holes, resize_bicubic(coarse, height, width), planes)
 
-    contrast = max(float(planes[0].std()) / len(planes) ** 0.5, 1e-2)
-    sigmas = np.geomspace(_FIRST_SIGMA * contrast, _LAST_SIGMA * contrast, steps).clip(noise)
+    sigmas = (max(contrast, 1e-2) * np.geomspace(_FIRST_SIGMA, _LAST_SIGMA, steps)).clip(noise)
     velocity = np.zeros_like(planes)
     for step, sigma in enumerate(tracked(sigmas.tolist(), "inpainting")):
         if step % _STEPS_PER_MATCH == 0:

@@ -134,6 +134,7 @@ def _inpaint(planes: Floats, mask: Mask, params: NonlocalParams, context: Contex
         stride=params.stride,
         radius=params.search_radius,
         steps=_STEPS_PER_ITERATION * params.iterations,
+        contrast=context.contrast,
         noise=context.sigma,
     )
     if context.sigma > 0:
