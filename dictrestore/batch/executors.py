@@ -29,22 +29,24 @@ def run_in_processes(
     from concurrent.futures import ProcessPoolExecutor
 
     def new_pool() -> ProcessPoolExecutor:
-        return ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
+        # The first task starts the process, which inherits this and so leaves Ctrl-C to us.
+        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
+        try:
+            pool.submit(int)
+        finally:
+            signal.signal(signal.SIGINT, handler)
+        return pool
 
+    others = set(multiprocessing.active_children())
     # One pool for each worker, so that a worker that dies takes only its own job with it.
     idle, waiting = [new_pool() for _ in range(workers)], list(enumerate(jobs))[::-1]
     running: dict[Future[Outcome], tuple[int, ProcessPoolExecutor]] = {}
-    others = set(multiprocessing.active_children())
     try:
         while waiting or running:
             while waiting and idle:
                 (index, job), pool = waiting.pop(), idle.pop()
-                # A new process inherits this, so Ctrl-C cannot catch it while it starts.
-                handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-                try:
-                    running[pool.submit(work, job)] = index, pool
-                finally:
-                    signal.signal(signal.SIGINT, handler)
+                running[pool.submit(work, job)] = index, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 index, pool = running.pop(future)
                 died = isinstance(future.exception(), BrokenExecutor)
