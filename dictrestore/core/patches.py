@@ -5,6 +5,7 @@ also lets patches be cut and added back by copying whole rows of pixels.
 """
 
 from collections.abc import Callable, Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -164,6 +165,13 @@ def box_sum(plane: Array, size: int) -> Array:
     for offset in range(1, size):
         sums += rows[:, offset : offset + sums.shape[1]]
     return sums
+
+
+def spread_corners(
+    values: Floats, size: int, mode: Literal["constant", "edge"] = "constant"
+) -> Floats:
+    """For each pixel, the sum of the values at the corners of the patches that hold it."""
+    return box_sum(np.pad(values, (size - 1, 0), mode=mode), size)
 
 
 def box_mean(planes: Floats, size: int) -> Floats:

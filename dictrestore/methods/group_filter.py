@@ -7,7 +7,7 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.grouping import gather_patches, scatter_patches, scatter_values
 from dictrestore.core.matching import Groups
-from dictrestore.core.patches import box_sum
+from dictrestore.core.patches import spread_corners
 from dictrestore.core.threads import map_blocks
 
 Shrink = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
@@ -48,5 +48,5 @@ def filter_groups(
     for block, (sums, weights) in zip(blocks, map_blocks(process, blocks), strict=True):
         total[:, *block.window] += sums
         at_corners[block.window] += weights
-    coverage = box_sum(np.pad(at_corners, (size - 1, 0)), size)
+    coverage = spread_corners(at_corners, size)
     return np.divide(total, coverage, out=guide.copy(), where=coverage > 0)

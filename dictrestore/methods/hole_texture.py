@@ -7,7 +7,7 @@ from dictrestore.core.grouping import gather_patches, scatter_patches, scatter_v
 from dictrestore.core.holes import wide_holes, widened
 from dictrestore.core.interpolation import fill_smoothly
 from dictrestore.core.matching import find_groups
-from dictrestore.core.patches import box_mean, box_sum
+from dictrestore.core.patches import box_mean, box_sum, spread_corners
 
 _SIDE, _STRIDE, _RADIUS = 16, 12, 40
 _GRAIN_SIDE = 11  # detail finer than this is grain
@@ -51,4 +51,4 @@ def _matched_grain(grain: Floats, features: Floats, mask: Mask, holes: Mask) -> 
         )
         at_corners[block.window] += scatter_values(usable, targets, window.shape[1:])
     # Overlapping grains are independent, so they add as the root of their number.
-    return total / np.sqrt(box_sum(np.pad(at_corners, (_SIDE - 1, 0)), _SIDE).clip(1))
+    return total / np.sqrt(spread_corners(at_corners, _SIDE).clip(1))

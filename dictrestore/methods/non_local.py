@@ -15,7 +15,7 @@ import numpy as np
 from dictrestore.coding.group_wiener import mix_patches, mix_pixels
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.matching import find_groups
-from dictrestore.core.patches import box_sum
+from dictrestore.core.patches import box_sum, spread_corners
 from dictrestore.core.progress import tracked
 from dictrestore.core.resample import resize_bicubic
 from dictrestore.methods import base
@@ -113,7 +113,7 @@ def _filter_in_rounds(planes: Floats, params: NonlocalParams, sigma: float, seed
             left = _noise_left(planes[part] - noisy[part], size, sigma, step.kept)
             sigmas = left * (sigma * step.gain * (_COLOUR_GAIN if part.start else 1))
             guide[part] = filter_groups(noisy[part], guide[part], groups, size, step.shrink, sigmas)
-            around = box_sum(np.pad(left, (size - 1, 0), mode="edge"), size) / size**2
+            around = spread_corners(left, size, "edge") / size**2
             noisy[part] = guide[part] + step.kept / around * (noisy[part] - guide[part])
     return guide
 
