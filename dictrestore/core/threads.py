@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
@@ -18,7 +18,7 @@ Block = TypeVar("Block")
 Result = TypeVar("Result")
 
 _CGROUP_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-# Workers start with an empty context, so a nested `map_blocks` runs inline.
+# The helper threads and their number. They start with an empty context, so have no helpers.
 _pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
@@ -42,8 +42,8 @@ def using_cores(jobs: int | None) -> Iterator[None]:
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
     # temporary array goes back to the kernel, and page faults take up to a third of the time.
     np.empty(31 << 20, np.uint8)
-    with _single_threaded_blas(), ThreadPoolExecutor(workers) as executor:
-        token = _pool.set((executor, workers) if workers > 1 else None)
+    with _single_threaded_blas(), ThreadPoolExecutor(max(workers - 1, 1)) as executor:
+        token = _pool.set((executor, workers - 1) if workers > 1 else None)
         try:
             yield
         finally:
@@ -51,20 +51,43 @@ def using_cores(jobs: int | None) -> Iterator[None]:
             executor.shutdown(cancel_futures=True)
 
 
-def map_blocks(work: Callable[[Block], Result], blocks: Iterable[Block]) -> Iterator[Result]:
-    """Yield `work(block)` for each block, in order, with only a few results held at a time."""
+def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[Result]:
+    """Yield `work(block)` for each block, in order.
+
+    The caller works too, and threads take blocks unprompted: waking a thread costs as much as a
+    small block.
+    """
     pool = _pool.get()
-    if pool is None:
+    if pool is None or len(blocks) < 2:
         yield from map(work, blocks)
         return
-    executor, workers = pool
-    pending: deque[Future[Result]] = deque()
-    for block in blocks:
-        pending.append(executor.submit(work, block))
-        if len(pending) > 3 * workers:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()
+    executor, helpers = pool
+    outcomes = deque(Future[Result]() for _ in blocks)
+    unclaimed = deque(zip(blocks, outcomes, strict=True))
+
+    def take_one() -> bool:
+        try:
+            block, outcome = unclaimed.popleft()
+        except IndexError:
+            return False
+        try:
+            outcome.set_result(work(block))
+        except Exception as error:
+            outcome.set_exception(error)
+        return True
+
+    def take_all() -> None:
+        while take_one():
+            pass
+
+    try:
+        for _ in range(min(helpers, len(blocks) - 1)):
+            executor.submit(take_all)
+        while outcomes:
+            if outcomes[0].done() or not take_one():
+                yield outcomes.popleft().result()
+    finally:
+        unclaimed.clear()
 
 
 def interruptibly(work: Callable[[], Result]) -> Result:
