@@ -3,9 +3,13 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from dictrestore.coding.codes import SparseCodes, energies
 from dictrestore.core.arrays import Floats, Indices, Mask
+from dictrestore.core.threads import spans
+
+_CACHED_SCORES = 1 << 18
 
 # Given every signal's squared residual and whether it can take another atom: which should?
 Rule = Callable[[Floats, Mask], Mask]
@@ -38,8 +42,35 @@ def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Flo
 
 
 def _best_correlated(residuals: Floats, table: Floats) -> Indices:
-    scores = residuals @ table.T
-    return np.abs(scores, out=scores).argmax(axis=1)
+    best = np.empty(len(residuals), np.intp)
+    for span in spans(len(residuals), max(_CACHED_SCORES // len(table), 256)):
+        scores = residuals[span] @ table.T
+        np.abs(scores, out=scores).argmax(axis=1, out=best[span])
+    return best
+
+
+class _Directions:
+    """Each signal's orthonormal directions, packed: most signals have few, and some have many."""
+
+    def __init__(self, count: int, slots: int, length: int, dtype: DTypeLike) -> None:
+        self._store = np.empty((min(slots, 4) * count + 1, length), dtype)
+        self._store[0], self._filled = 0, 1  # the row of every slot that is not in use
+        self._rows = np.zeros((slots, count), np.int32)
+
+    def add(self, signals: Indices, slots: Indices, directions: Floats) -> None:
+        start, self._filled = self._filled, self._filled + len(signals)
+        if self._filled > len(self._store):
+            full, self._store = (
+                self._store,
+                np.empty_like(self._store, shape=(2 * self._filled, directions.shape[1])),
+            )
+            self._store[:start] = full[:start]
+        self._store[start : self._filled] = directions
+        self._rows[slots, signals] = np.arange(start, self._filled)
+
+    def of(self, signals: Indices, depth: int) -> Floats:
+        """(depth, signals, length), with zeros where a signal has fewer."""
+        return self._store.take(self._rows[:depth].take(signals, axis=1), axis=0)
 
 
 def pursue(
@@ -57,7 +88,7 @@ def pursue(
     errors = energies(residuals)
     negligible = errors * (10 * precision) ** 2
     able, used = errors > 0, np.zeros(count, np.intp)
-    directions = np.zeros((2, count, length), signals.dtype)
+    directions = _Directions(count, sparsity, length, signals.dtype)
     rounds = []
     while (active := np.flatnonzero(rule(errors, able))).size:
         remainder, slots = residuals.take(active, axis=0), used[active]
@@ -65,7 +96,7 @@ def pursue(
         direction, depth = table.take(chosen, axis=0), int(slots.max())
         overlaps = np.empty((0, len(active)), signals.dtype)
         if depth:
-            earlier = directions[:depth].take(active, axis=1)
+            earlier = directions.of(active, depth)
             overlaps = np.einsum("tmn,mn->tm", earlier, direction)
             direction -= np.einsum("tmn,tm->mn", earlier, overlaps)
         norms = np.sqrt(energies(direction))
@@ -74,9 +105,7 @@ def pursue(
         inverse_norms = independent / np.maximum(norms, precision)
         direction *= inverse_norms[:, None]
         gains = np.einsum("mn,mn->m", direction, remainder)
-        if depth == len(directions):
-            directions = np.concatenate([directions, np.zeros_like(directions)])
-        directions[slots, active] = direction
+        directions.add(active, slots, direction)
         direction *= gains[:, None]
         remainder -= direction
         residuals[active], errors[active] = remainder, energies(remainder)

@@ -5,17 +5,17 @@ then one run of memory, at only `size` times the space of the image.
 """
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dictrestore.core.arrays import Array, Floats, Indices
+from dictrestore.core.patches import sliding
 
 
 def gather_patches(planes: Array, corners: Indices, size: int) -> Array:
     """The patches of planes (C, H, W) at `corners`, as (*corners.shape, size * size * C)."""
     channels, height, _ = planes.shape
     pixels = np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(height, -1)
-    strips = sliding_window_view(pixels, size * channels, axis=1)[:, ::channels].swapaxes(0, 1)
-    return sliding_window_view(strips.ravel(), size * size * channels)[:: size * channels][corners]
+    strips = sliding(pixels, size * channels, 1, channels).swapaxes(0, 1)
+    return sliding(strips.ravel(), size * size * channels, 0, size * channels)[corners]
 
 
 def scatter_patches(

@@ -15,7 +15,9 @@ def fill_smoothly(planes: Floats, mask: Mask) -> Floats:
 
     The values under the mask are not read. At least one pixel must be known.
     """
-    return np.stack(list(map_blocks(lambda plane: _fill(np.where(mask, 0, plane), mask), [*planes])))
+    return np.stack(
+        list(map_blocks(lambda plane: _fill(np.where(mask, 0, plane), mask), [*planes]))
+    )
 
 
 def _fill(plane: Floats, mask: Mask) -> Floats:

@@ -26,8 +26,8 @@ def _invert_factor(matrices: Floats, lower: Floats, upper: Floats) -> None:
     """
     size = matrices.shape[1]
     if size <= _SMALLEST_SPLIT:
-        lower[:] = _eliminate(matrices.transpose(1, 2, 0).copy()).transpose(2, 0, 1)
-        upper[:] = lower.swapaxes(1, 2)
+        factors = _eliminate(matrices.transpose(1, 2, 0))
+        lower[:], upper[:] = factors.transpose(2, 0, 1), factors.T
         return
     half = -(-size // (2 * _SMALLEST_SPLIT)) * _SMALLEST_SPLIT
     first, second = np.s_[:, :half, :half], np.s_[:, half:, half:]
@@ -42,12 +42,12 @@ def _invert_factor(matrices: Floats, lower: Floats, upper: Floats) -> None:
 
 
 def _eliminate(matrices: Floats) -> Floats:
-    """The inverse factors of (k, k, count) matrices, in place, with each step along the batch."""
-    for pivot, row in enumerate(matrices):
-        scale = 1 / np.sqrt(row[pivot])
-        column = row[pivot + 1 :] * scale
-        row[pivot], matrices[pivot + 1 :, pivot] = 1, 0
-        row *= scale
-        matrices[pivot + 1 :] -= column[:, None] * row
-        row[pivot + 1 :] = 0
-    return matrices
+    """The inverse factors of (k, k, count) matrices, by elimination on [M | I] along the batch."""
+    size = len(matrices)
+    rows = np.zeros((size, 2 * size, matrices.shape[2]), matrices.dtype)
+    rows[:, :size] = matrices
+    np.einsum("iic->ic", rows[:, size:])[:] = 1
+    for pivot, row in enumerate(rows[:-1]):
+        live = slice(pivot + 1, pivot + 1 + size)
+        rows[pivot + 1 :, live] -= (row[pivot + 1 : size] / row[pivot])[:, None] * row[live]
+    return rows[:, size:] / np.sqrt(np.einsum("iic->ic", rows[:, :size]))[:, None]

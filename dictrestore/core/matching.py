@@ -1,5 +1,6 @@
 """Find groups of similar patches."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import product
 
@@ -9,7 +10,9 @@ from dictrestore.core.arrays import Floats, Indices, Mask
 from dictrestore.core.patches import Window, box_sum, extract_patches
 from dictrestore.core.threads import map_blocks, spans
 
-_BLOCK_TILES = 14  # down one block, which is a single tile wide
+_BLOCK_TILES = 16  # down one block, which is matched a single tile wide
+# Filtering fewer groups than this at once makes calls so short that threads wait for the GIL.
+_FEWEST_GROUPS = 500
 # References this close together share one search window, and so one matrix product.
 _TILE_PIXELS = 35
 # A prime, so that the candidates along one edge fall into different buckets.
@@ -57,7 +60,8 @@ def find_groups(
 
     def match(block: Window) -> Groups:
         down, across = rows[block[0]], columns[block[1]]
-        top, left = window = _reach(down, radius, size), _reach(across, radius, size)
+        top = _reach(down, radius, size, planes.shape[1])
+        left = _reach(across, radius, size, planes.shape[2])
         pixels = planes[:, top, left]
         height, width = pixels.shape[1], pixels.shape[2] - size + 1
         down = down - top.start
@@ -65,18 +69,40 @@ def find_groups(
         searches = []
         for span in spans(len(down), tile):
             if (chosen := references[span][wanted[block][span]]).size:
-                reach = _reach(down[span], radius, 1)
+                reach = _reach(down[span], radius, 1, height)
                 searches.append((chosen, slice(reach.start * width, reach.stop * width)))
         barred = None if sources is None else ~sources[top, left][: height - size + 1, :width]
         row, column = np.divmod(_nearest(pixels, searches, size, count, barred), width)
-        return Groups(window, column * height + row)
+        return Groups((top, left), column * height + row)
 
     blocks = product(spans(len(rows), _BLOCK_TILES * tile), spans(len(columns), tile))
-    return list(map_blocks(match, [block for block in blocks if wanted[block].any()]))
+    return _join_small(map_blocks(match, [block for block in blocks if wanted[block].any()]))
 
 
-def _reach(corners: Indices, radius: int, size: int) -> slice:
-    return slice(max(int(corners[0]) - radius, 0), int(corners[-1]) + radius + size)
+def _join_small(blocks: Iterable[Groups]) -> list[Groups]:
+    """Extend each block that has few groups by its overlapping neighbours on the right."""
+    joined: list[Groups] = []
+    for block in blocks:
+        rows, columns = block.window
+        last = joined[-1] if joined else None
+        if (
+            last
+            and len(last.corners) < _FEWEST_GROUPS
+            and last.window[0] == rows
+            and last.window[1].start <= columns.start < last.window[1].stop
+        ):
+            left = last.window[1].start
+            moved = block.corners + (columns.start - left) * (rows.stop - rows.start)
+            joined[-1] = Groups(
+                (rows, slice(left, columns.stop)), np.concatenate([last.corners, moved])
+            )
+        else:
+            joined.append(block)
+    return joined
+
+
+def _reach(corners: Indices, radius: int, size: int, length: int) -> slice:
+    return slice(max(int(corners[0]) - radius, 0), min(int(corners[-1]) + radius + size, length))
 
 
 def _nearest(

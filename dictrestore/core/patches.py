@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.progress import tracked
@@ -22,16 +22,20 @@ Window = tuple[slice, slice]
 Transform = Callable[[Floats, int], Floats]
 
 
+def sliding(array: Array, size: int, axis: int, step: int = 1) -> Array:
+    """`sliding_window_view` with a step, and without its checks, which hold the GIL too long."""
+    shape, strides = list(array.shape), list(array.strides)
+    shape[axis], strides[axis] = (shape[axis] - size) // step + 1, strides[axis] * step
+    return as_strided(array, (*shape, size), (*strides, array.strides[axis]))
+
+
 def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | None = None) -> Floats:
     """Every patch of a small plane, as the columns of `out` or a new array, in raster order."""
-    height, width = plane.shape
-    rows, columns = (height - size) // stride + 1, (width - size) // stride + 1
-    shifted = np.empty((size, height, columns), plane.dtype)
-    shifted[:] = sliding_window_view(plane, size, axis=1)[:, ::stride].transpose(2, 0, 1)
-    grid = size, size, rows, columns
-    patches = np.empty(grid, plane.dtype) if out is None else out.reshape(grid)
-    patches[:] = sliding_window_view(shifted, size, axis=1)[:, ::stride].transpose(3, 0, 1, 2)
-    return patches.reshape(size * size, rows * columns)
+    shifted = sliding(plane, size, 1, stride).transpose(2, 0, 1).copy()
+    grid = sliding(shifted, size, 1, stride).transpose(3, 0, 1, 2)
+    patches = np.empty(grid.shape, plane.dtype) if out is None else out.reshape(grid.shape)
+    patches[:] = grid
+    return patches.reshape(size * size, -1)
 
 
 def add_patches(patches: Floats, shape: tuple[int, ...], size: int, stride: int = 1) -> Floats:

@@ -22,7 +22,7 @@ from dictrestore.core.resample import enlarge_bicubic, reduce_bicubic, resize_bi
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.learning.ksvd import approximate_fit, learn_ksvd
 
-_BLOCK_PIXELS = 1024
+_BLOCK_PIXELS = 2048
 _ZOOMS = (1.0, 0.85, 0.7, 0.55)
 _FLAT_STEP = 2.0  # a pixel whose neighbours differ less has nothing to teach
 _DICTIONARY_SAMPLES = 60_000
@@ -136,7 +136,7 @@ def _learn_anchors(
     )
     patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-9
     learned = learn_ksvd(
-        lambda: [patches[span] for span in spans(len(patches), 2 * _BLOCK_PIXELS)],
+        lambda: [patches[span] for span in spans(len(patches), _BLOCK_PIXELS)],
         patches[:atoms],
         lambda table: lambda block: pursue(block, table, until_below(0), 1),
         approximate_fit,

@@ -18,13 +18,29 @@ Draw = Callable[[], Sequence[Floats]]
 BlockCoder = Callable[[Floats], SparseCodes]
 
 _DUPLICATE_COHERENCE = 0.99
+_FAINTEST_TRACE = 1e-30
+# At this tr(G^2) / tr(G)^2, the second eigenvalue is 6% of the first; its sixth power is rounding.
+_RANK_ONE_PURITY = 0.9
+_MOST_SQUARINGS = 20  # directions that this cannot part fit equally well
 
 
 def exact_fit(errors: Floats, values: Floats) -> Floats:
     """The leading right singular vector of E, through the smaller of its two Gram matrices."""
     if len(errors) < errors.shape[1]:
-        return np.linalg.eigh(errors @ errors.T)[1][:, -1] @ errors
-    return np.linalg.eigh(errors.T @ errors)[1][:, -1]
+        return _leading_eigenvector(errors @ errors.T) @ errors
+    return _leading_eigenvector(errors.T @ errors)
+
+
+def _leading_eigenvector(gram: Floats) -> Floats:
+    """Square the matrix until one direction is all that is left: far quicker than `eigh`."""
+    if not (trace := gram.trace()) > _FAINTEST_TRACE:
+        return np.zeros_like(gram[0])
+    for _ in range(_MOST_SQUARINGS):
+        gram = gram / trace
+        gram = gram @ gram
+        if (trace := gram.trace()) > _RANK_ONE_PURITY:
+            break
+    return gram @ (gram @ gram[gram.diagonal().argmax()])
 
 
 def approximate_fit(errors: Floats, values: Floats) -> Floats:

@@ -7,7 +7,7 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.learning.alternation import Alternation, alternate
 
-_BLOCK_PATCHES = 2048
+_BLOCK_PATCHES = 2560
 
 
 def learn_orthogonal(

@@ -12,7 +12,7 @@ from dictrestore.core.operators import Operator, edge_padding
 from dictrestore.core.patches import sum_patches
 from dictrestore.learning.goal.cost import smoothed_power
 
-_BLOCK_SHAPE = (16, 128)
+_BLOCK_SHAPE = (32, 128)
 
 
 @dataclass(frozen=True)

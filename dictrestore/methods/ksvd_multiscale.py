@@ -39,7 +39,7 @@ _TWO_SCALES = (
 # The shipped starting dictionaries: patch sides for each number of scales.
 SHIPPED_SIZES = {1: (8,), 2: (10, 12, 16, 20), 3: (20,)}
 _NORMAL_93RD_PERCENTILE = 1.4758
-_BLOCK_PATCHES = 512
+_BLOCK_PATCHES = 1024
 
 
 class MultiscaleParams(base.Params, frozen=True, kw_only=True):

@@ -15,6 +15,10 @@ from dictrestore.learning.ksvd import BlockCoder, RankOneFit, learn_ksvd
 from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method
 
+# A pursuit's last rounds serve few patches and hold the GIL, so its blocks are large.
+_BLOCK_VALUES = 1 << 19
+_FEWEST_BLOCKS = 4
+
 
 class OvercompleteParams(base.Params, frozen=True, kw_only=True):
     patch_size: base.PatchSize | None = 8
@@ -64,11 +68,9 @@ def overcomplete_method(
 
         def draw() -> list[Floats]:
             patches = sample_patches(images, size, params.train_patches, rng)
-            return list(
-                map_blocks(
-                    lambda span: centred_rows(patches[:, span]), spans(patches.shape[1], 2048)
-                )
-            )
+            count = patches.shape[1]
+            blocks = spans(count, min(_BLOCK_VALUES // size**2, -(-count // _FEWEST_BLOCKS)))
+            return list(map_blocks(lambda span: centred_rows(patches[:, span]), blocks))
 
         if context.model:
             start = context.model.arrays["dictionary"]
@@ -93,6 +95,7 @@ def overcomplete_method(
             lambda patches, _: subtract_residuals(patches, coder),
             stride=params.stride,
             input_weight=params.noisy_weight / context.sigma / params.stride**2,
+            block_shape=(max(_BLOCK_VALUES // params.patch_size**2 // 128, 4), 128),
         )
 
     learner = Learner(
