@@ -10,9 +10,10 @@ from dictrestore.core.arrays import Floats, Indices, Mask
 from dictrestore.core.patches import Window, box_sum, extract_patches
 from dictrestore.core.threads import map_blocks, spans
 
-_BLOCK_TILES = 16  # down one block, which is matched a single tile wide
+# Blocks are matched a single tile wide, and as tall as gives their Gram matrices this many values.
+_BLOCK_VALUES = 1_300_000
 # Filtering fewer groups than this at once makes calls so short that threads wait for the GIL.
-_FEWEST_GROUPS = 500
+_FEWEST_GROUPS = 450
 # References this close together share one search window, and so one matrix product.
 _TILE_PIXELS = 35
 # A prime, so that the candidates along one edge fall into different buckets.
@@ -75,7 +76,8 @@ def find_groups(
         row, column = np.divmod(_nearest(pixels, searches, size, count, barred), width)
         return Groups((top, left), column * height + row)
 
-    blocks = product(spans(len(rows), _BLOCK_TILES * tile), spans(len(columns), tile))
+    tiles_down = min(max(_BLOCK_VALUES // (tile * count) ** 2, 4), 16)
+    blocks = product(spans(len(rows), tiles_down * tile), spans(len(columns), tile))
     return _join_small(map_blocks(match, [block for block in blocks if wanted[block].any()]))
 
 

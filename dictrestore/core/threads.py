@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,8 +19,17 @@ Block = TypeVar("Block")
 Result = TypeVar("Result")
 
 _CGROUP_QUOTA = Path("/sys/fs/cgroup/cpu.max")
-# The helper threads and their number. They start with an empty context, so have no helpers.
-_pool: ContextVar[tuple[ThreadPoolExecutor, int] | None] = ContextVar("pool", default=None)
+
+
+@dataclass
+class _Helpers:
+    executor: ThreadPoolExecutor
+    count: int
+    dismissed: bool = False
+
+
+# Helpers start with an empty context, so they have no helpers of their own.
+_helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
 
@@ -38,17 +48,18 @@ def allowed_cores() -> int:
 @contextmanager
 def using_cores(jobs: int | None) -> Iterator[None]:
     """Give `map_blocks` `jobs` threads (None: all allowed), and hold BLAS to one."""
-    workers = jobs or allowed_cores()
+    count = (jobs or allowed_cores()) - 1
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
     # temporary array goes back to the kernel, and page faults take up to a third of the time.
     np.empty(31 << 20, np.uint8)
-    with _single_threaded_blas(), ThreadPoolExecutor(max(workers - 1, 1)) as executor:
-        token = _pool.set((executor, workers - 1) if workers > 1 else None)
+    with _single_threaded_blas(), ThreadPoolExecutor(max(count, 1)) as executor:
+        helpers = _Helpers(executor, count)
+        token = _helpers.set(helpers if count else None)
         try:
             yield
         finally:
-            _pool.reset(token)
-            executor.shutdown(cancel_futures=True)
+            helpers.dismissed = True  # or Ctrl-C would wait for every block that is left
+            _helpers.reset(token)
 
 
 def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[Result]:
@@ -57,11 +68,10 @@ def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iter
     The caller works too, and threads take blocks unprompted: waking a thread costs as much as a
     small block.
     """
-    pool = _pool.get()
-    if pool is None or len(blocks) < 2:
+    helpers = _helpers.get()
+    if helpers is None or len(blocks) < 2:
         yield from map(work, blocks)
         return
-    executor, helpers = pool
     outcomes = deque(Future[Result]() for _ in blocks)
     unclaimed = deque(zip(blocks, outcomes, strict=True))
 
@@ -77,12 +87,12 @@ def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iter
         return True
 
     def take_all() -> None:
-        while take_one():
+        while not helpers.dismissed and take_one():
             pass
 
     try:
-        for _ in range(min(helpers, len(blocks) - 1)):
-            executor.submit(take_all)
+        for _ in range(min(helpers.count, len(blocks) - 1)):
+            helpers.executor.submit(take_all)
         while outcomes:
             if outcomes[0].done() or not take_one():
                 yield outcomes.popleft().result()

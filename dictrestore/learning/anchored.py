@@ -38,13 +38,13 @@ class Stage:
 
 
 def apply_stage(stage: Stage, small: Floats, poses: Poses, estimate: Floats | None) -> Floats:
-    """A better enlargement of `small` (C, h, w).
+    """A better enlargement of `small` (C, h, w), which may overwrite `estimate`.
 
     Anchors are chosen on the first plane, so that the edges of all planes stay together.
     """
     scale = round(stage.maps.shape[2] ** 0.5)
     around = Neighbourhoods(small, poses, scale, estimate)
-    result = np.array(enlarge_bicubic(small, scale) if estimate is None else estimate, order="C")
+    result = enlarge_bicubic(small, scale) if estimate is None else np.ascontiguousarray(estimate)
 
     def add_detail(span: slice) -> None:
         pixels = np.arange(span.start, span.stop)

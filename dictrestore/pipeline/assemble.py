@@ -8,10 +8,13 @@ from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.interpolation import fill_smoothly
 from dictrestore.core.progress import tracked
 from dictrestore.core.resample import enlarge_bicubic
+from dictrestore.core.threads import map_blocks, spans
 from dictrestore.methods.base import Context
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
+
+_STRIP_VALUES = 1 << 17
 
 
 def assemble(source: Source, context: Context, run: Callable[[tiles.Tile], Floats]) -> Array:
@@ -25,13 +28,19 @@ def assemble(source: Source, context: Context, run: Callable[[tiles.Tile], Float
     colour = result[..., : source.colour.shape[2]]
     for tile in tracked(_choose_tiles(source, context), "tiles"):
         target = tile.scaled(scale)
-        planes = run(tile)
-        changed = _changed_pixels(source, tile, context)
-        restored = source.to_pixels(planes[:, *target.core_in_window])
-        np.copyto(colour[target.core], restored, where=changed)
+        planes = run(tile)[:, *target.core_in_window]
+        _store(source, planes, colour[target.core], _changed_pixels(source, tile, context))
         if source.has_alpha and context.task != "denoise":
             _restore_alpha(source, tile, scale, result[..., -1])
     return result
+
+
+def _store(source: Source, planes: Floats, pixels: Array, changed: Mask | bool) -> None:
+    def convert(rows: slice) -> None:
+        where = changed if isinstance(changed, bool) else changed[rows]
+        np.copyto(pixels[rows], source.to_pixels(planes[:, rows]), where=where)
+
+    list(map_blocks(convert, spans(len(pixels), max(_STRIP_VALUES // pixels[0].size, 1))))
 
 
 def _choose_tiles(source: Source, context: Context) -> list[tiles.Tile]:

@@ -1,4 +1,5 @@
 import os
+import time
 
 import numpy as np
 import pytest
@@ -65,6 +66,14 @@ def test_blocks_come_back_in_order_and_blas_is_released():
         with pytest.raises(ZeroDivisionError):
             list(map_blocks(lambda n: 1 / n, [1, 0]))
     assert threadpool_info() == before
+
+
+def test_helpers_take_no_more_blocks_once_the_caller_has_left():
+    started = []
+    with using_cores(2):
+        abandoned = map_blocks(lambda block: (started.append(block), time.sleep(0.01)), range(500))
+        next(abandoned)
+    assert len(started) < 500
 
 
 def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch):

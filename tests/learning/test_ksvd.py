@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from dictrestore.coding.pursuit import pursue, until_below
 from dictrestore.coding.quadtree import Quadtree
@@ -33,6 +35,18 @@ def test_the_exact_fit_is_the_leading_singular_vector(uses, rng):
     errors = rng.standard_normal((uses, 10))
     direction = unit_rows(ksvd.exact_fit(errors, np.ones(uses))[None])[0]
     assert abs(direction @ np.linalg.svd(errors)[2][0]) == pytest.approx(1)
+
+
+@given(st.integers(1, 80), st.integers(1, 64), st.sampled_from([1e-6, 1, 1e6]))
+def test_the_exact_fit_explains_as_much_as_the_svd_in_float32(uses, length, size):
+    errors = size * np.random.default_rng(uses).standard_normal((uses, length), np.float32)
+    direction = unit_rows(ksvd.exact_fit(errors, np.ones(uses))[None])[0]
+    assert np.linalg.norm(errors @ direction) == pytest.approx(np.linalg.norm(errors, 2), rel=1e-5)
+
+
+def test_the_exact_fit_copes_with_ties_and_with_nothing_to_fit():
+    assert np.linalg.norm(ksvd.exact_fit(np.eye(8, dtype=np.float32), np.ones(8))) > 0
+    assert not ksvd.exact_fit(np.zeros((9, 8), np.float32), np.ones(9)).any()
 
 
 def test_dead_and_duplicate_atoms_become_the_worst_patches(rng):
