@@ -9,6 +9,7 @@ import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 from dictrestore.core.errors import InputError, UsageError
@@ -30,12 +31,8 @@ def run_in_processes(
 
     def new_pool() -> ProcessPoolExecutor:
         pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-        # The first task starts the process, which inherits this and so leaves Ctrl-C to us.
-        handler = signal.signal(signal.SIGINT, signal.SIG_IGN)
-        try:
-            pool.submit(int)
-        finally:
-            signal.signal(signal.SIGINT, handler)
+        with _holding_interrupts():
+            pool.submit(int)  # the first task starts the process
         return pool
 
     others = set(multiprocessing.active_children())
@@ -91,8 +88,23 @@ def run_on_cluster(
             yield index, outcome
 
 
+@contextmanager
+def _holding_interrupts() -> Iterator[None]:
+    """Ctrl-C waits for the end of the block, and never reaches a process started within it."""
+    if not hasattr(signal, "pthread_sigmask"):  # Windows
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _start_worker() -> None:
     import multiprocessing
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def follow_parent() -> None:
         parent = multiprocessing.parent_process()
