@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dictrestore.core.arrays import Array
 from dictrestore.core.errors import blaming
 from dictrestore.core.model import Model, read_model
-from dictrestore.pipeline.request import Request, check_model
+from dictrestore.pipeline.request import Request, check_model, make_plan
 from dictrestore.pipeline.restore import restore
 from dictrestore.pipeline.source import make_source
 from dictrestore.pipeline.train import train
@@ -78,7 +78,7 @@ def denoise(
         seed=seed,
         jobs=jobs,
     )
-    return restore(request, image, alpha=alpha).image
+    return restore(make_plan(request), image, alpha=alpha).image
 
 
 def inpaint(
@@ -118,7 +118,7 @@ def inpaint(
         seed=seed,
         jobs=jobs,
     )
-    return restore(request, image, np.asarray(mask), alpha).image
+    return restore(make_plan(request), image, np.asarray(mask), alpha).image
 
 
 def superres(
@@ -157,7 +157,7 @@ def superres(
         seed=seed,
         jobs=jobs,
     )
-    return restore(request, image, alpha=alpha).image
+    return restore(make_plan(request), image, alpha=alpha).image
 
 
 def learn(
@@ -198,7 +198,9 @@ def learn(
         jobs=jobs,
     )
     several = [images] if isinstance(images, np.ndarray) and images.ndim < 4 else images
-    return train(request, (make_source(image, None, alpha, data_range) for image in several))
+    return train(
+        make_plan(request), (make_source(image, None, alpha, data_range) for image in several)
+    )
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:

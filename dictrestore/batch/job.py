@@ -3,7 +3,7 @@
 import statistics
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from dictrestore.batch.scoring import reference_pixels, score
@@ -17,7 +17,7 @@ from dictrestore.files.formats import FORMATS
 from dictrestore.files.images import read_picture, write_picture
 from dictrestore.files.masks import derived_mask, painted_mask
 from dictrestore.files.picture import Page, Picture
-from dictrestore.pipeline.request import Request, make_plan
+from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.restore import restore
 from dictrestore.reports.previews import make_previews
 from dictrestore.reports.report import Result
@@ -27,7 +27,7 @@ _PREVIEW_SIDE = 360
 
 @dataclass(frozen=True)
 class Job:
-    request: Request
+    plan: Plan
     input: Path
     output: Path
     format: str | None = None  # None keeps the input's
@@ -39,7 +39,7 @@ class Job:
     previews: bool = False
 
     def failed(self, error: str) -> Result:
-        task, method = self.request.task, self.request.method
+        task, method = self.plan.request.task, self.plan.name
         return Result(input=str(self.input), task=task, method=method, status="failed", error=error)
 
 
@@ -56,7 +56,7 @@ def run_job(job: Job) -> Result:
 
 
 def _run(job: Job) -> Result:
-    scale = make_plan(job.request).scale
+    scale, request = job.plan.scale, job.plan.request
     picture = read_picture(job.input, job.max_pixels, scale)
     target = FORMATS[job.format or picture.format]
     with blaming(job.input):
@@ -73,9 +73,8 @@ def _run(job: Job) -> Result:
     started = time.perf_counter()
     restored = []
     for page, mask in zip(tracked(picture.pages, "pages"), masks, strict=True):
-        request = replace(job.request, data_range=job.request.data_range or page.white)
         with blaming(job.input):
-            restored.append(restore(request, page.pixels, mask, page.alpha))
+            restored.append(restore(job.plan, page.pixels, mask, page.alpha, page.white))
         if page.white:
             restored[-1].image.clip(0, page.white, out=restored[-1].image)
     seconds = time.perf_counter() - started
@@ -86,7 +85,7 @@ def _run(job: Job) -> Result:
     if filled == 0:
         warnings.append("the mask is empty, so nothing was filled")
     scores = [
-        score(before, after, clean, job.request.data_range)
+        score(before, after, clean, request.data_range)
         for before, after, clean in zip(picture.pages, output.pages, references, strict=True)
     ]
     psnr_before, ssim_before, psnr, ssim = map(_mean, zip(*scores, strict=True))
@@ -98,7 +97,7 @@ def _run(job: Job) -> Result:
     return Result(
         input=str(job.input),
         output=str(job.output),
-        task=job.request.task,
+        task=request.task,
         method=restored[0].method,
         params=restored[0].params,
         sigma=_mean(each.sigma for each in restored),

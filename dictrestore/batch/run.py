@@ -14,7 +14,7 @@ from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.limits import MAX_PIXELS
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.masks import check_mask_rule
-from dictrestore.pipeline.request import Request, make_plan
+from dictrestore.pipeline.request import Plan
 from dictrestore.reports.report import Result
 
 # A larger file keeps every core busy by itself, and several at once would multiply the memory.
@@ -39,17 +39,17 @@ class Batch:
     scheduler: str | None = None
 
 
-def plan_batch(batch: Batch, request: Request, previews: bool) -> list[Job | Result]:
+def plan_batch(batch: Batch, plan: Plan, previews: bool) -> list[Job | Result]:
     """For each input a job or, if it is skipped or cannot start, its result."""
     if batch.overwrite and batch.skip_existing:
         raise UsageError("give --overwrite or --skip-existing, not both")
-    if request.task == "inpaint" and (batch.mask is None) == (batch.mask_from is None):
+    if plan.request.task == "inpaint" and (batch.mask is None) == (batch.mask_from is None):
         raise UsageError("give either --mask PATH or --mask-from alpha|nan|'#RRGGBB'")
     if batch.mask_from is not None:
         check_mask_rule(batch.mask_from)
-    plan = make_plan(request)
-    request = replace(request, method=plan.name)
-    tag = {"denoise": ".denoised", "inpaint": ".inpainted"}.get(request.task, f".x{plan.scale}")
+    tag = {"denoise": ".denoised", "inpaint": ".inpainted"}.get(
+        plan.request.task, f".x{plan.scale}"
+    )
     excluded = [Path(each) for each in (batch.out, batch.mask, batch.reference) if each]
     inputs = find_inputs(batch.inputs, batch.recursive, excluded)
     outputs = plan_outputs(inputs, batch.out, tag, batch.format)
@@ -61,7 +61,7 @@ def plan_batch(batch: Batch, request: Request, previews: bool) -> list[Job | Res
     planned: list[Job | Result] = []
     for output in outputs:
         job = Job(
-            request,
+            plan,
             output.source.path,
             output.path,
             output.format,
@@ -98,7 +98,7 @@ def run_batch(
             named = replace(result, input=str(job.input), output=result.output and str(job.output))
             yield indices[position], named
         return
-    cores = next(iter(jobs.values())).request.jobs or allowed_cores()
+    cores = next(iter(jobs.values())).plan.request.jobs or allowed_cores()
     small = [index for index, job in jobs.items() if _is_small(job.input)]
     if cores > 1 and len(small) >= 2 * cores:
         sent = [_with_cores(jobs.pop(index), 1) for index in small]
@@ -112,13 +112,13 @@ def _is_small(path: Path) -> bool:
 
 
 def _with_cores(job: Job, cores: int) -> Job:
-    return replace(job, request=replace(job.request, jobs=cores))
+    return replace(job, plan=job.plan.with_jobs(cores))
 
 
 def _for_cluster(job: Job) -> Job:
     """Workers have their own working folder, and run one job for each of their threads."""
     return replace(
-        _with_cores(job, job.request.jobs or 1),
+        _with_cores(job, job.plan.request.jobs or 1),
         input=job.input.absolute(),
         output=job.output.absolute(),
         mask=job.mask and job.mask.absolute(),

@@ -8,7 +8,7 @@ from dictrestore.batch.inputs import Input
 from dictrestore.core.errors import InputError, blaming
 from dictrestore.core.model import Model
 from dictrestore.files.images import read_picture
-from dictrestore.pipeline.request import Request
+from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, make_source
 from dictrestore.pipeline.train import train
 
@@ -19,7 +19,7 @@ class Training:
     errors: Mapping[Path, str]  # the files that were left out
 
 
-def train_on_files(request: Request, inputs: Sequence[Input], max_pixels: int) -> Training:
+def train_on_files(plan: Plan, inputs: Sequence[Input], max_pixels: int) -> Training:
     errors = {}
 
     def sources() -> Iterator[Source]:
@@ -28,13 +28,13 @@ def train_on_files(request: Request, inputs: Sequence[Input], max_pixels: int) -
                 for page in read_picture(each.path, max_pixels).pages:
                     with blaming(each.path):
                         yield make_source(
-                            page.pixels, None, page.alpha, request.data_range or page.white
+                            page.pixels, None, page.alpha, plan.request.data_range or page.white
                         )
             except InputError as error:
                 errors[each.path] = str(error)
 
     try:
-        return Training(train(request, sources()), errors)
+        return Training(train(plan, sources()), errors)
     except InputError:
         if len(errors) < len(inputs):
             raise

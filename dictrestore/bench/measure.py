@@ -19,6 +19,7 @@ from dictrestore.core.metrics import psnr, ssim
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.images import read_picture
+from dictrestore.pipeline.request import make_plan
 from dictrestore.pipeline.restore import Restoration, restore
 from dictrestore.reports.previews import make_previews
 from dictrestore.reports.report import Result
@@ -128,7 +129,7 @@ def _solve(cell: Cell, problem: Problem) -> tuple[Restoration, float]:
             request.params.get("sigma") or problem.sigma,
         )
     else:
-        restored = restore(request, problem.degraded, problem.mask, alpha=False)
+        restored = restore(make_plan(request), problem.degraded, problem.mask, alpha=False)
     return restored, seconds or time.perf_counter() - started
 
 

@@ -60,15 +60,15 @@ def _learn(flags: Mapping[str, Any]) -> int:
     from dictrestore.batch.outputs import refuse_existing
     from dictrestore.batch.training import train_on_files
     from dictrestore.cli.reporting import Reporter
-    from dictrestore.cli.requests import build_request, request_as_config
+    from dictrestore.cli.requests import plan_as_config, plan_from_flags
     from dictrestore.core.atomic import prepare_output
     from dictrestore.files.atoms import write_atoms
     from dictrestore.pipeline.train import model_atoms
     from dictrestore.reports.report import Result, results_report
 
-    request = build_request("learn", flags)
+    plan = plan_from_flags("learn", flags)
     if flags["print_config"]:
-        print(request_as_config(request), end="")
+        print(plan_as_config(plan), end="")
         return 0
     out, atoms_png = flags["out"], flags["atoms_png"]
     if not flags["inputs"] or out is None or out.suffix.lower() != ".npz":
@@ -91,7 +91,7 @@ def _learn(flags: Mapping[str, Any]) -> int:
 
     started = time.perf_counter()
     with reporter.console.progress():
-        training = train_on_files(request, inputs, flags["max_pixels"])
+        training = train_on_files(plan, inputs, flags["max_pixels"])
     seconds, results = time.perf_counter() - started, []
     for path, error in training.errors.items():
         complain(error)

@@ -9,7 +9,7 @@ from typing import Any
 from dictrestore.batch.run import Batch, plan_batch, run_batch
 from dictrestore.cli.console import Console, complain
 from dictrestore.cli.reporting import Reporter
-from dictrestore.cli.requests import build_request, request_as_config
+from dictrestore.cli.requests import plan_as_config, plan_from_flags
 from dictrestore.core.errors import UsageError
 from dictrestore.core.progress import tracked
 from dictrestore.methods.base import Task
@@ -18,15 +18,15 @@ from dictrestore.reports.report import Result, results_report
 
 def restore_files(task: Task, flags: Mapping[str, Any]) -> int:
     """Run a restoring subcommand, given its arguments by name, and return the exit status."""
-    request = build_request(task, flags)
+    plan = plan_from_flags(task, flags)
     if flags["print_config"]:
-        print(request_as_config(request), end="")
+        print(plan_as_config(plan), end="")
         return 0
     if not flags["inputs"]:
         raise UsageError("name at least one INPUT: a file, a folder or a glob")
     reporter = Reporter(flags["reports"], flags["quiet"])
     batch = Batch(**{each.name: flags[each.name] for each in fields(Batch) if each.name in flags})
-    planned = plan_batch(batch, request, reporter.needs_previews)
+    planned = plan_batch(batch, plan, reporter.needs_previews)
     reporter.prepare()
 
     finished = {}

@@ -4,7 +4,7 @@ import math
 import re
 import reprlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from numbers import Integral, Real
 from typing import Any
@@ -24,7 +24,7 @@ OPTIONS = ("method", "preset", "sigma", "strength", "scale", "data_range", "seed
 
 @dataclass(frozen=True)
 class Request:
-    """A task with its options, as given. It can be pickled, to go to another process."""
+    """A task with its options, as given."""
 
     task: Task
     method: str | None = None
@@ -42,13 +42,19 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
-    """A request that has passed its checks, with its method looked up."""
+    """A request that has passed its checks. It can be pickled, to go to another process."""
 
     request: Request
     name: str
-    method: Method[Any]
     params: Params  # those that depend on the image are still None
     scale: int  # 1 unless the task enlarges or learns to
+
+    @property
+    def method(self) -> Method[Any]:
+        return get_method(self.name)
+
+    def with_jobs(self, jobs: int) -> "Plan":
+        return replace(self, request=replace(self.request, jobs=jobs))
 
     def resolved(self, context: Context) -> Params:
         """The parameters with nothing left to choose."""
@@ -92,7 +98,7 @@ def make_plan(request: Request) -> Plan:
     scale = dictated.pop("scale", request.scale or 2)
     values = {**method.presets.get(request.preset, {}), **given, **dictated}
     enlarges = request.task == "superres" or (request.task == "learn" and method.denoise is None)
-    return Plan(request, name, method, _convert(values, method.params), scale if enlarges else 1)
+    return Plan(request, name, _convert(values, method.params), scale if enlarges else 1)
 
 
 def check_model(model: Model) -> Mapping[str, Any]:

@@ -20,7 +20,7 @@ from dictrestore.core.white_noise import estimate_sigma
 from dictrestore.methods.base import Context, Params
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import assemble
-from dictrestore.pipeline.request import Plan, Request, make_plan
+from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, make_source, pad_to_fit
 
 # On the 0-255 scale. Weaker noise is lost in float32 rounding.
@@ -41,11 +41,15 @@ class Restoration:
 
 
 def restore(
-    request: Request, image: ArrayLike, mask: ArrayLike | None = None, alpha: bool | None = None
+    plan: Plan,
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    alpha: bool | None = None,
+    white: float | None = None,
 ) -> Restoration:
-    """Denoise, inpaint or enlarge an (H, W) or (H, W, C) image."""
-    plan = make_plan(request)
-    source = make_source(image, mask, alpha, request.data_range)
+    """Denoise, inpaint or enlarge an (H, W) or (H, W, C) image. Its file may state `white`."""
+    request = plan.request
+    source = make_source(image, mask, alpha, request.data_range or white)
     unit = source.scaling.unit
     with using_cores(request.jobs):
         noise, sigma = None, plan.sigma(source.scaling.span)
@@ -70,7 +74,7 @@ def restore(
         timings: Mapping[str, float] = {}
         if _learns_first(plan, context):
             assert plan.method.learner
-            samples = [pad_to_fit(planes, params) for planes in source.samples()]
+            samples = [pad_to_fit(planes, params) for planes in source.samples]
             learned = plan.method.learner.learn(samples, params, context)
             context = replace(context, model=Model(plan.name, learned.arrays))
             timings = learned.timings
@@ -89,7 +93,7 @@ def restore(
 
 
 def _estimate(plan: Plan, source: Source) -> Noise:
-    samples = source.samples()
+    samples = source.samples
     return (
         estimate_noise(samples)
         if plan.method.camera_noise

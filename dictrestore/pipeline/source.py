@@ -1,6 +1,7 @@
 """A checked input image, which hands out any window of itself in the form methods work on."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -43,6 +44,7 @@ class Source:
         planes = decorrelate(self.scaling.normalise(pixels))
         return planes if unknown.all() else fill_smoothly(planes, unknown)
 
+    @cached_property
     def samples(self) -> list[Floats]:
         """Planes that stand for the whole image, to measure its noise and learn from."""
         windows = [] if self.hidden is None else visible_windows(self.hidden)

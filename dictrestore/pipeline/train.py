@@ -12,7 +12,7 @@ from dictrestore.core.threads import using_cores
 from dictrestore.core.white_noise import estimate_sigma
 from dictrestore.methods import get_method
 from dictrestore.methods.base import Context
-from dictrestore.pipeline.request import Plan, Request, make_plan
+from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, pad_to_fit
 from dictrestore.pipeline.tiles import grid_tiles
 
@@ -22,9 +22,9 @@ _MAX_PIECES = 128
 _LOWEST_ASSUMED_SIGMA = 10.0
 
 
-def train(request: Request, sources: Iterable[Source]) -> Model:
+def train(plan: Plan, sources: Iterable[Source]) -> Model:
     """Learn from images, which are gone through only once."""
-    plan = make_plan(request)
+    request = plan.request
     assert plan.method.learner
     with using_cores(request.jobs):
         pieces, sigma, unit = _gather(plan, sources)

@@ -62,6 +62,14 @@ def test_a_bad_flag_is_not_blamed_on_the_file(run):
     assert run("denoise --config c.yaml --sigma -1 --print-config").err.startswith("error: sigma")
 
 
+def test_a_setting_may_rely_on_the_file(run):
+    Path("c.yaml").write_text("method: dct\npatch_size: 16")
+    assert run("denoise --config c.yaml --set stride=12 --print-config").status == 0
+    assert run("denoise --config c.yaml --set strid=2 --print-config").err.startswith(
+        "error: unknown"
+    )
+
+
 def test_format_1_configs_still_load(run):
     result = run(
         "denoise --print-config --config", Path(__file__).parents[1] / "fixtures/config-1.yaml"

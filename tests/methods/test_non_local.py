@@ -12,7 +12,7 @@ from dictrestore.core.grouping import gather_patches, scatter_patches
 from dictrestore.core.matching import find_groups
 from dictrestore.core.metrics import psnr
 from dictrestore.core.resources import SAMPLES
-from dictrestore.pipeline.request import Request
+from dictrestore.pipeline.request import Request, make_plan
 from dictrestore.pipeline.restore import restore
 
 
@@ -56,6 +56,26 @@ def test_groups_are_nearly_those_of_an_exhaustive_search(noisy):
         assert best.sum() <= found.sum() < 1.05 * best.sum()
 
 
+@given(st.integers(12, 200), st.integers(12, 200), st.sampled_from([0.002, 0.05, 1]))
+def test_each_wanted_reference_leads_one_group_within_its_window(height, width, density):
+    rng = np.random.default_rng(width)
+    planes, where = (
+        rng.random((1, height, width), np.float32),
+        rng.random((height, width)) < density,
+    )
+    found = []
+    for block in find_groups(planes, size=6, count=8, stride=5, radius=9, where=where):
+        down, across = block.window
+        columns, rows = np.divmod(block.corners, down.stop - down.start)
+        assert down.start + rows.max() + 6 <= down.stop <= height
+        assert across.start + columns.max() + 6 <= across.stop <= width
+        found += zip(rows[:, 0] + down.start, columns[:, 0] + across.start, strict=True)
+    tops, lefts = (sorted({*range(0, length - 6, 5), length - 6}) for length in where.shape)
+    assert sorted(found) == [
+        (y, x) for y in tops for x in lefts if where[y : y + 6, x : x + 6].any()
+    ]
+
+
 @pytest.mark.parametrize("sigma", [2, 10, 25, 50, 100])
 def test_it_beats_orth_and_non_local_means_at_every_sigma(grey, sigma, rng):
     noisy = grey + rng.normal(0, sigma, grey.shape)
@@ -80,7 +100,7 @@ def test_faint_noise_on_strong_contrast_is_not_made_worse(grey, sigma, rng):
 def test_correlated_noise_is_found_and_removed(photo, rng):
     grain = scipy.ndimage.gaussian_filter(rng.standard_normal(photo.shape), (0.9, 0.9, 0.6))
     noisy = (photo + 8 * grain / grain.std()).round().clip(0, 255).astype(np.uint8)
-    result = restore(Request("denoise"), noisy)
+    result = restore(make_plan(Request("denoise")), noisy)
     assert result.noise["correlation"] > 1.5
     assert "correlated" in result.noise["summary"]
     as_if_white = dictrestore.denoise(noisy, method="orth")
@@ -91,7 +111,7 @@ def test_correlated_noise_is_found_and_removed(photo, rng):
 
 def test_noise_that_grows_with_brightness_is_followed(rng):
     clean = np.tile(np.linspace(20, 600, 240), (160, 1))
-    result = restore(Request("denoise"), rng.poisson(clean).astype(np.uint16))
+    result = restore(make_plan(Request("denoise")), rng.poisson(clean).astype(np.uint16))
     np.testing.assert_allclose(
         result.noise["sigmas"], np.sqrt(result.noise["brightness"]), rtol=0.15
     )
