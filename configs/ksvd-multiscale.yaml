@@ -6,7 +6,7 @@ scales: 2                  # N: 1, 2 or 3
 patch_size: null           # for N = 2: 10 at sigma 5, 12 at 10, 16 at 15-25, 20 from 50
 atoms: 256                 # at each scale
 iterations: 20
-train_patches: 25000        # drawn afresh for each iteration
+train_patches: 12000       # drawn afresh for each iteration
 stride: 1
 noise_gain: null           # C of the joint stopping rule, from the paper's Table 1
 neighbours: null           # m, the patches that stop together, from the same table

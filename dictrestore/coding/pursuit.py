@@ -41,9 +41,14 @@ def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Flo
     return rule
 
 
+def cached_spans(signals: int, atoms: int) -> list[slice]:
+    """Runs of signals whose scores against every atom fit the cache."""
+    return spans(signals, max(_CACHED_SCORES // atoms, 128))
+
+
 def _best_correlated(residuals: Floats, table: Floats) -> Indices:
     best = np.empty(len(residuals), np.intp)
-    for span in spans(len(residuals), max(_CACHED_SCORES // len(table), 256)):
+    for span in cached_spans(len(residuals), len(table)):
         scores = residuals[span] @ table.T
         np.abs(scores, out=scores).argmax(axis=1, out=best[span])
     return best

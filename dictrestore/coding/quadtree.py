@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dictrestore.coding.codes import energies
-from dictrestore.coding.pursuit import Chooser
+from dictrestore.coding.pursuit import Chooser, cached_spans
 from dictrestore.core.arrays import Floats, Indices
 
 
@@ -58,7 +58,7 @@ class Quadtree:
         outside = np.tile(energies(self.table) + 1e-3, (count, 1))
         last, last_errors = np.zeros_like(outside), np.full(count, np.inf, outside.dtype)
 
-        def choose(active: Indices, residuals: Floats) -> Indices:
+        def choose_some(active: Indices, residuals: Floats) -> Indices:
             scores, errors = self.correlate(residuals), energies(residuals)
             # The residual moved along one unit vector, and the change shows each atom's part of it.
             lost = last.take(active, axis=0)
@@ -71,6 +71,10 @@ class Quadtree:
                 scores /= room
             scores[:, self._constants] *= self.constant_preference**2
             return scores.argmax(axis=1)
+
+        def choose(active: Indices, residuals: Floats) -> Indices:
+            parts = cached_spans(len(active), len(self.table))
+            return np.concatenate([choose_some(active[part], residuals[part]) for part in parts])
 
         return choose
 

@@ -5,10 +5,11 @@ also lets patches be cut and added back by copying whole rows of pixels.
 """
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided, sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.progress import tracked
@@ -142,7 +143,7 @@ def sample_patches(
     Each `run` consecutive patches lie side by side in their image.
     """
     views = [
-        sliding_window_view(plane, (size, size * run))
+        sliding(sliding(plane, size, 0), size * run, 1)
         for image in images
         for plane in image
         if plane.shape[0] >= size and plane.shape[1] >= size * run
@@ -150,12 +151,15 @@ def sample_patches(
     starts = np.cumsum([0] + [view.shape[0] * view.shape[1] for view in views])
     draws = min(-(-count // run), starts[-1])
     chosen = np.sort(rng.choice(starts[-1], draws, replace=False, shuffle=False))
-    groups = np.split(chosen, np.searchsorted(chosen, starts[1:-1]))
-    strips = [
-        view[np.divmod(group - start, view.shape[1])]
-        for view, group, start in zip(views, groups, starts, strict=False)
-    ]
-    runs = np.concatenate(strips).reshape(-1, size, run, size).swapaxes(1, 2)
+    runs = np.empty((draws, run, size, size), views[0].dtype)
+
+    def fetch(span: slice) -> None:
+        index = np.searchsorted(starts, chosen[span.start], "right") - 1
+        strips = views[index][np.divmod(chosen[span] - starts[index], views[index].shape[1])]
+        runs[span] = strips.reshape(-1, size, run, size).swapaxes(1, 2)
+
+    cuts = {*np.searchsorted(chosen, starts), *range(0, draws, _BLOCK_VALUES // runs[0].size)}
+    list(map_blocks(fetch, [slice(*ends) for ends in pairwise(sorted(cuts))]))
     return runs.reshape(-1, size * size).T
 
 

@@ -47,7 +47,7 @@ class MultiscaleParams(base.Params, frozen=True, kw_only=True):
     patch_size: base.PatchSize | None = None
     atoms: Annotated[int, msgspec.Meta(ge=2, le=1024)] = 256
     iterations: base.Iterations = 20
-    train_patches: base.TrainPatches = 25_000
+    train_patches: base.TrainPatches = 12_000
     stride: base.Stride = 1
     noise_gain: base.NonNegative | None = None
     neighbours: Annotated[int, msgspec.Meta(ge=1, le=16)] | None = None
