@@ -1,13 +1,13 @@
 """Run independent jobs in several processes, or on a Dask cluster.
 
-Each executor yields (index, result) as jobs finish. `work` must not raise; `lost` gives the
-result of a job whose worker died.
+Each executor yields (index, result) as jobs finish. `lost` gives the result of a job whose worker
+died.
 """
 
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
@@ -25,7 +25,7 @@ def run_in_processes(
     jobs: Sequence[Job],
     lost: Callable[[Job, str], Outcome],
     workers: int,
-) -> Iterator[tuple[int, Outcome]]:
+) -> Generator[tuple[int, Outcome], None, None]:
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 

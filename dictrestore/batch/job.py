@@ -6,19 +6,18 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+from dictrestore.batch.pages import restore_pages
 from dictrestore.batch.scoring import reference_pixels, score
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.atomic import prepare_output
 from dictrestore.core.errors import DictrestoreError, InputError, blaming
 from dictrestore.core.limits import MAX_PIXELS
-from dictrestore.core.progress import tracked
 from dictrestore.files.conversion import conversion_warnings, convert
 from dictrestore.files.formats import FORMATS
 from dictrestore.files.images import read_picture, write_picture
 from dictrestore.files.masks import derived_mask, painted_mask
 from dictrestore.files.picture import Page, Picture
 from dictrestore.pipeline.request import Plan
-from dictrestore.pipeline.restore import restore
 from dictrestore.reports.previews import make_previews
 from dictrestore.reports.report import Result
 
@@ -37,6 +36,7 @@ class Job:
     reference: Path | None = None
     max_pixels: int = MAX_PIXELS
     previews: bool = False
+    processes: int = 1  # that it may start; a job in a worker starts none
 
     def failed(self, error: str) -> Result:
         task, method = self.plan.request.task, self.plan.name
@@ -71,12 +71,8 @@ def _run(job: Job) -> Result:
     prepare_output(job.output)
 
     started = time.perf_counter()
-    restored = []
-    for page, mask in zip(tracked(picture.pages, "pages"), masks, strict=True):
-        with blaming(job.input):
-            restored.append(restore(job.plan, page.pixels, mask, page.alpha, page.white))
-        if page.white:
-            restored[-1].image.clip(0, page.white, out=restored[-1].image)
+    with blaming(job.input):
+        restored = restore_pages(job.plan, picture.pages, masks, job.processes)
     seconds = time.perf_counter() - started
     output = picture.with_pixels([each.image for each in restored], scale)
     write_picture(job.output, output, target)

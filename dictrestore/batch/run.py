@@ -104,7 +104,8 @@ def run_batch(
         sent = [_with_cores(jobs.pop(index), 1) for index in small]
         for position, result in executors.run_in_processes(run_job, sent, _lost, cores):
             yield small[position], result
-    yield from zip(jobs, map(run_job, jobs.values()), strict=True)
+    for index, job in jobs.items():
+        yield index, run_job(replace(job, processes=cores))
 
 
 def _is_small(path: Path) -> bool:

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from PIL import Image
 
+from dictrestore.batch import pages
 from dictrestore.batch.executors import run_in_processes
 
 DCT = "--method dct --sigma 10"
@@ -101,6 +103,23 @@ def test_many_files_give_the_same_bytes_in_processes(run, save, noisy):
     assert run("denoise in -o one --jobs 1").status == run("denoise in -o two --jobs 2").status == 0
     assert len(names("two")) == 6
     assert all(Path("one", n).read_bytes() == Path("two", n).read_bytes() for n in names("one"))
+
+
+def test_a_stack_gives_the_same_bytes_and_errors_in_processes(run, noisy, monkeypatch):
+    started = []
+    monkeypatch.setattr(
+        pages, "run_in_processes", lambda *a: started.append(a[3]) or run_in_processes(*a)
+    )
+    stack = np.stack([np.roll(noisy, shift) for shift in range(50)]).astype(np.float32)
+    tifffile.imwrite("a.tif", stack, imagej=True)
+    for jobs in (1, 2):
+        assert run(f"denoise a.tif -o {jobs}.tif --jobs {jobs} {DCT}").status == 0
+    assert (started, Path("1.tif").read_bytes()) == ([2], Path("2.tif").read_bytes())
+    stack[20, 5, 5] = np.nan
+    tifffile.imwrite("a.tif", stack, imagej=True)
+    result = run(f"denoise a.tif -o 3.tif --jobs 2 {DCT}")
+    assert result.err.startswith("error: a.tif: 1 pixels are NaN")
+    assert (result.status, Path("3.tif").exists()) == (1, False)
 
 
 def test_a_dying_worker_takes_only_its_own_job():

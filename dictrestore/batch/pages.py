@@ -1,0 +1,45 @@
+"""Restore the pages of one file."""
+
+from collections.abc import Sequence
+from contextlib import closing
+from functools import partial
+from typing import NoReturn
+
+from dictrestore.batch.executors import run_in_processes
+from dictrestore.core.arrays import Mask
+from dictrestore.core.errors import InputError
+from dictrestore.core.progress import tracked
+from dictrestore.files.picture import Page
+from dictrestore.pipeline.request import Plan
+from dictrestore.pipeline.restore import Restoration, restore
+
+# A larger page keeps every core busy by itself, and several at once would multiply the memory.
+_SMALL_PAGE_VALUES = 1 << 20
+# Less than this is done before the processes have started.
+_FEWEST_VALUES = 1 << 19
+
+
+def restore_pages(
+    plan: Plan, pages: Sequence[Page], masks: Sequence[Mask | None], processes: int
+) -> list[Restoration]:
+    """A stack of small pages is spread over up to `processes`; others go one at a time."""
+    work = list(zip(pages, masks, strict=True))
+    sizes, workers = [page.pixels.size for page in pages], min(processes, len(pages) // 2)
+    if workers < 2 or max(sizes) > _SMALL_PAGE_VALUES or sum(sizes) < _FEWEST_VALUES:
+        return [_restore_page(plan, each) for each in tracked(work, "pages")]
+    on_one_core = partial(_restore_page, plan.with_jobs(1))
+    with closing(run_in_processes(on_one_core, work, _lost, workers)) as running:
+        restored = dict(tracked(running, "pages", len(work)))
+    return [restored[index] for index in range(len(work))]
+
+
+def _restore_page(plan: Plan, work: tuple[Page, Mask | None]) -> Restoration:
+    page, mask = work
+    restored = restore(plan, page.pixels, mask, page.alpha, page.white)
+    if page.white:
+        restored.image.clip(0, page.white, out=restored.image)
+    return restored
+
+
+def _lost(_: object, cause: str) -> NoReturn:
+    raise InputError(cause)
