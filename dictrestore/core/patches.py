@@ -27,7 +27,7 @@ def sliding(array: Array, size: int, axis: int, step: int = 1) -> Array:
     """`sliding_window_view` with a step, and without its checks, which hold the GIL too long."""
     shape, strides = list(array.shape), list(array.strides)
     shape[axis], strides[axis] = (shape[axis] - size) // step + 1, strides[axis] * step
-    return as_strided(array, (*shape, size), (*strides, array.strides[axis]))
+    return as_strided(array, (*shape, size), (*strides, array.strides[axis]), writeable=False)
 
 
 def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | None = None) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from PIL import BmpImagePlugin, ImageFile, JpegImagePlugin, WebPImagePlugin
 
 from dictrestore.core.errors import InputError
+from dictrestore.files.attachments import without_attachments
 from dictrestore.files.exif import upright
 from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, plain_page
 
@@ -59,15 +60,16 @@ def _read(plugin: type[ImageFile.ImageFile], path: Path, limit: PixelLimit) -> P
         metadata = Metadata(
             info.get("icc_profile"),
             info.get("exif", b"").removeprefix(_EXIF_PREFIX) or None,
-            info.get("xmp"),
+            without_attachments(info.get("xmp")),
             (dpi[0], dpi[1]) if all(dots > 0 for dots in dpi) else None,
             {"JPEG": info["comment"]} if "comment" in info else {},
         )
         page = plain_page(pixels, metadata)
         if image.mode == "CMYK":
             page = replace(page, colour="cmyk", alpha=False)
-        notes = ("only the main picture of this multi-picture JPEG is kept",) * ("mp" in info)
-        return Picture([upright(page)], notes=notes)
+        attached = "mp" in info or metadata.xmp != info.get("xmp")
+        note = "only the main picture is kept, not the video, gain map or pictures attached to it"
+        return Picture([upright(page)], notes=(note,) * attached)
 
 
 def _metadata_options(metadata: Metadata) -> dict[str, Any]:

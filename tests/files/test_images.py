@@ -175,3 +175,21 @@ def test_any_array_survives_tiff_and_npy(tmp_path, shape, dtype, name):
     (page,) = read_picture(tmp_path / "a").pages
     np.testing.assert_array_equal(np.atleast_3d(page.pixels), pixels, strict=True)
     assert page.alpha == (shape[2] in (2, 4))
+
+
+@pytest.mark.parametrize(
+    ("attributes", "elements"),
+    [
+        (b' GCamera:MotionPhoto="1" GCamera:MotionPhotoVersion="1"', b""),
+        (b"\n GCamera:MicroVideo='1' GCamera:MicroVideoOffset='1234'", b""),
+        (b' hdrgm:Version="1.0"', b"<Container:Directory>\n<rdf:Seq/></Container:Directory>"),
+        (b"", b""),
+    ],
+)
+def test_a_phones_attachments_are_named_and_no_longer_pointed_to(
+    run, save, colour, attributes, elements
+):
+    xmp = b'<rdf:Description%s xmp:Rating="4">%s<dc:title>Cat</dc:title></rdf:Description>'
+    save("a.jpg", colour, xmp=xmp % (attributes, elements))
+    assert ("only the main picture" in run("denoise a.jpg --sigma 0").err) == bool(attributes)
+    assert Image.open("a.denoised.jpg").info["xmp"] == xmp % (b"", b"")

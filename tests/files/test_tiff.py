@@ -61,6 +61,27 @@ def test_an_imagej_stack_keeps_its_axes_and_calibration(run, rng):
         )
 
 
+@pytest.mark.parametrize("encoding", ["latin-1", "utf-8"])
+def test_an_imagej_unit_in_microns_survives(run, grey, encoding):
+    sign = "µ".encode(encoding)
+    facts = {"unit": "X" * len(sign) + "m", "Info": "Öl", "Labels": ["é"]}
+    tifffile.imwrite("a.tif", grey, imagej=True, metadata=facts)
+    stand_in = b"unit=" + b"X" * len(sign)
+    Path("a.tif").write_bytes(Path("a.tif").read_bytes().replace(stand_in, b"unit=" + sign))
+    assert run("denoise a.tif --sigma 0").status == 0
+    with tifffile.TiffFile("a.denoised.tif") as file:
+        found = file.imagej_metadata
+    assert (found["unit"], found["Info"], found["Labels"]) == (r"\u00B5m", facts["Info"], "é")
+
+
+def test_an_ome_file_repeats_byte_for_byte_and_its_uuid_follows_its_pixels(run, noisy):
+    tifffile.imwrite("a.ome.tif", noisy)
+    for name, sigma in ("b", 5), ("c", 5), ("d", 9):
+        assert run(f"denoise a.ome.tif -o {name}.ome.tif --method dct --sigma {sigma}").status == 0
+    assert Path("b.ome.tif").read_bytes() == Path("c.ome.tif").read_bytes()
+    assert tifffile.tiffcomment("b.ome.tif") != tifffile.tiffcomment("d.ome.tif")
+
+
 def test_an_ome_stack_keeps_its_axes_and_calibration(run, rng):
     stack = rng.random((2, 3, 30, 40), np.float32)
     facts = {

@@ -16,7 +16,20 @@ def stack_metadata(file: tifffile.TiffFile, kind: str, index: int) -> dict[str, 
     if kind == "ome":
         return _ome_metadata(file.ome_metadata or "", index)
     found = file.imagej_metadata if kind == "imagej" else (file.shaped_metadata or ())[index]
-    return {key: value for key, value in (found or {}).items() if key not in _DERIVED}
+    kept = {key: value for key, value in (found or {}).items() if key not in _DERIVED}
+    if kind != "imagej":
+        return kept
+    # Info and Labels have a tag of their own, in UTF-16; other text goes into the description.
+    return {
+        _escaped(key): v if key in ("Info", "Labels") else _escaped(v) for key, v in kept.items()
+    }
+
+
+def _escaped(value: Any) -> Any:
+    """tifffile writes only ASCII descriptions, so a micro sign is spelled as ImageJ spells it."""
+    if not isinstance(value, str):
+        return value
+    return "".join(letter if letter.isascii() else f"\\u{ord(letter):04X}" for letter in value)
 
 
 def enlarged(metadata: Mapping[str, Any], scale: int) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 """Write pages as a lossless TIFF, laid out as the one they came from."""
 
+import hashlib
 import math
+import uuid
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -47,6 +49,10 @@ def _write_stack(
         tags = [*tags, (_XMP_TAG, "B", len(xmp), xmp, True)]
     # ImageJ maps uncompressed stacks into memory, and packed bits cannot be compressed.
     compressed = stack.kind != "imagej" and not first.white
+    metadata = {**calibration.enlarged(stack.metadata, scale), "axes": axes}
+    if stack.kind == "ome":  # tifffile's own would hold the time, and this machine's address
+        digest = hashlib.sha256(np.ascontiguousarray(array).data).digest()
+        metadata["UUID"] = str(uuid.UUID(bytes=digest[:16], version=4))
     file.write(
         array,
         photometric=layout.photometric,
@@ -57,9 +63,7 @@ def _write_stack(
         predictor=compressed and array.dtype.kind in "iu" and array.itemsize < 8,
         iccprofile=first.metadata.icc,
         description=layout.description and layout.description.encode(),
-        metadata={**calibration.enlarged(stack.metadata, scale), "axes": axes}
-        if stack.kind
-        else None,
+        metadata=metadata if stack.kind else None,
         extratags=tags,
         software="dictrestore",
         maxworkers=1,
