@@ -72,6 +72,8 @@ def main() -> None:
         "Time in products",
         "Most of the rest",
     )
+    import scipy.sparse  # noqa: F401  (or the first method would pay for it)
+
     for name, work in cases():
         before, started = operations, time.perf_counter()
         with cProfile.Profile() as profile:

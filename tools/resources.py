@@ -1,6 +1,6 @@
 """Measure what the bench suites cannot: whole commands, cores, memory and growth with size.
 
-    python tools/resources.py [kernels] [commands] [size]
+    python tools/resources.py [kernels] [cores] [commands] [size]
 
 It prints Markdown tables, and exits 1 if a limit on memory or growth is passed. Linux only.
 """
@@ -12,13 +12,16 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import tifffile
 from PIL import Image
 
 import dictrestore
 from dictrestore.bench.degradations import degrade
 from dictrestore.bench.suite import Degradation
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.resources import SAMPLES
 from dictrestore.core.threads import allowed_cores, map_blocks, using_cores
 
@@ -37,10 +40,10 @@ def header(*names: str) -> None:
     row("---", *["--:"] * (len(names) - 1))
 
 
-def seconds(work: Callable[[], object], budget: float = 4) -> float:
-    """The best of as many as five runs as fit the budget."""
+def seconds(work: Callable[[], object], budget: float = 4, runs: int = 5) -> float:
+    """The best of as many of `runs` as fit the budget."""
     times: list[float] = []
-    while len(times) < 5 and sum(times) < budget:
+    while len(times) < runs and sum(times) < budget:
         started = time.perf_counter()
         work()
         times.append(time.perf_counter() - started)
@@ -60,6 +63,15 @@ def command(line: str) -> tuple[float, int]:
     return float(elapsed), int(kilobytes) * 1024
 
 
+def speed_up(name: str, work: Callable[..., object], budget: float = 10) -> None:
+    """Print the medians of runs on one core and on all, taken in turn so that drift cancels."""
+    pairs: list[list[float]] = []
+    while len(pairs) < 9 and np.sum(pairs) < budget:
+        pairs.append([seconds(partial(work, jobs=jobs), runs=1) for jobs in (1, allowed_cores())])
+    one, every = np.transpose(pairs)
+    row(name, f"{np.median(one):.2f}", f"{np.median(every):.2f}", f"{np.median(one / every):.2f}")
+
+
 def cases() -> Iterator[tuple[str, Callable[..., object]]]:
     noisy = degrade(CAMERA, CAMERA, Degradation(noise=25), 0).degraded
     holed = degrade(CAMERA, CAMERA, Degradation(missing=0.5), 0)
@@ -76,13 +88,12 @@ def cases() -> Iterator[tuple[str, Callable[..., object]]]:
         "goal",
     ):
         yield f"denoise {method}", partial(dictrestore.denoise, noisy, 25, method)
-    for method in ("nonlocal", "orth"):
+    for method in ("nonlocal", "orth", "goal"):
         yield f"inpaint {method}", partial(dictrestore.inpaint, holed.degraded, holed.mask, method)
-    for preset in ("default", "best"):
-        yield (
-            f"superres anchored {preset}",
-            partial(dictrestore.superres, CAMERA[::2, ::2], 2, preset=preset),
-        )
+    enlarge = partial(dictrestore.superres, CAMERA[::2, ::2], 2)
+    for preset in ("fast", "default", "best"):
+        yield f"superres anchored {preset}", partial(enlarge, preset=preset)
+    yield "superres goal", partial(enlarge, "goal")
 
 
 def kernels() -> bool:
@@ -95,8 +106,33 @@ def kernels() -> bool:
 
     header("512x512", "1 core (s)", f"{allowed_cores()} cores (s)", "Speed-up")
     for name, work in [(f"{200 * 512**3 / 1e9:.1f} GFLOP of float32 products", multiply), *cases()]:
-        one, every = (seconds(partial(work, jobs=jobs)) for jobs in (1, None))
-        row(name, f"{one:.2f}", f"{every:.2f}", f"{one / every:.2f}")
+        speed_up(name, work)
+    return True
+
+
+def cores() -> bool:
+    """Whole commands on one core and on all: a photograph, a folder and a stack."""
+    noisy, scratches = photograph()
+    Image.fromarray(np.tile(noisy, (2, 2, 1))).save("photo.jpg", quality=95)
+    Image.fromarray(np.tile(scratches, (2, 2))).save("mask.png")
+    crops = [noisy[offset : offset + 160, offset : offset + 160, 1] for offset in range(60)]
+    tifffile.imwrite("stack.tif", np.stack(crops).astype(np.uint16) * 16)
+    Path("folder").mkdir()
+    for index, crop in enumerate(crops):
+        Image.fromarray(crop).save(f"folder/{index}.png")
+
+    def run(line: str, jobs: int) -> None:
+        command(f"{line} --overwrite --jobs {jobs}")
+
+    header("Command", "1 core (s)", f"{allowed_cores()} cores (s)", "Speed-up")
+    for line in (
+        "denoise photo.jpg",
+        "inpaint photo.jpg --mask mask.png",
+        "superres photo.jpg",
+        "denoise folder",
+        "denoise stack.tif",
+    ):
+        speed_up(f"`{line}`", partial(run, line), budget=40)
     return True
 
 
@@ -122,13 +158,19 @@ def commands() -> bool:
     return True
 
 
-def size() -> bool:
-    """The default methods on RGB photographs of 2.4 and 24 megapixels."""
+def photograph() -> tuple[Array, Mask]:
+    """A noisy 600x400 RGB photograph, and scratches over a quarter of it."""
     coffee = np.array(Image.open(SAMPLES / "coffee.png"), np.float32)
     tile = degrade(coffee, coffee, Degradation(noise=10), 0).degraded.clip(0, 255).astype(np.uint8)
     scratches = degrade(coffee, coffee, Degradation(mask="scratches"), 0).mask
     assert scratches is not None
     scratches[:, 150:] = False
+    return tile, scratches
+
+
+def size() -> bool:
+    """The default methods on RGB photographs of 2.4 and 24 megapixels."""
+    tile, scratches = photograph()
     for name, repeats in ("small", (5, 2)), ("large", (10, 10)):
         Image.fromarray(np.tile(tile, (*repeats, 1))).save(f"{name}.jpg", quality=95)
         Image.fromarray(np.tile(scratches, repeats)).save(f"{name}-mask.png")
@@ -148,7 +190,7 @@ def size() -> bool:
 
 
 if __name__ == "__main__":
-    parts = {"kernels": kernels, "commands": commands, "size": size}
+    parts = {"kernels": kernels, "cores": cores, "commands": commands, "size": size}
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
         results = [parts[name]() for name in sys.argv[1:] or parts]
     sys.exit(not all(results))

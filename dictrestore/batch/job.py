@@ -80,6 +80,8 @@ def _run(job: Job) -> Result:
     filled = _mean(None if mask is None else float(mask.mean()) for mask in masks)
     if filled == 0:
         warnings.append("the mask is empty, so nothing was filled")
+    if request.strength and all(each.sigma_estimated and each.sigma == 0 for each in restored):
+        warnings.append("no noise was found, so none was removed; if you see some, give --sigma")
     scores = [
         score(before, after, clean, request.data_range)
         for before, after, clean in zip(picture.pages, output.pages, references, strict=True)

@@ -20,7 +20,7 @@ EXAMPLES = examples(
 
 def command(
     suite: Annotated[
-        str, Argument(metavar="[SUITE]", help="A built-in suite's name, or a YAML file.")
+        str, Argument(metavar="SUITE", help="A built-in suite's name, or a YAML file.")
     ] = "quick",
     data: Annotated[
         Path | None,
@@ -62,7 +62,7 @@ def command(
     scheduler: options.Scheduler = None,
     quiet: options.Quiet = False,
 ) -> int:
-    """Score methods on degraded pictures, against published tables or a baseline."""
+    """Score methods against published tables or a baseline."""
     if list_suites:
         return _list()
     from dictrestore.bench import checks

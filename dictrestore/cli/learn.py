@@ -51,7 +51,7 @@ def command(
     seed: options.Seed = None,
     quiet: options.Quiet = False,
 ) -> int:
-    """Learn a dictionary or operator from images, for use with --model."""
+    """Learn a dictionary or operator, for use with --model."""
     return _learn(locals())
 
 

@@ -17,7 +17,7 @@ def command(
     name: Annotated[
         str | None,
         Argument(
-            metavar="[NAME]",
+            metavar="NAME",
             help="Print this method's commented config. Default: list all.",
             autocompletion=lambda: method_names(),
         ),

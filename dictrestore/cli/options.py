@@ -48,7 +48,7 @@ Preset = Annotated[
     _text(
         "--preset",
         "|".join(PRESETS),
-        "Time against quality, for nonlocal and anchored. Default: default.",
+        "Time against quality, for nonlocal and anchored. Default: the middle one.",
         autocompletion=lambda: list(PRESETS),
     ),
 ]

@@ -25,6 +25,7 @@ from dictrestore.pipeline.source import Source, make_source, pad_to_fit
 
 # On the 0-255 scale. Weaker noise is lost in float32 rounding.
 _NEGLIGIBLE_SIGMA = 1e-3
+_ROUNDING_SIGMA = 12**-0.5  # of whole numbers
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def restore(
         noise, sigma = None, plan.sigma(source.scaling.span)
         estimated = sigma is None and request.task == "denoise"
         if estimated:
-            noise = _estimate(plan, source).scaled(request.strength)
+            noise = _estimate(plan, source)
             sigma = noise.sigma * unit
             noise = None if noise.is_plain else noise
         elif sigma is not None:
@@ -94,11 +95,14 @@ def restore(
 
 def _estimate(plan: Plan, source: Source) -> Noise:
     samples = source.samples
-    return (
-        estimate_noise(samples)
-        if plan.method.camera_noise
-        else Noise.white(estimate_sigma(samples))
-    )
+    if plan.method.camera_noise:
+        noise = estimate_noise(samples).scaled(plan.request.strength)
+    else:
+        noise = Noise.white(estimate_sigma(samples) * plan.request.strength)
+    is_rounded = source.pixels.dtype.kind != "f"
+    if is_rounded and max(noise.sigmas) * source.scaling.unit < _ROUNDING_SIGMA:
+        return Noise.white(0.0)  # minutes of work would be rounded away
+    return noise
 
 
 def _learns_first(plan: Plan, context: Context) -> bool:

@@ -148,3 +148,11 @@ def test_faults_get_one_line_and_the_documented_status(run, save, grey, line, st
     assert (result.status, result.err.count("\n")) == (status, 1)
     assert message in result.err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_a_picture_with_only_rounding_for_noise_comes_back_with_a_hint(run, save, rng):
+    save("a.png", rng.normal(100, 0.25, (96, 96)).round().astype(np.uint8))
+    result = run("denoise a.png")
+    assert ("sigma 0 (estimated)" in result.out, "give --sigma" in result.err) == (True, True)
+    np.testing.assert_array_equal(Image.open("a.denoised.png"), Image.open("a.png"))
+    assert run("denoise a.png --strength 20 --overwrite").err == ""
