@@ -28,6 +28,7 @@ _TEXTURE_SPREADS = (3.2, 2.5, 2.0, 1.6)
 _LOW_SPREADS, _HIGHEST_CORRELATIONS = (1.6, 2.0), (10, 3)
 # Camera noise weaker than this is mostly what is left of stronger noise.
 _USUAL_SIGMA = 20.0
+_FAINT_SIGMA = 3.0  # a camera's JPEG can leave this much in the finest band
 _LEAST_E_FOLDING = 110.0  # levels of brightness over which noise may grow by a factor of e
 
 
@@ -95,8 +96,12 @@ def estimate_noise(images: Sequence[Floats]) -> Noise:
     level = float(np.median(floors))
     colours = [_Blocks.measure(images, _LOW, channel) for channel in range(1, len(images[0]))]
     colour = float(np.mean([each.floor(each.levels) for each in colours])) if colours else None
-    if white > 0.7 * level:
-        return _uncorrelated(images, white, colour)
+    high = _Blocks.measure(images, _HIGH)
+    # Noise is the even part of a picture. If the finest band is the more even, the middle one
+    # owes its excess to texture.
+    over_texture = white > _FAINT_SIGMA and high.spread() < middle.spread() - 0.02
+    if white > 0.7 * level or over_texture:
+        return _uncorrelated(images, white, high, colour)
 
     limits = [np.interp(level, _LEVELS, spreads) for spreads in (_NOISE_SPREADS, _TEXTURE_SPREADS)]
     trust = float(np.interp(middle.spread(), limits, [1, 0]))
@@ -106,6 +111,8 @@ def estimate_noise(images: Sequence[Floats]) -> Noise:
     relative = low.levels / (np.interp(low.brightness, centres, floors) + 0.05)
     # Pictures are strongest at low frequencies, so a high reading needs evidence of its own.
     highest = np.interp(low.spread(), _LOW_SPREADS, _HIGHEST_CORRELATIONS)
+    if white > _FAINT_SIGMA:  # noise that rises gently to the middle band does not soar below it
+        highest = min(highest, 1.2 * level / white)
     correlation = float(np.clip(low.floor(relative), 1, highest))
     # A camera that has smoothed its flat areas leaves more noise beside edges than they show.
     boost = np.clip((_USUAL_SIGMA / (correlation * level)) ** 0.5, 1, min(correlation, 2))
@@ -114,14 +121,16 @@ def estimate_noise(images: Sequence[Floats]) -> Noise:
     return Noise(centres.tolist(), sigmas.tolist(), ratio, 1 + trust * (correlation - 1))
 
 
-def _uncorrelated(images: Sequence[Floats], white: float, coarse_colour: float | None) -> Noise:
+def _uncorrelated(
+    images: Sequence[Floats], white: float, high: _Blocks, coarse_colour: float | None
+) -> Noise:
     """Noise that is white in brightness, though its colour and its level may vary."""
     ratio = 1.0
     if coarse_colour is not None:
         fine_colour = estimate_sigma([image[1:] for image in images])
         if abs(fine_colour / white - 1) > 0.15:
             ratio = max(fine_colour / white, coarse_colour / white, 0.1)
-    centres, floors = _Blocks.measure(images, _HIGH).curve()
+    centres, floors = high.curve()
     # The outer bins are left out, since clipping lowers them whatever the noise.
     if floors[1:-1].max() <= 1.3 * floors[1:-1].min():
         return Noise([0.0], [white], ratio)

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 import scipy.ndimage
+import skimage.data
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
@@ -107,6 +108,15 @@ def test_correlated_noise_is_found_and_removed(photo, rng):
     assert psnr(result.image, photo, 255) > psnr(as_if_white, photo, 255) + 2.5
     gentle = dictrestore.denoise(noisy, strength=0.3)
     assert psnr(gentle, noisy, 255) > psnr(result.image, noisy, 255) + 1
+
+
+@pytest.mark.parametrize(("texture", "sigma"), [("grass", 10), ("grass", 15), ("gravel", 10)])
+def test_white_noise_over_an_even_texture_is_not_taken_for_a_cameras(texture, sigma, rng):
+    clean = getattr(skimage.data, texture)()[:200, :200]
+    noisy = clean + rng.normal(0, sigma, clean.shape)
+    result = restore(make_plan(Request("denoise", preset="fast")), noisy)
+    assert result.sigma == pytest.approx(sigma, rel=0.2)
+    assert psnr(result.image, clean, 255) > psnr(noisy, clean, 255)
 
 
 def test_noise_that_grows_with_brightness_is_followed(rng):
