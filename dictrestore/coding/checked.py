@@ -12,7 +12,7 @@ from dictrestore.core.arrays import Array, Floats, Indices
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.threads import map_blocks, spans, using_cores
 
-_BLOCK_VALUES = 1 << 18
+_BLOCK_VALUES = 1 << 19
 
 
 def omp(
