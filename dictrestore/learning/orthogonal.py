@@ -11,12 +11,18 @@ _BLOCK_PATCHES = 2560
 
 
 def learn_orthogonal(
-    patches: Floats, start: Floats, *, fixed: int, threshold: float, iterations: int
+    patches: Floats,
+    start: Floats,
+    *,
+    fixed: int,
+    threshold: float,
+    iterations: int,
+    inertia: float = 1e-9,
 ) -> Alternation[Floats]:
     """Minimise |G - [A, D] V|^2 + threshold^2 |V|_0 over V and D, with [A, D] orthonormal.
 
     `patches` is G (n, m). `start` is an orthonormal (n, n) matrix whose first `fixed` columns
-    are A.
+    are A. An atom whose correlation is under about `inertia` of the largest stays where it is.
     """
     if fixed == start.shape[1]:
         iterations = 0
@@ -31,12 +37,11 @@ def learn_orthogonal(
 
     def update(dictionary: Floats, correlation: Floats) -> Floats:
         # Proposition 2.2, solved in the coordinates of the starting atoms: they span the
-        # complement of A, so the result is orthogonal to A even when G V' loses rank. A trace of
-        # the current atoms keeps the unused ones where they are.
+        # complement of A, so the result is orthogonal to A even when G V' loses rank.
         complement = start[:, fixed:].astype(np.float64)
-        inertia = 1e-9 * np.abs(correlation).max() or 1.0
+        pull = inertia * np.abs(correlation).max() or 1.0
         left, _, right = np.linalg.svd(
-            complement.T @ (correlation + inertia * dictionary[:, fixed:].astype(np.float64))
+            complement.T @ (correlation + pull * dictionary[:, fixed:].astype(np.float64))
         )
         return np.hstack([start[:, :fixed], complement @ (left @ right)]).astype(start.dtype)
 

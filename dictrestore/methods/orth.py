@@ -17,6 +17,9 @@ from dictrestore.methods import base
 from dictrestore.methods.base import Context, Learned, Learner, Method, fill_unset
 from dictrestore.methods.dct import threshold_patches
 
+# Rarely used atoms would otherwise follow the errors of the fill, and rounding.
+_FILL_INERTIA = 4e-3
+
 _AtomIndex = Annotated[int, msgspec.Meta(ge=0)]
 
 
@@ -98,7 +101,12 @@ def _inpaint(planes: Floats, mask: Mask, params: OrthParams, context: Context) -
         if context.model is None:
             patches = sample_patches([planes], params.patch_size, params.train_patches, rng)
             dictionary = learn_orthogonal(
-                patches, dictionary, fixed=fixed, threshold=threshold, iterations=1
+                patches,
+                dictionary,
+                fixed=fixed,
+                threshold=threshold,
+                iterations=1,
+                inertia=_FILL_INERTIA,
             ).dictionary
         sparse = threshold_patches(planes, dictionary, threshold, params.stride, where=mask)
         planes = planes + params.relaxation * (sparse - planes)

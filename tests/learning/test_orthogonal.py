@@ -3,7 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import dictrestore
 from dictrestore.core.bases import patch_dct_basis
+from dictrestore.core.metrics import psnr
 from dictrestore.core.patches import extract_patches
 from dictrestore.learning.orthogonal import learn_orthogonal
 
@@ -43,3 +45,12 @@ def test_a_flat_image_leaves_the_dictionary_as_it_was(level):
     patches, start = np.full((64, 100), level, np.float32), patch_dct_basis(8)
     learned = learn_orthogonal(patches, start, fixed=1, threshold=10, iterations=30).dictionary
     np.testing.assert_allclose(learned, start, atol=1e-5)
+
+
+def test_learning_while_inpainting_keeps_up_with_the_fixed_dct(grey, rng):
+    mask = rng.random(grey.shape) < 0.8
+    learned, fixed = (
+        dictrestore.inpaint(grey, mask, "orth", params={"patch_size": 8, "fixed_atoms": atoms})
+        for atoms in ([0], list(range(64)))
+    )
+    assert psnr(learned, grey, 255) > psnr(fixed, grey, 255) - 0.2
