@@ -110,7 +110,7 @@ def estimate_noise(images: Sequence[Floats]) -> Noise:
     low = _Blocks.measure(images, _LOW)
     relative = low.levels / (np.interp(low.brightness, centres, floors) + 0.05)
     # Pictures are strongest at low frequencies, so a high reading needs evidence of its own.
-    highest = np.interp(low.spread(), _LOW_SPREADS, _HIGHEST_CORRELATIONS)
+    highest = float(np.interp(low.spread(), _LOW_SPREADS, _HIGHEST_CORRELATIONS))
     if white > _FAINT_SIGMA:  # noise that rises gently to the middle band does not soar below it
         highest = min(highest, 1.2 * level / white)
     correlation = float(np.clip(low.floor(relative), 1, highest))
