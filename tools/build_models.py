@@ -10,6 +10,7 @@ from importlib.resources import files
 
 import numpy as np
 from PIL import Image, ImageDraw, ImageFilter
+from scipy.ndimage import rotate
 
 import dictrestore
 from dictrestore.core.arrays import Floats
@@ -33,13 +34,24 @@ def photographs(names: tuple[str, ...]) -> list[Floats]:
     return [np.array(Image.open(str(folder / name)).convert("L"), np.float32) for name in names]
 
 
+def reduced(picture: Floats, percent: int) -> Floats:
+    return resize_bicubic(picture[None], *(n * percent // 100 for n in picture.shape))[0]
+
+
 def turned_scenes() -> list[Floats]:
     """The scenes, reduced to shed their noise and JPEG blocks, in four orientations."""
-    small = [
-        resize_bicubic(each[None], *(n * 7 // 10 for n in each.shape))[0]
-        for each in photographs(SCENES)
-    ]
+    small = [reduced(each, 70) for each in photographs(SCENES)]
     return [view for each in small for view in (each, each.T, each[::-1], each.T[::-1])]
+
+
+def slanted_scenes() -> list[Floats]:
+    """The scenes at every 15 degrees, and smaller: fine oblique detail, which upright ones lack."""
+    small = [
+        reduced(rotate(each, angle, reshape=False, mode="reflect"), 45)
+        for each in photographs(SCENES)
+        for angle in range(0, 90, 15)
+    ]
+    return [view for each in small for view in (each, each.T[::-1])]
 
 
 def dead_leaves(rng: np.random.Generator, side: int = 400) -> Floats:
@@ -65,7 +77,9 @@ def save(model: dictrestore.Model, name: str, dtype: type[np.floating]) -> None:
 
 
 def build_goal() -> None:
-    save(dictrestore.learn(turned_scenes(), "goal", data_range=255), "goal", np.float32)
+    # Slanted scenes alone denoise and enlarge a little better, but inpaint worse.
+    pictures = slanted_scenes() + turned_scenes()
+    save(dictrestore.learn(pictures, "goal", data_range=255), "goal", np.float32)
 
 
 def build_multiscale() -> None:

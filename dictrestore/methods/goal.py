@@ -44,7 +44,7 @@ def _resolve(params: GoalParams, context: Context) -> GoalParams:
     if context.model is None and (params.patch_size, params.atoms) != (8, 128):
         raise UsageError("the shipped operator has patch_size 8 and 128 atoms; learn another")
     # These powers of sigma keep the cost's two terms in step when the units change.
-    weight = 1.68 / params.atoms * context.sigma ** (2 - params.exponent)
+    weight = 1.8 / params.atoms * context.sigma ** (2 - params.exponent)
     smoothing = (0.06 * context.sigma) ** 2
     if context.task == "denoise":
         return fill_unset(params, iterations=12, weight=weight + 1e-9, smoothing=smoothing + 1e-9)
