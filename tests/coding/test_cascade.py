@@ -6,8 +6,7 @@ from PIL import Image
 from scipy.ndimage import uniform_filter
 
 import dictrestore
-from dictrestore.coding.cascade import Cascade, Step, run_cascade
-from dictrestore.coding.cascade import steps as coder
+from dictrestore.coding.cascade import Cascade, Step, run_cascade, running
 from dictrestore.imaging import folding
 from dictrestore.imaging.views import sum_over_views
 
@@ -63,7 +62,7 @@ def textbook(cascade, planes, hints):
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("strip_values", [1, 1 << 17])
 def test_the_steps_are_those_of_the_equations(rng, monkeypatch, channels, strip_values):
-    monkeypatch.setattr(coder, "_STRIP_VALUES", strip_values)
+    monkeypatch.setattr(running, "_STRIP_VALUES", strip_values)
     cascade = random_cascade(rng, [0, 1, 2, 0, 2, 1, 0], channels, hints=2)
     planes = rng.normal(0, 2, (channels, 48, 32))
     hints = rng.random((2, 1, 1))

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dictrestore.coding.cascade.profile import MAIN_BAND, Profile, finest_octave
-from dictrestore.coding.cascade.steps import run_cascade
-from dictrestore.coding.cascade.weights import Cascade, shipped_cascade
+from dictrestore.coding.cascade.running import run_cascade
+from dictrestore.coding.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.folding import double, fold, local_mean, unfold
 from dictrestore.imaging.highlights import capped
@@ -59,18 +59,13 @@ def as_seen(planes: Floats, profile: Profile, is_noisy: bool) -> Seen:
     return Seen(detail / units, units, hints)
 
 
-def blind_noise(
-    planes: Floats,
-    profile: Profile | None = None,
-    is_noisy: bool = True,
-    cascade: Cascade | None = None,
-) -> Floats:
+def blind_noise(planes: Floats, profile: Profile | None = None, is_noisy: bool = True) -> Floats:
     """What to subtract from one plane (1, H, W), or from the three opponent planes of a photograph.
 
     `profile` is that of their frame, if they are only a part of it. Local means are kept.
     """
     channels, height, width = planes.shape
-    cascade = cascade or shipped_cascade("cascade-blind", "grey" if channels == 1 else "colour")
+    cascade = shipped_cascade("cascade-blind", "grey" if channels == 1 else "colour")
     profile = profile or Profile.of([planes], 0)
     planes = capped(planes, 2 * float(profile.quiet[MAIN_BAND].max()) or np.inf)
     seen = as_seen(padded_to(planes, _MULTIPLE), profile, is_noisy)

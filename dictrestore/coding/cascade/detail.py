@@ -5,7 +5,7 @@ Each pixel of the small plane is one site, which holds the scale x scale pixels 
 
 import numpy as np
 
-from dictrestore.coding.cascade.steps import run_cascade
+from dictrestore.coding.cascade.running import run_cascade
 from dictrestore.coding.cascade.weights import Cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.folding import fold, unfold

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from dictrestore.coding.cascade.steps import mean_around, run_cascade, spread_quads, sum_quads
+from dictrestore.coding.cascade.running import run_cascade
+from dictrestore.coding.cascade.steps import mean_around, spread_quads, sum_quads
 from dictrestore.coding.cascade.weights import Cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.folding import bordered, fold, local_mean, unfold

@@ -13,21 +13,17 @@ The clipped factor is the gate. Through W, each atom's shrinkage depends on the 
 Through Q it depends on m, the mean of |u| over the 6x6 sites around at that level's last step:
 faint texture shows in a neighbourhood where it does not in one patch. m may end in *hints*: smooth
 maps that tell the gates what the neighbourhood cannot, such as the noise of the whole frame.
+
+These are the plain forms, which training differentiates. `running` has the quick ones.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from dictrestore.coding.cascade.weights import Cascade, Step
+from dictrestore.coding.cascade.weights import Step
 from dictrestore.core.arrays import Floats
-from dictrestore.core.threads import map_blocks, spans
-from dictrestore.imaging.folding import add_sites, bordered, cut_sites, double, fold, halve, unfold
-
-# Codes in a strip. Fewer would suit the cache no better, and make threads wait for the GIL.
-_STRIP_VALUES = 1 << 19
-_FEWEST_STRIPS = 4
+from dictrestore.imaging.folding import double, fold, halve, unfold
 
 
 class Shrunk(NamedTuple):
@@ -100,55 +96,3 @@ def from_level(folded: Floats, level: int) -> Floats:
     for _ in range(level):
         folded = double(unfold(folded))
     return folded
-
-
-def run_cascade(cascade: Cascade, folded: Floats, hints: Floats | None = None) -> Floats:
-    """What the cascade leaves unexplained of a folded picture (F, h, w): y less all the parts.
-
-    h and w must be multiples of 2 at the last level. `hints` are (j, h / 2, w / 2).
-    """
-    states: dict[int, _Level] = {}
-    residual = folded.copy()
-    for step, level in zip(*cascade, strict=True):
-        seen = bordered(to_level(residual, level))
-        if level not in states:
-            states[level] = _Level(len(step.gate), seen, hints_at(hints, level))
-        residual -= from_level(states[level].advance(step, seen), level)
-    return residual
-
-
-class _Level:
-    """The state of one level, held in strips of rows."""
-
-    def __init__(self, atoms: int, padded: Floats, hints: Floats | None) -> None:
-        self._hints = hints
-        self._part = np.zeros_like(padded)
-        height, self._width = padded.shape[1] - 2, padded.shape[2] - 2
-        pairs = min(_STRIP_VALUES // (2 * atoms * self._width), height // 2 // _FEWEST_STRIPS)
-        self._strips = spans(height // 2, max(pairs, 1))
-        self._codes: list[Floats | None] = [None] * len(self._strips)
-        # A step reads the last step's sums of |u| while it writes its own.
-        shape = 2, atoms, height // 2 + 2, self._width // 2 + 2
-        self._last, self._next = np.zeros(shape, padded.dtype)
-
-    def advance(self, step: Step, residual: Floats) -> Floats:
-        """Take a step on the bordered residual, and return the change in this level's part."""
-        part = np.zeros_like(self._part)
-        sums = map_blocks(partial(self._advance_strip, step, residual), range(len(self._strips)))
-        for strip, strip_sum in zip(self._strips, sums, strict=True):
-            part[:, 2 * strip.start : 2 * strip.stop + 2] += strip_sum
-        change, self._part = np.subtract(part, self._part, out=self._part), part
-        change *= 1 / 9
-        self._last, self._next = self._next, self._last
-        return change[:, 1:-1, 1:-1]
-
-    def _advance_strip(self, step: Step, residual: Floats, index: int) -> Floats:
-        start, stop = self._strips[index].start, self._strips[index].stop
-        patches = cut_sites(residual[:, 2 * start : 2 * stop + 2])
-        hints = None if self._hints is None else self._hints[:, start:stop]
-        around = with_hints(mean_around(self._last[:, start : stop + 2]), hints)
-        codes, sizes, gates = shrink(step, patches, self._codes[index], around)
-        codes *= gates
-        self._codes[index] = codes
-        self._next[:, start + 1 : stop + 1, 1:-1] = sum_quads(sizes, self._width)
-        return add_sites(step.synthesis.T @ codes, self._width)

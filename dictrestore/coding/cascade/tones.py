@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dictrestore.coding.cascade.steps import run_cascade
+from dictrestore.coding.cascade.running import run_cascade
 from dictrestore.coding.cascade.weights import Cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.folding import fold, local_mean, unfold
