@@ -4,10 +4,10 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -23,12 +23,34 @@ _CGROUP_QUOTA = Path("/sys/fs/cgroup/cpu.max")
 
 @dataclass
 class _Helpers:
+    """The threads of one `using_cores`. Maps within maps share them."""
+
     executor: ThreadPoolExecutor
-    count: int
+    free: int  # cores on which nothing runs
     dismissed: bool = False
+    lock: threading.Lock = field(default_factory=threading.Lock)
+
+    def recruit(self, task: Callable[[], None]) -> bool:
+        """Start `task` if a core is free."""
+        with self.lock:
+            if self.free <= 0 or self.dismissed:
+                return False
+            self.free -= 1
+            self.executor.submit(self._run, task)
+        return True
+
+    def add_cores(self, count: int) -> None:
+        with self.lock:
+            self.free += count
+
+    def _run(self, task: Callable[[], None]) -> None:
+        _helpers.set(self)
+        try:
+            task()
+        finally:
+            self.add_cores(1)
 
 
-# Helpers start with an empty context, so they have no helpers of their own.
 _helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
@@ -48,25 +70,28 @@ def allowed_cores() -> int:
 @contextmanager
 def using_cores(jobs: int | None) -> Iterator[None]:
     """Give `map_blocks` `jobs` threads (None: all allowed), and hold BLAS to one."""
-    count = (jobs or allowed_cores()) - 1
+    cores = jobs or allowed_cores()
     # Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each
     # temporary array goes back to the kernel, and page faults take up to a third of the time.
     np.empty(31 << 20, np.uint8)
-    with _single_threaded_blas(), ThreadPoolExecutor(max(count, 1)) as executor:
-        helpers = _Helpers(executor, count)
-        token = _helpers.set(helpers if count else None)
+    with _single_threaded_blas(), ThreadPoolExecutor(cores) as executor:
+        helpers = _Helpers(executor, cores - 1)
+        token = _helpers.set(helpers if cores > 1 else None)
         try:
             yield
         finally:
-            helpers.dismissed = True  # or Ctrl-C would wait for every block that is left
+            with helpers.lock:
+                helpers.dismissed = True  # or Ctrl-C would wait for every block that is left
             _helpers.reset(token)
 
 
-def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iterator[Result]:
+def map_blocks(
+    work: Callable[[Block], Result], blocks: Sequence[Block], at_once: int | None = None
+) -> Iterator[Result]:
     """Yield `work(block)` for each block, in order.
 
     The caller works too, and threads take blocks unprompted: waking a thread costs as much as a
-    small block.
+    small block. Give `at_once` for large blocks that spread their own work: it bounds their memory.
     """
     helpers = _helpers.get()
     if helpers is None or len(blocks) < 2:
@@ -81,20 +106,28 @@ def map_blocks(work: Callable[[Block], Result], blocks: Sequence[Block]) -> Iter
         except IndexError:
             return False
         try:
+            if helpers.dismissed:
+                raise CancelledError
             outcome.set_result(work(block))
         except Exception as error:
             outcome.set_exception(error)
         return True
 
     def take_all() -> None:
-        while not helpers.dismissed and take_one():
+        while take_one():
             pass
 
+    wanted = (at_once or len(blocks)) - 1
     try:
-        for _ in range(min(helpers.count, len(blocks) - 1)):
-            helpers.executor.submit(take_all)
         while outcomes:
+            # Asked again before each block, as a core may have come free.
+            while wanted and len(unclaimed) > 1 and helpers.recruit(take_all):
+                wanted -= 1
             if outcomes[0].done() or not take_one():
+                if at_once:  # the wait may be long, so the last block gets this core too
+                    helpers.add_cores(1)
+                    outcomes[0].exception()
+                    helpers.add_cores(-1)
                 yield outcomes.popleft().result()
     finally:
         unclaimed.clear()

@@ -63,13 +63,14 @@ def _of_one_sensor(evidence: Evidence, source: str | None) -> Noise:
     residual = Residual(evidence)
     beliefs = _BELIEFS[evidence.channel_count]
     believed = float(np.interp(residual.belief, beliefs, (0, 1))) if source != "camera" else 1.0
-    if source != "camera" and (direct := _independent(evidence, residual, believed, source)):
+    contest = Contest(evidence)
+    if source != "camera" and (direct := _independent(residual, contest, believed, source)):
         # Hidden pixels flatter a denoiser that blurs print, so a cascade in doubt may not compete.
         is_texture = residual.correlation > _MOST_CORRELATION
         if not evidence.trained or believed < 1 or is_texture:
             return direct
         blind = Grain(residual.profile, direct, share=0, levels=residual.across)
-        share = 1 - Contest(evidence).challengers_share(direct, blind)
+        share = 1 - contest.challengers_share(direct, blind)
         return direct if share == 1 else replace(blind, share=share, views=_views(evidence, share))
     believed = 1.0 if source else believed
     if not (believed and residual.is_visible(believed)):
@@ -86,10 +87,10 @@ def _of_one_sensor(evidence: Evidence, source: str | None) -> Noise:
 
 
 def _independent(
-    evidence: Evidence, residual: Residual, believed: float, source: str | None
+    residual: Residual, contest: Contest, believed: float, source: str | None
 ) -> Noise | None:
     """Exact counts, or else white noise or photon noise, whichever predicts the picture better."""
-    readings = evidence.readings
+    evidence, readings = residual.evidence, residual.evidence.readings
     if all(counted := [*map(exact_counts, readings)]):
         return combined(evidence, [each for each in counted if each])
     is_white = np.mean([each.has_white_noise for each in readings]) > 0.5
@@ -101,11 +102,7 @@ def _independent(
     rising = combined(evidence, [fit_line(each) or white.of_channel(each) for each in readings])
     if source:
         return rising
-    if (
-        rising.kind == "photon"
-        and believed
-        and Contest(evidence).challengers_share(even, rising) > 0.5
-    ):
+    if rising.kind == "photon" and believed and contest.challengers_share(even, rising) > 0.5:
         return rising
     return even if _would_show(evidence, even) else None
 

@@ -12,6 +12,7 @@ import numpy as np
 from dictrestore.coding.cascade.noise import removed_noise
 from dictrestore.coding.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
 from dictrestore.noise.base import Evidence, Noise, Place
 
 _HIDDEN = np.s_[:, 2:-1:4, 2:-1:4]
@@ -46,7 +47,8 @@ class Contest:
 
     def _predicted(self, noise: Noise) -> Floats:
         if id(noise) not in self._predictions:
-            results = (_quickly_denoised(_masked(crop), noise) for crop in self._evidence.crops)
+            crops = self._evidence.crops
+            results = map_blocks(lambda crop: _quickly_denoised(_masked(crop), noise), crops)
             values = np.concatenate([each[_HIDDEN].ravel() for each in results])
             self._predictions[id(noise)] = noise, values  # holding it keeps its id its own
         return self._predictions[id(noise)][1]

@@ -17,6 +17,7 @@ from dictrestore.pipeline.source import Source
 from dictrestore.pipeline.tasks import Task
 
 _STRIP_VALUES = 1 << 17
+_TILES_AT_ONCE = 2  # while one is in a step that takes one core, the other can use the rest
 
 Limits = tuple[Floats, Floats]  # the least and the most for each sample
 
@@ -31,8 +32,10 @@ def assemble(
     """The (H, W, C) result in the source's units, where `run` gives a tile's window as planes."""
     result = Assembly(source, dtype)
     only_masked = context.sigma == 0 and not task.every_pixel
-    for tile in tracked(_choose_tiles(source, task, context), "tiles"):
-        result.put(tile, run(tile), only_masked)
+    chosen = _choose_tiles(source, task, context)
+    done = map_blocks(run, chosen, _TILES_AT_ONCE)
+    for tile, planes in zip(tracked(chosen, "tiles"), done, strict=True):
+        result.put(tile, planes, only_masked)
     return result.finished()
 
 
