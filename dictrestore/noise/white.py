@@ -42,7 +42,9 @@ def is_plain(evidence: Evidence) -> bool:
     """Whether each channel has white noise of one level, all over the frame."""
     if not all(reading.is_plainly_white for reading in evidence.readings):
         return False
-    levels = np.sort(_crop_levels(evidence))
+    first = evidence.readings[0]
+    unclipped = (first.unclipped(blocks, first.level.sigma) for blocks in _crop_blocks(evidence))
+    levels = np.sort([blocks.variance() ** 0.5 for blocks in unclipped])
     # Texture raises the reading of a crop here and there; uneven noise, those of a quarter or more.
     return bool(levels[3 * len(levels) // 4] <= PLAIN_RATIO * levels[len(levels) // 4])
 
@@ -51,12 +53,12 @@ def level_across(evidence: Evidence, noise: Noise) -> Grid | None:
     """The noise's own map; or for independent noise, one that is read from the finest detail."""
     if noise.across or noise.kind not in ("white", "photon"):
         return noise.across
-    levels = _crop_levels(evidence)
+    levels = [blocks.variance() ** 0.5 for blocks in _crop_blocks(evidence)]
     return evidence.across(levels) if np.isfinite(levels).all() else None
 
 
-def _crop_levels(evidence: Evidence) -> list[float]:
-    return [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP).variance() ** 0.5 for crop in evidence.crops]
+def _crop_blocks(evidence: Evidence) -> list[Blocks]:
+    return [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP) for crop in evidence.crops]
 
 
 def find(evidence: Evidence) -> Finding:

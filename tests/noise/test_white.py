@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 
+import dictrestore
+from dictrestore.core.resources import SAMPLES
 from dictrestore.noise import white
 from dictrestore.noise.base import Evidence
 
@@ -41,3 +44,11 @@ def test_a_halftone_screen_does_not_raise_it(rng):
 def test_it_does_not_depend_on_the_units(power, offset):
     noise = np.random.default_rng(0).standard_normal((64, 64))
     assert estimate((noise + offset) * 10**power) == pytest.approx(10**power, rel=0.06)
+
+
+@pytest.mark.parametrize("sigma", [25, 50])
+def test_clipping_in_the_shadows_is_not_taken_for_photon_noise(sigma, rng):
+    clean = np.asarray(Image.open(SAMPLES / "camera.png"))
+    noisy = (clean + rng.normal(0, sigma, clean.shape)).round().clip(0, 255).astype(np.uint8)
+    found = dictrestore.estimate_noise(noisy)
+    assert (found.kind, found.sigma) == ("white", pytest.approx(sigma, rel=0.05))
