@@ -109,7 +109,7 @@ def connected(scheduler: str) -> Iterator["Cluster"]:
         from distributed import Client
     except ImportError as error:
         raise UsageError(
-            f"{option('scheduler')} needs Dask: pip install 'dictrestore[cluster]'"
+            f"{option('scheduler')} needs Dask: pip install 'dask[distributed]'"
         ) from error
     # Dask logs tracebacks when a connection is lost; we say so in a line.
     for name in "distributed", "distributed.client":

@@ -39,17 +39,18 @@ class Format:
     takes_quality: bool = False
     lossy_alpha: bool = False  # a quality below 100 applies to alpha too
     takes_axes: bool = False  # its reader does, as a keyword
-    extra: tuple[str, str] | None = None  # ours, and the module that it installs
+    extra: tuple[str, str, str] | None = None  # ours; the package in it; that one's module
     gzip: bool = False  # whether it may be wrapped in gzip, as NAME.EXT.gz
 
     def load(self, function: str) -> Any:
         """The reader or the writer."""
         if self.extra:
+            extra, package, needed = self.extra
             try:
-                import_module(self.extra[1])
+                import_module(needed)
             except ImportError as error:
                 raise InputError(
-                    f"{self.name} needs an extra: pip install 'dictrestore[{self.extra[0]}]'"
+                    f"{self.name} needs a package of dictrestore[{extra}]: pip install {package}"
                 ) from error
         module, name = function.split(":")
         return getattr(import_module(f"dictrestore.files.{module}"), name)
@@ -205,7 +206,7 @@ FORMATS = {
             "heic:read",
             None,
             _16,
-            extra=("heic", "pillow_heif"),
+            extra=("heic", "pillow-heif", "pillow_heif"),
         ),
         Format(
             "FITS",
@@ -218,7 +219,7 @@ FORMATS = {
             pages=True,
             holds=(NODATA,),
             whites=None,
-            extra=("fits", "astropy.io.fits"),
+            extra=("fits", "astropy", "astropy.io.fits"),
             gzip=True,
         ),
         Format(
@@ -232,7 +233,7 @@ FORMATS = {
             any_channels=True,
             pages=True,
             whites=None,
-            extra=("volumes", "nibabel"),
+            extra=("volumes", "nibabel", "nibabel"),
             gzip=True,
         ),
         Format(
@@ -247,7 +248,7 @@ FORMATS = {
             any_channels=True,
             pages=True,
             whites=None,
-            extra=("volumes", "mrcfile"),
+            extra=("volumes", "mrcfile", "mrcfile"),
             gzip=True,
         ),
     )

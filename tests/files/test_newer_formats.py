@@ -141,14 +141,17 @@ def test_heic_becomes_png_and_says_so(run, colour, deep):
 
 
 @pytest.mark.parametrize(
-    ("head", "module", "extra"),
-    [(b"\0\0\0\x18ftypheic", "pillow_heif", "heic"), (b"SIMPLE  =   T", "astropy.io.fits", "fits")],
+    ("head", "module", "package"),
+    [
+        (b"\0\0\0\x18ftypheic", "pillow_heif", "pillow-heif"),
+        (b"SIMPLE  =   T", "astropy.io.fits", "astropy"),
+    ],
 )
-def test_a_missing_extra_is_named_with_its_command(run, monkeypatch, head, module, extra):
+def test_a_missing_extra_is_named_with_its_command(run, monkeypatch, head, module, package):
     monkeypatch.setitem(sys.modules, module, None)
     Path("a").write_bytes(head)
     result = run("denoise a")
-    assert (result.status, f"pip install 'dictrestore[{extra}]'" in result.err) == (1, True)
+    assert (result.status, f"pip install {package}" in result.err) == (1, True)
 
 
 def test_what_else_a_heic_holds_is_named(run, colour):
