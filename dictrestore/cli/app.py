@@ -1,5 +1,6 @@
 """The command, and its exit statuses."""
 
+import atexit
 import gc
 import os
 import signal
@@ -79,6 +80,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage; collecting among them is a tenth of a short run.
     gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # and so is the last collection, on the way out
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:

@@ -44,8 +44,6 @@ def find_dots(samples: Sequence[Floats]) -> Dots | None:
 
 def _screen_period(windows: Floats) -> float | None:
     """A screen has the same two peaks, at right angles, in the spectrum of most windows."""
-    from scipy.ndimage import maximum_filter, median
-
     side = windows.shape[1]
     taper = np.outer(np.hanning(side), np.hanning(side))
     spectra = np.fft.fft2((windows - windows.mean(axis=(1, 2), keepdims=True)) * taper)
@@ -53,10 +51,12 @@ def _screen_period(windows: Floats) -> float | None:
     cycles = np.fft.fftfreq(side, 1 / side)
     radii = np.hypot(cycles[:, None], cycles)
     rings = radii.round().astype(int).clip(max=side // 2)
-    usual = median(amplitudes, rings, np.arange(side // 2 + 1))[rings]
+    usual = np.array([np.median(amplitudes[rings == ring]) for ring in range(side // 2 + 1)])[rings]
     is_peak = (amplitudes**2 > _PROMINENCE * usual**2) & (amplitudes > _FAINTEST)
     turned = np.roll(is_peak.T[::-1], 1, axis=0)
-    is_peak &= maximum_filter(turned, 3, mode="wrap") & (radii >= _FEWEST_CYCLES)
+    for axis in 0, 1:
+        turned = turned | np.roll(turned, 1, axis) | np.roll(turned, -1, axis)
+    is_peak &= turned & (radii >= _FEWEST_CYCLES)
     if not is_peak.any():
         return None
     return float(side / radii[is_peak][amplitudes[is_peak].argmax()])

@@ -159,3 +159,13 @@ def test_a_picture_with_only_rounding_for_noise_comes_back_with_a_hint(run, save
     assert ("sigma 0 (estimated)" in result.out, "give --sigma" in result.err) == (True, True)
     np.testing.assert_array_equal(Image.open("a.denoised.png"), Image.open("a.png"))
     assert run("denoise a.png --noise white --strength 20 --overwrite").err == ""
+
+
+@pytest.mark.parametrize("name", ["a.tif", "a.jpg"])
+def test_denoising_one_picture_does_not_wait_for_scipy(tmp_path, name):
+    pixels = np.random.default_rng(0).normal(128, 20, (64, 64, 3)).clip(0, 255)
+    dictrestore.write(tmp_path / name, pixels.astype(np.uint8))
+    line = [sys.executable, "-X", "importtime", "-m", "dictrestore", "denoise", name]
+    result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
+    assert "numpy" in result.stderr
+    assert "scipy" not in result.stderr

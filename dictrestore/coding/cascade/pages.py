@@ -1,7 +1,6 @@
 """Find the noise in a volume with the cascade that sees four neighbouring pages at once."""
 
 import numpy as np
-from scipy import fft
 
 from dictrestore.coding.cascade.noise import removed_noise
 from dictrestore.coding.cascade.weights import shipped_cascade
@@ -53,6 +52,8 @@ def noise_from_three_sides(volume: Floats, sigma: float, stride: int = 2) -> Flo
     A view sees far within its pages but only four deep, so it leaves faint streaks: errors that
     change from page to page and are smooth within each. The other two views replace those.
     """
+    from scipy import fft
+
     squares = _squared_frequencies(volume.shape)
     total = squares[0] + squares[1] + squares[2] + 3 * _EVEN_BELOW
     fused = np.zeros_like(volume)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from dictrestore.coding.cascade import Cascade
 from dictrestore.coding.cascade.detail import missed_detail
+from dictrestore.coding.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats
-from dictrestore.core.model import shipped_model
 from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.folding import fold, unfold
 from dictrestore.imaging.patches import box_mean
@@ -24,7 +23,7 @@ def cascade_enlarge(planes: Floats, scale: int, passes: int) -> Floats:
     Of three planes, only luma goes through the cascade. Each plane then takes its share of the
     detail found there, by how it follows luma around each pixel.
     """
-    cascade = Cascade.from_arrays(shipped_model(f"cascade-x{scale}").arrays, "grey")
+    cascade = shipped_cascade(f"cascade-x{scale}")
     large = resize(planes, scale * planes.shape[1], scale * planes.shape[2], "lanczos")
 
     def detail_of(plane: Floats) -> Floats:

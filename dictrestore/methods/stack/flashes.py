@@ -1,7 +1,6 @@
 """Keep the light of whatever shines in one page only, which its neighbours would dim."""
 
 import numpy as np
-from scipy.ndimage import gaussian_filter, maximum_filter
 
 from dictrestore.core.arrays import Floats
 
@@ -15,6 +14,8 @@ def give_flashes_back(noisy: Floats, result: Floats) -> None:
 
     Both are volumes (N, C, H, W); `result` is changed in place.
     """
+    from scipy.ndimage import gaussian_filter, maximum_filter
+
     for index in range(1, len(result) - 1):
         page, removed = result[index], noisy[index] - result[index]
         before, after = (_beyond(page, result[index + step]) for step in (-1, 1))
@@ -25,6 +26,8 @@ def give_flashes_back(noisy: Floats, result: Floats) -> None:
 
 def _beyond(page: Floats, other: Floats) -> Floats:
     """What a page holds that another does not, however bright each is: flicker is no flash."""
+    from scipy.ndimage import gaussian_filter
+
     page, other = (each - each.mean(axis=(1, 2), keepdims=True) for each in (page, other))
     gain = float(np.vdot(page, other)) / (float(np.vdot(other, other)) or 1)
     difference: Floats = gaussian_filter(page - gain * other, (0, 1, 1))

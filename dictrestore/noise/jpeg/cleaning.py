@@ -5,10 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dictrestore.coding.cascade import Cascade
 from dictrestore.coding.cascade.noise import removed_noise
+from dictrestore.coding.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats
-from dictrestore.core.model import shipped_model
 from dictrestore.imaging.quantisation import BLOCK, block_dct, inverse_block_dct
 from dictrestore.imaging.resample import resize
 from dictrestore.imaging.smoothing import binomial
@@ -107,8 +106,7 @@ def _onto_grid(shape: Sequence[int], place: Place, compression: Compression) -> 
 
 
 def _damage(plane: Floats, level: float) -> Floats:
-    cascade = Cascade.from_arrays(shipped_model("cascade-jpeg").arrays, "grey")
-    return removed_noise(cascade, plane[None], level)[0]
+    return removed_noise(shipped_cascade("cascade-jpeg"), plane[None], level)[0]
 
 
 def _within(change: Floats, bounds: Floats) -> Floats:
