@@ -87,6 +87,11 @@ def white_colour(pictures: Pictures) -> Draw:
     return partial(noisy_example, pictures.colours)
 
 
+def white_in_small_crops(channels: int) -> Damage:
+    """They fit the cache better, and give more iterations in the same time."""
+    return lambda pictures: partial(noisy_example, Crops(pictures.planes, channels), side=48)
+
+
 def compressed(pictures: Pictures) -> Draw:
     return partial(jpeg_example, pictures.greys)
 
@@ -126,6 +131,8 @@ ROWS = (
         "cascade-short/grey", seed=1),
     Row("colour-short", after("colour", alternating(7)), white_colour, 7000, 0.004,
         "cascade-short/colour", seed=2),
+    Row("grey-tiny", new(1, [40], [0] * 3), white_in_small_crops(1), 2700, 0.008,
+        "cascade-tiny/grey", seed=3),
     Row("blind-grey-first", after("grey-short", [0, 1, 2] * 3 + [0, 1, 0], HINTS[1]),
         any_noise(1, 2500), 3000, 0.005),
     Row("blind-grey", after("blind-grey-first"), any_noise(1, 8000, seed=1), 8000, 0.004,

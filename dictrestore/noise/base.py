@@ -153,10 +153,15 @@ class Evidence:
     origin: Origin = field(default_factory=Origin)
     sigma: float | None = None  # the typical level, if the user gave it
     trained: bool = True  # whether a shipped model may stand in for the method
-    hurried: bool = False  # whether time counts for more than a tenth of a dB
+    preset: str = "default"
     step: float | None = None  # the size of one level, if the file has 8 bits
     whole: float = 0.0  # the size of one whole number, if the file holds those
     zero: float = 0.0  # where the file's own 0 lies
+
+    @property
+    def hurried(self) -> bool:
+        """Whether time counts for more than a tenth of a dB."""
+        return self.preset == "fast"
 
     @property
     def is_for_display(self) -> bool:

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dictrestore.coding.cascade.noise import removed_noise
+from dictrestore.coding.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.resample import resize_bicubic
-from dictrestore.imaging.smoothing import smooth
+from dictrestore.imaging.smoothing import binomial, smooth
 from dictrestore.noise.base import (
     Description,
     Noise,
@@ -22,6 +24,8 @@ from dictrestore.noise.stabilising import Curve
 
 _BLOTCH_RATIO = 2.1  # the least colour ratio that is assumed of correlated noise
 _HALF_SIZE_SIGMA = 0.38  # the noise assumed at half the size, as a share of that at full size
+_COLOUR_EDGE = 3.0  # in the finest octave, colour is kept from this many times its noise
+_FINE_MODELS = {"fast": "cascade-tiny", "default": "cascade-short"}  # by preset
 _LEAST_CORRELATION = 1.08
 _UNSMOOTHED_SIGMA, _BOOSTS = 45.0, (1.55, 3.2)  # chosen on the real pairs of the field suite
 
@@ -34,6 +38,8 @@ class CameraNoise(Noise):
     sigmas: Sequence[float]  # of the brightness plane, at each of those
     colour_ratio: float = 1.0  # of the colour planes' sigma to that
     correlation: float = 1.0  # low frequencies over middle ones; 1 if white
+    fine_model: str | None = None  # stands in for the method at full size, if there is a half size
+    fine_colour: float = 0.0  # the noise in the finest octave of colour, as a share of sigma
 
     @property
     def kind(self) -> str:
@@ -73,40 +79,60 @@ class CameraNoise(Noise):
         }
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        """Even out the level; correlated noise then gets a second layer, at half the size.
+        """Even out the level; correlated noise is then removed at half the size.
 
-        Blotches wider than a patch pass for picture at full size, but are grain at half. So the
-        result takes its low frequencies from the second layer.
+        Blotches wider than a patch pass for picture at full size, but are grain at half. That
+        leaves the finest octave, where such noise is weak and a quick denoiser is as good as any.
         """
         even, restore_levels = self._equalise(to_planes(channels))
         _, height, width = channels.shape
-        half, layers = (height // 2, width // 2), [(even, self.sigma)]
-        if self.correlation > 1 and min(half) >= place.smallest:
+        half = height // 2, width // 2
+        is_split = self.correlation > 1 and min(half) >= place.smallest
+        model = self.fine_model if is_split and not place.in_stack else None
+        layers = [] if model else [(even, self.sigma)]
+        if is_split:
             layers.append((resize_bicubic(even, *half), _HALF_SIZE_SIGMA * self.sigma))
 
         def turn_back(results: Sequence[Floats]) -> Floats:
-            fine = results[0]
-            for coarse in results[1:]:
-                fine = fine + resize_bicubic(coarse - resize_bicubic(fine, *half), height, width)
+            fine = self._cleaned(even, results[0], model) if model else results[0]
+            if is_split:
+                lacking = results[-1] - resize_bicubic(fine, *half)
+                fine = fine + resize_bicubic(lacking, height, width)
             # A curved scale moves the mean of strong noise, so wide areas get their light back.
             result = to_channels(restore_levels(fine))
             return result + smooth(channels - result, 6)
 
         return Whitened(layers, turn_back)
 
+    def _cleaned(self, even: Floats, coarse: Floats, model: str) -> Floats:
+        """Planes whose finest octave is clean, given the `coarse` result at half their size.
+
+        Brightness goes through a shipped cascade. Colour has little so fine, and keeps only the
+        edges that stand above the noise.
+        """
+        cleaned = even.copy()
+        cleaned[:1] -= removed_noise(shipped_cascade(model), even[:1], self.sigma)
+        if len(even) > 1:
+            detail = even[1:] - resize_bicubic(coarse[1:], *even.shape[1:])
+            power = binomial(np.square(detail).mean(axis=0, keepdims=True), 2)
+            edge = (_COLOUR_EDGE * self.fine_colour * self.sigma / self._colour_unit) ** 2 + 1e-20
+            cleaned[1:] -= detail * np.square(edge / power.clip(edge))
+        return cleaned
+
+    @property
+    def _colour_unit(self) -> float:
+        # Where colour noise has been smoothed, its blotches lie below the band that is measured.
+        return max(self.colour_ratio, _BLOTCH_RATIO) if self.correlation > 1 else self.colour_ratio
+
     def _equalise(self, planes: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
         """Planes whose noise is `sigma` at every brightness and in colour, and the way back."""
         scale = len(planes) ** 0.5
         curve = Curve.evening([scale * each for each in self.brightness], self.sigmas, self.sigma)
-        # Where colour noise has been smoothed, its blotches lie below the band that is measured.
-        colour_sigma = (
-            max(self.colour_ratio, _BLOTCH_RATIO) if self.correlation > 1 else self.colour_ratio
-        )
 
         def restore(even: Floats) -> Floats:
-            return np.concatenate([curve.inverse(even[:1]), even[1:] * colour_sigma])
+            return np.concatenate([curve.inverse(even[:1]), even[1:] * self._colour_unit])
 
-        return np.concatenate([curve(planes[:1]), planes[1:] / colour_sigma]), restore
+        return np.concatenate([curve(planes[:1]), planes[1:] / self._colour_unit]), restore
 
 
 def camera_noise(residual: Residual) -> CameraNoise:
@@ -119,4 +145,12 @@ def camera_noise(residual: Residual) -> CameraNoise:
     # Faint grain is what a camera's own smoothing has left, and there is more of it beside edges.
     boost = np.clip((_UNSMOOTHED_SIGMA / levels[0]) ** 0.4, *_BOOSTS)
     sigmas = sigmas * coarseness[0] * boost
-    return CameraNoise(brightness.tolist(), sigmas.tolist(), colour_ratio, float(coarseness[0]))
+    model = _FINE_MODELS.get(residual.evidence.preset) if residual.evidence.trained else None
+    return CameraNoise(
+        brightness.tolist(),
+        sigmas.tolist(),
+        colour_ratio,
+        float(coarseness[0]),
+        model,
+        residual.fine_colour / float(np.median(sigmas)),
+    )

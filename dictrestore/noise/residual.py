@@ -2,13 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from dictrestore.coding.cascade.blind import blind_noise
-from dictrestore.coding.cascade.profile import Profile
+from dictrestore.coding.cascade.profile import Profile, finest_octave
 from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
+from dictrestore.imaging.folding import fold
 from dictrestore.imaging.smoothing import binomial, cell_means, padded_to, smooth
 from dictrestore.noise.base import Evidence, Grid, to_planes
 
@@ -32,8 +34,8 @@ class Residual:
         return Profile.of([*map(to_planes, evidence.samples)], evidence.readings[0].levels.step)
 
     def _removed(self, is_noisy: bool) -> list[Floats]:
-        crops = self.evidence.crops
-        return [blind_noise(to_planes(crop), self.profile, is_noisy) for crop in crops]
+        find = partial(blind_noise, profile=self.profile, is_noisy=is_noisy)
+        return list(map_blocks(find, [*map(to_planes, self.evidence.crops)]))
 
     @cached_property
     def removed(self) -> list[Floats]:
@@ -71,7 +73,7 @@ class Residual:
     def _evened(self) -> list[Floats]:
         return [each / _level_map(each) for each in self.removed]
 
-    @property
+    @cached_property
     def correlation(self) -> float:
         """The highest between a pixel and its neighbour, down or across, in any noisy plane."""
         noisy = np.flatnonzero(self.sigmas >= _NEGLIGIBLE_SHARE * self.sigmas.max())
@@ -87,6 +89,13 @@ class Residual:
         coarse = [4 * cell_means(padded_to(each, 4), 4) for each in self._evened]
         ratios = _cells(coarse).mean(axis=1) / (_cells(self._evened).mean(axis=1) + 1e-30)
         return np.sqrt(ratios).clip(1)
+
+    @property
+    def fine_colour(self) -> float:
+        """The standard deviation of what the colour planes would lose by being halved."""
+        colours = [padded_to(each[1:], 2) for each in self.removed if len(each) > 1]
+        powers = [np.square(finest_octave(fold(each))).mean() for each in colours]
+        return float(np.sqrt(np.mean(powers or [0])))
 
     @cached_property
     def by_brightness(self) -> tuple[Floats, Floats]:

@@ -66,7 +66,7 @@ def survey(plan: Plan, sources: Sequence[Source], origin: Origin) -> Survey:
             gather(sources, origin),
             sigma=sigma,
             trained=is_trained and request.model is None,  # a user's own model does all the work
-            hurried=request.preset == "fast",
+            preset=request.preset,
         )
         finding = _find(request.noise or "auto", evidence, sources, guard=True)
         is_described = request.noise is not None or sigma is None

@@ -5,15 +5,15 @@ import skimage.data
 
 import dictrestore
 from dictrestore.imaging.metrics import psnr
+from dictrestore.pipeline import tiles
 from dictrestore.pipeline.plan import make_plan
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.restore import restore
 from dictrestore.pipeline.tasks import DENOISE
 
 
-def test_correlated_noise_is_found_and_removed(photo, rng):
-    grain = scipy.ndimage.gaussian_filter(rng.standard_normal(photo.shape), (0.9, 0.9, 0.6))
-    noisy = (photo + 8 * grain / grain.std()).round().clip(0, 255).astype(np.uint8)
+def test_correlated_noise_is_found_and_removed(photo, grainy):
+    noisy = grainy(photo)
     result = restore(make_plan(Request(DENOISE, "cascade", noise="camera")), noisy)
     assert result.noise["correlation"] > 1.5
     assert "correlated" in result.noise["summary"]
@@ -30,3 +30,29 @@ def test_white_noise_over_an_even_texture_is_not_taken_for_a_cameras(texture, si
     result = restore(make_plan(Request(DENOISE, "cascade")), noisy)
     assert result.sigma == pytest.approx(sigma, rel=0.2)
     assert psnr(result.image, clean, 255) > psnr(noisy, clean, 255)
+
+
+@pytest.fixture
+def grainy(rng):
+    def add(clean):
+        grain = scipy.ndimage.gaussian_filter(rng.standard_normal(clean.shape), (0.9, 0.9, 0.6))
+        return (clean + 8 * grain / grain.std()).round().clip(0, 255).astype(np.uint8)
+
+    return add
+
+
+@pytest.mark.parametrize("preset", ["fast", "default"])
+def test_thin_lines_of_colour_survive_the_work_at_half_size(grainy, preset):
+    clean = np.full((160, 160, 3), 128.0)
+    clean[:, 80] = 228, 128, 28  # no brighter than its ground
+    result = dictrestore.denoise(grainy(clean), noise="camera", preset=preset).astype(float)
+    assert np.mean(result[:, 80, 0] - result[:, 80, 2]) > 0.8 * 200
+    assert result[:, :70].std() < 3
+
+
+def test_tiles_side_by_side_give_the_same_bytes_on_any_cores(photo, grainy, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_SIDE", 100)
+    noisy = grainy(photo)
+    one, three = (dictrestore.denoise(noisy, noise="camera", jobs=jobs) for jobs in (1, 3))
+    np.testing.assert_array_equal(one, three)
+    assert psnr(one, photo, 255) > psnr(noisy, photo, 255) + 2

@@ -80,11 +80,13 @@ def without_local_means(damaged: Floats, clean: Floats) -> Example:
     return mosaic((damaged - means).reshape(shape), (clean - means).reshape(shape))
 
 
-def noisy_example(crops: Crops, rng: np.random.Generator, sigma: float | None = None) -> Example:
+def noisy_example(
+    crops: Crops, rng: np.random.Generator, sigma: float | None = None, side: int = CROP_SIDE
+) -> Example:
     """Crops under white noise, in units of its sigma: within twice `sigma`, or at any level."""
     if sigma is None:
         sigmas = np.exp(np.interp(rng.random(4), _QUANTILES, np.log(_SIGMAS)))
     else:
         sigmas = sigma * 2 ** rng.uniform(-1, 1, 4)
-    clean = np.stack([crops.draw(rng) / level for level in sigmas.tolist()])
+    clean = np.stack([crops.draw(rng, side) / level for level in sigmas.tolist()])
     return without_local_means(clean + rng.standard_normal(clean.shape, np.float32), clean)

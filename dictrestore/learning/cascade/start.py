@@ -12,6 +12,7 @@ from dictrestore.imaging.folding import fold
 # Colour planes are smoother than brightness, so their cosines count as this much finer.
 _COLOUR_FINENESS = 1.6
 _EXTRA_NORM = 0.7  # of the random atoms that make up the number, before the frame is tightened
+_NEW_NORM = 0.5  # of the atoms that are added to a trained cascade
 
 
 def untrained_cascade(
@@ -35,19 +36,37 @@ def untrained_cascade(
     return Cascade([step(widths[level]) for level in levels], list(levels))
 
 
-def regrown(trained: Cascade, levels: Sequence[int], hints: int = 0) -> Cascade:
-    """A start of another shape, with room for `hints` that at first have no effect.
+def regrown(
+    trained: Cascade, levels: Sequence[int], hints: int = 0, widths: Sequence[int] = ()
+) -> Cascade:
+    """A start of another shape, with room for `hints` and atoms that at first have no effect.
 
     Each level takes the trained steps of that level in order, or of the last one that there is.
+    If it needs more of them, some are taken twice. `widths` can only add atoms.
     """
     steps = []
     for index, level in enumerate(levels):
         source = min(level, max(trained.levels))
         own = [step for step, each in zip(*trained, strict=True) if each == source]
-        step = own[min(levels[:index].count(level), len(own) - 1)]
-        missing = len(step.gate) + hints - step.context.shape[1]
-        steps.append(step._replace(context=np.pad(step.context, ((0, 0), (0, missing)))))
+        repeats = max(levels.count(level) / len(own), 1)
+        step = own[int((levels[:index].count(level) + 0.5) / repeats)]
+        steps.append(_widened(step, widths[level] if widths else len(step.gate), hints))
     return Cascade(steps, list(levels))
+
+
+def _widened(step: Step, atoms: int, hints: int) -> Step:
+    """New atoms analyse at random, alike in every step, and synthesise nothing."""
+    old, values = step.analysis.shape
+    new = atoms - old
+    fresh = np.random.default_rng(0).normal(0, _NEW_NORM / values**0.5, (new, values))
+    context = np.insert(step.context, [old] * new, 0, axis=1)
+    return Step(
+        analysis=np.vstack([step.analysis, fresh.astype(np.float32)]),
+        synthesis=np.pad(step.synthesis, ((0, new), (0, 0))),
+        gate=np.pad(step.gate, (0, new)),
+        context=np.pad(context, ((0, new), (0, atoms + hints - context.shape[1]))),
+        bias=np.pad(step.bias, ((0, new), (0, 0)), constant_values=0.5),
+    )
 
 
 def _tight_frame(channels: int, atoms: int, side: int, rng: np.random.Generator) -> Floats:
