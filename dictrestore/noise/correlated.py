@@ -24,7 +24,7 @@ from dictrestore.noise.stabilising import Curve
 
 _BLOTCH_RATIO = 2.1  # the least colour ratio that is assumed of correlated noise
 _HALF_SIZE_SIGMA = 0.38  # the noise assumed at half the size, as a share of that at full size
-_COLOUR_EDGE = 3.0  # in the finest octave, colour is kept from this many times its noise
+_COLOUR_EDGE = 4.0  # fine colour is kept from this many times the deviation of its noise
 _FINE_MODELS = {"fast": "cascade-tiny", "default": "cascade-short"}  # by preset
 _LEAST_CORRELATION = 1.08
 _UNSMOOTHED_SIGMA, _BOOSTS = 45.0, (1.55, 3.2)  # chosen on the real pairs of the field suite
@@ -39,7 +39,7 @@ class CameraNoise(Noise):
     colour_ratio: float = 1.0  # of the colour planes' sigma to that
     correlation: float = 1.0  # low frequencies over middle ones; 1 if white
     fine_model: str | None = None  # stands in for the method at full size, if there is a half size
-    fine_colour: float = 0.0  # the noise in the finest octave of colour, as a share of sigma
+    colour_spread: float = 0.0  # the standard deviation of a pixel's colour, as a share of sigma
 
     @property
     def kind(self) -> str:
@@ -94,30 +94,32 @@ class CameraNoise(Noise):
             layers.append((resize_bicubic(even, *half), _HALF_SIZE_SIGMA * self.sigma))
 
         def turn_back(results: Sequence[Floats]) -> Floats:
-            fine = self._cleaned(even, results[0], model) if model else results[0]
-            if is_split:
-                lacking = results[-1] - resize_bicubic(fine, *half)
-                fine = fine + resize_bicubic(lacking, height, width)
+            if model:
+                fine = self._from_half_size(even, results[0], model)
+            else:
+                fine = _with_coarse(*results) if is_split else results[0]
             # A curved scale moves the mean of strong noise, so wide areas get their light back.
             result = to_channels(restore_levels(fine))
             return result + smooth(channels - result, 6)
 
         return Whitened(layers, turn_back)
 
-    def _cleaned(self, even: Floats, coarse: Floats, model: str) -> Floats:
-        """Planes whose finest octave is clean, given the `coarse` result at half their size.
+    def _from_half_size(self, even: Floats, coarse: Floats, model: str) -> Floats:
+        """Clean planes, from the noisy ones and the `coarse` result at half their size.
 
-        Brightness goes through a shipped cascade. Colour has little so fine, and keeps only the
-        edges that stand above the noise.
+        The finest octave of brightness comes from a shipped cascade. Colour has little so fine,
+        and keeps only the edges that stand above the noise.
         """
-        cleaned = even.copy()
-        cleaned[:1] -= removed_noise(shipped_cascade(model), even[:1], self.sigma)
-        if len(even) > 1:
-            detail = even[1:] - resize_bicubic(coarse[1:], *even.shape[1:])
-            power = binomial(np.square(detail).mean(axis=0, keepdims=True), 2)
-            edge = (_COLOUR_EDGE * self.fine_colour * self.sigma / self._colour_unit) ** 2 + 1e-20
-            cleaned[1:] -= detail * np.square(edge / power.clip(edge))
-        return cleaned
+        brightness = even[:1] - removed_noise(shipped_cascade(model), even[:1], self.sigma)
+        brightness = _with_coarse(brightness, coarse[:1])
+        if len(even) == 1:
+            return brightness
+        colour = resize_bicubic(coarse[1:], *even.shape[1:])
+        detail = even[1:] - colour
+        power = binomial(np.square(detail).mean(axis=0, keepdims=True), 2)
+        least = (_COLOUR_EDGE * self.colour_spread * self.sigma / self._colour_unit) ** 2 + 1e-20
+        colour += detail * (1 - np.square(least / power.clip(least)))
+        return np.concatenate([brightness, colour])
 
     @property
     def _colour_unit(self) -> float:
@@ -133,6 +135,12 @@ class CameraNoise(Noise):
             return np.concatenate([curve.inverse(even[:1]), even[1:] * self._colour_unit])
 
         return np.concatenate([curve(planes[:1]), planes[1:] / self._colour_unit]), restore
+
+
+def _with_coarse(fine: Floats, coarse: Floats) -> Floats:
+    """`fine`, with the low frequencies of `coarse`, which has half its size."""
+    lacking = coarse - resize_bicubic(fine, *coarse.shape[1:])
+    return fine + resize_bicubic(lacking, *fine.shape[1:])
 
 
 def camera_noise(residual: Residual) -> CameraNoise:
@@ -152,5 +160,5 @@ def camera_noise(residual: Residual) -> CameraNoise:
         colour_ratio,
         float(coarseness[0]),
         model,
-        residual.fine_colour / float(np.median(sigmas)),
+        float(residual.sigmas[1:].max(initial=0) / np.median(sigmas)),
     )

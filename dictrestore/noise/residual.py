@@ -7,10 +7,9 @@ from functools import cached_property, partial
 import numpy as np
 
 from dictrestore.coding.cascade.blind import blind_noise
-from dictrestore.coding.cascade.profile import Profile, finest_octave
+from dictrestore.coding.cascade.profile import Profile
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks
-from dictrestore.imaging.folding import fold
 from dictrestore.imaging.smoothing import binomial, cell_means, padded_to, smooth
 from dictrestore.noise.base import Evidence, Grid, to_planes
 
@@ -89,13 +88,6 @@ class Residual:
         coarse = [4 * cell_means(padded_to(each, 4), 4) for each in self._evened]
         ratios = _cells(coarse).mean(axis=1) / (_cells(self._evened).mean(axis=1) + 1e-30)
         return np.sqrt(ratios).clip(1)
-
-    @property
-    def fine_colour(self) -> float:
-        """The standard deviation of what the colour planes would lose by being halved."""
-        colours = [padded_to(each[1:], 2) for each in self.removed if len(each) > 1]
-        powers = [np.square(finest_octave(fold(each))).mean() for each in colours]
-        return float(np.sqrt(np.mean(powers or [0])))
 
     @cached_property
     def by_brightness(self) -> tuple[Floats, Floats]:
