@@ -28,7 +28,7 @@ from dictrestore.noise.plain import NoNoise, WhiteNoise
 _SAME_LEVEL = 1.2  # levels within this ratio of each other are one
 _SHARED_NOISE = 1.4  # planes whose levels differ by more show noise that the channels share
 _LEAST_PLANE_LEVEL = 0.25
-_WORTH_MIXING = 0.85  # of the error that is expected without
+_WORTH_MIXING = 0.85  # channels are mixed if that leaves this share of the error, or less
 _MOST_LISTED = 8
 
 

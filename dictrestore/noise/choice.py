@@ -23,9 +23,9 @@ from dictrestore.noise.grain import Grain
 from dictrestore.noise.plain import NoNoise
 from dictrestore.noise.residual import Residual
 
-# Under the first belief nothing is removed, and from the second everything.
+# Of `Residual.belief`: under the first nothing is removed, and over the second all the noise.
 _BELIEFS = {1: (0.5, 0.75), 3: (0.35, 0.55)}  # by the number of channels
-_SURE = 0.92  # a belief; with less, what is removed may be correlated because it is texture
+_SURE = 0.92  # under this belief, correlation in what is removed may come from texture
 _METHODS_SHARE = 0.65  # in a photograph
 _MOST_CORRELATION = 0.06  # between neighbours, of noise that counts as independent
 _UNLIKE_CHANNELS = 8.0  # a ratio of levels that the colours of one photograph do not reach
@@ -65,7 +65,7 @@ def _of_one_sensor(evidence: Evidence, source: str | None) -> Noise:
     believed = float(np.interp(residual.belief, beliefs, (0, 1))) if source != "camera" else 1.0
     contest = Contest(evidence)
     if source != "camera" and (direct := _independent(residual, contest, believed, source)):
-        # Hidden pixels flatter a denoiser that blurs print, so a cascade in doubt may not compete.
+        # The contest favours a denoiser that blurs print, so the cascade enters only when sure.
         is_texture = residual.correlation > _MOST_CORRELATION
         if not evidence.trained or believed < 1 or is_texture:
             return direct

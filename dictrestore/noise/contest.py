@@ -50,7 +50,7 @@ class Contest:
             crops = self._evidence.crops
             results = map_blocks(lambda crop: _quickly_denoised(_masked(crop), noise), crops)
             values = np.concatenate([each[_HIDDEN].ravel() for each in results])
-            self._predictions[id(noise)] = noise, values  # holding it keeps its id its own
+            self._predictions[id(noise)] = noise, values  # kept alive, so its id is not reused
         return self._predictions[id(noise)][1]
 
 

@@ -25,11 +25,11 @@ from dictrestore.noise.fine import Bin, Reading
 from dictrestore.noise.plain import NoNoise
 
 _RATIOS = np.geomspace(1e-4, 1, 161)  # of the darkest bin's variance to the brightest's
-_MOST_EXCESS = 0.4  # in log variance; a bin further above the line is texture, however far
+_MOST_EXCESS = 0.4  # a bin whose log variance is further above the line is taken for texture
 # At these typical counts, about how strong the transform leaves the noise. Above them it is 1.
 _FEW_COUNTS, _SPARSE_LEVELS = (0.3, 1.5), (0.8, 1.0)
 _LEAST_RISE = 0.2  # of the variance, from the darkest areas to the brightest
-_KEPT = 0.3  # of the noise, for the method
+_KEPT = 0.3  # the share of the noise that is left for the method to remove
 _FEWEST_BLOCKS, _COUNT_TOLERANCE = 50, 0.2
 
 
@@ -177,7 +177,7 @@ def exact_counts(reading: Reading) -> PhotonNoise | None:
     if levels.count < 3 or len(blocks) < _FEWEST_BLOCKS or not expected.min() > 0:
         return None
     finest, middle = (blocks.energies(each) / expected for each in (blocks.fine, band(8, 5, 8)))
-    # Both in the darker half and in the brighter, as texture would hardly manage.
+    # The variance must match the count in the darker half and the brighter. Texture seldom would.
     halves = np.array_split(np.argsort(expected), 2)
     ratios = np.array([np.median(each[half]) for each in (finest, middle) for half in halves])
     if np.abs(np.log(ratios + 1e-9)).max() > _COUNT_TOLERANCE:

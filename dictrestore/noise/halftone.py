@@ -32,7 +32,7 @@ class Halftone(Wrapper):
     """Dots, with the scanner's noise among them; and any `inner` noise that the user states."""
 
     dots: Dots | None
-    share: float = 1.0  # of the dots, that is removed
+    share: float = 1.0  # how much of the dots is removed
 
     @property
     def kind(self) -> str:

@@ -132,7 +132,7 @@ def _specks(plane: Floats, extremes: Extremes) -> Mask:
     share = extremes.share
     for value in (extremes.pepper, extremes.salt):
         at = plane == value
-        # More of the 24 pixels around share the value than chance all but ever gives.
+        # So many of the 24 pixels around share the value that it is hardly chance.
         most = 24 * share + 3.5 * (24 * share * (1 - share)) ** 0.5 + 1.5
         hit |= at & (25 * box_mean(at[None].astype(np.float32), 5)[0] - 1 < most)
     return hit
@@ -183,7 +183,7 @@ def _speck_share(evidence: Evidence, value: float, opposite: float) -> float:
     for plane in (plane for sample in evidence.samples for plane in sample):
         distances = np.abs(plane - value)
         is_away = distances > far
-        # Away from `value` by most of its neighbours, which a pixel in a line or a corner is too.
+        # Most of its neighbours are far from `value`. That holds in a line or a corner too.
         away = box_mean(is_away[None].astype(np.float32), 3)[0] * 9 - is_away > 5.5
         specks = away & (distances == 0)
         exact, room = exact + int(specks.sum()), room + int(away.sum())

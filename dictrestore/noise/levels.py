@@ -19,7 +19,7 @@ class Levels:
     highest: float
     step: float  # between neighbouring values: 1 for 8 bits, and next to nothing for true floats
     count: int  # of different values
-    piled: tuple[bool, bool]  # whether the lowest and the highest are far more common than is due
+    piled: tuple[bool, bool]  # whether the lowest and the highest values look clipped
 
     @staticmethod
     def of(planes: Sequence[Floats]) -> "Levels":

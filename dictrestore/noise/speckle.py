@@ -15,7 +15,7 @@ from dictrestore.noise.choice import ordinary_noise
 # too, without the long dark tail that the logarithm gives it.
 _POWER = 0.25
 _ROOTS_SHARE = 0.45  # of the finest detail, where they are blended
-_TARGET = 25.0  # times its surroundings; a reflector can be so bright, and speckle cannot
+_TARGET = 25.0  # a pixel this many times brighter than its surroundings is a reflector
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class Speckle(Wrapper):
     zero: float  # no signal, on the 0-255 scale
     brightness: float  # the usual one, above that
     is_blended: bool = False  # with what the blind cascade makes of the signal itself
-    share: float = 1.0  # of the change, that is made
+    share: float = 1.0  # how much of the change is applied
 
     @property
     def kind(self) -> str:

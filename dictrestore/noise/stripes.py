@@ -21,8 +21,8 @@ from dictrestore.noise.plain import NoNoise
 
 _SHORTEST = 32  # pixels; along fewer, an offset cannot be told from detail
 _NORMAL_MAD = 0.6745  # the median size of a normal variable of sigma 1
-_OUTLYING = 8.0  # variances, from which a pixel counts for much less
-_MARGIN = 1.3  # by which chance may raise the power of the offsets
+_OUTLYING = 8.0  # a pixel whose squared error is this many variances counts for much less
+_MARGIN = 1.3  # chance may raise the measured power of the offsets by this factor
 _WIDEST = 24.0  # lines; what changes more slowly than this is the picture's own shading
 # Stripes are named from this many times the error of their measurement, and this share of noise.
 _EVIDENT, _SHOWING = 2.0, 0.15
@@ -34,7 +34,7 @@ class Stripes(Wrapper):
     """Stripes, measured anew in every tile and page, and the `inner` noise beside them."""
 
     sizes: tuple[float, float] = (0.0, 0.0)  # of the offsets of rows, and of columns
-    share: float = 1.0  # that is removed
+    share: float = 1.0  # how much of the offsets is removed
 
     @property
     def kind(self) -> str:
@@ -109,7 +109,7 @@ def _steps(lines: Floats) -> tuple[Floats, float, float]:
 
 
 def _offsets(lines: Floats) -> Floats:
-    """The steps add up to the offsets plus the picture's own shading. A Wiener filter parts them.
+    """The steps add up to the offsets plus the picture's shading. A Wiener filter splits the two.
 
     Offsets have the same power at every frequency, and shading has most of its own at low ones.
     """

@@ -45,7 +45,7 @@ def is_plain(evidence: Evidence) -> bool:
     first = evidence.readings[0]
     unclipped = (first.unclipped(blocks, first.level.sigma) for blocks in _crop_blocks(evidence))
     levels = np.sort([blocks.variance() ** 0.5 for blocks in unclipped])
-    # Texture raises the reading of a crop here and there; uneven noise, those of a quarter or more.
+    # Quartiles, since texture raises the reading of a few crops, and uneven noise that of many.
     return bool(levels[3 * len(levels) // 4] <= PLAIN_RATIO * levels[len(levels) // 4])
 
 

@@ -13,7 +13,7 @@ from dictrestore.pipeline.source import Source
 _MARGIN = 64
 _PASSES, _MOST_FOR_PASSES = 4, 1 << 20  # a view of more pixels gets one pass
 _REDUCTIONS, _SMALLEST_VIEW = (2, 4), 360
-_REDUCED_DOUBT = 0.5  # in log odds: an error there costs more
+_REDUCED_DOUBT = 0.5  # taken off the log odds in a reduced view, where a false mark is larger
 # A mark is a connected piece above the first log odds. It is dirt if its mean is above the second.
 _EDGE_ODDS, _MEAN_ODDS = 0.7, 2.15
 # How far each falls as the sensitivity goes from 0 to 1.

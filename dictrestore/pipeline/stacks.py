@@ -21,7 +21,7 @@ from dictrestore.pipeline.survey import Survey, survey
 
 _MOST_PAGES, _MOST_PIXELS, _FEWEST_PAGES = 16, 1 << 21, 4
 _ROUGH_BLOCKS = 2000
-_OTHER_NOISE = 1.4  # a gap of this ratio among the pages' levels parts them
+_OTHER_NOISE = 1.4  # pages whose levels of noise are this far apart get separate estimates
 _SAME_NOISE = 1.15  # levels that drift are cut into steps of this ratio
 
 Group = tuple[int, ...]  # the numbers of pages, in order

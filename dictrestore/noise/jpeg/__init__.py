@@ -58,7 +58,7 @@ def stronger_of(evidence: Evidence, compression: Compression, noise: Noise) -> N
     stored = grain_sigma(grid_coefficients(evidence, compression), compression.tables[0])
     # Under the compression's own level, so little of it is stored that fur passes for noise.
     if stored >= max(_FAINTEST_GRAIN * compression.step, compression.level()):
-        # What is left stands a whole step high, so it takes a higher threshold than it did.
+        # Noise that survived compression was rounded up to a whole step, so the level is raised.
         grain = WhiteNoise(_GRAIN_GAIN * planes * math.hypot(stored, compression.level()))
         noise = noise if noise.sigma > 0.85 * grain.sigma else grain
     if not noise.sigma:

@@ -158,7 +158,7 @@ def _find_table(coefficients: Floats) -> Floats | None:
     measured, scores = np.zeros(16, np.float32), np.zeros(16)
     for index, column in enumerate(sizes.T, 1):
         trials = np.arange(2, min(column.max(initial=0) + 2, 256), dtype=np.float32)
-        # A step's divisors gather too, but less tightly, and its multiples do not.
+        # Coefficients cluster at a divisor of the true step too, but less tightly.
         each = _gatherings(np.unique(column[column > 1].round(3)), trials)
         if each.max(initial=0) > _LIKELY:
             measured[index], scores[index] = trials[each.argmax()], each.max()

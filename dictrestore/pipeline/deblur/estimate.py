@@ -28,7 +28,7 @@ _LEAST_SIGMA = 0.5
 _LENS_SOFTNESS = 0.5  # the sigma that sharp photographs show
 _LEAST_SOFTNESS = 0.85
 _CAUTION = 0.95  # too small a sigma costs a little, and too large a one rings
-# Each attempt has a largest kernel, and the first and last price of an edge. They fail on
+# Each attempt has a largest kernel, and a first and last penalty on edges. They fail on
 # different pictures, and the evidence tells which did best.
 _ATTEMPTS = ((25, (400, 15)), (35, (400, 15)), (35, (1000, 30)), (65, (600, 20)))
 _PICTURE_TO_KERNEL = 5  # the least ratio of their sides
