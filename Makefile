@@ -36,7 +36,7 @@ bench: $(VENV)/.peers
 	$(BIN)/dictrestore bench peers --data "$(DATA)" --report out/peers.json --report out/peers.html
 	$(BIN)/python tools/plot_peers.py out/peers.json out/psnr-time.svg
 	$(BIN)/python tools/profile_methods.py
-	$(BIN)/python tools/resources.py
+	$(BIN)/python tools/resources.py --data "$(DATA)"
 
 models: $(VENV)/.dev
 	$(BIN)/python tools/build_models.py "$(DATA)/cc0"

@@ -1,10 +1,13 @@
 """Measure what the bench suites cannot: whole commands, cores, memory and growth with size.
 
-    python tools/resources.py [kernels] [cores] [commands] [size]
+    python tools/resources.py [kernels] [cores] [commands] [size] [photos] [--data DIR]
 
 It prints Markdown tables, and exits 1 if a limit on memory or growth is passed. Linux only.
 """
 
+import argparse
+import compileall
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,6 +15,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import chdir
 from functools import cache, partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -148,6 +152,7 @@ def commands() -> bool:
     Image.fromarray(NOISY[..., 0].round().clip(0, 255).astype(np.uint8)).save("a.png")
     Image.open(SAMPLES / "camera.png").reduce(2).save("half.png")
     unit = bm3d_seconds()
+    compileall.compile_dir(Path(dictrestore.__file__).parent, quiet=1)  # as installing does
     header("Command", "Seconds", f"B ({unit:.1f} s) over that")
     for line in (
         "--help",
@@ -159,6 +164,11 @@ def commands() -> bool:
     ):
         elapsed = min(command(f"{line} --overwrite" if " " in line else line)[0] for _ in range(5))
         row(f"`{line}`", f"{elapsed:.2f}", f"{unit / elapsed:.1f}")
+    pixels = np.asarray(Image.open("a.png"))
+    tifffile.imwrite("a.tif", pixels)
+    call = seconds(partial(dictrestore.denoise, pixels, preset="fast"))
+    extra = min(command("denoise a.tif --preset fast --overwrite")[0] for _ in range(5)) - call
+    row("`denoise a.tif --preset fast`, less the Python call", f"{extra:.2f}", "")
     return True
 
 
@@ -202,8 +212,32 @@ def size() -> bool:
     return within
 
 
+def photos(folder: Path) -> bool:
+    """Whole commands on real camera files. Mirroring the larger one's edges makes 12 megapixels."""
+    if not folder.is_dir():
+        print(f"No {folder}: real photographs are not timed")
+        return True
+    with Image.open(folder / "Nikon800_flowe_real.JPG") as nine:
+        padding = (0, 3000 - nine.height), (0, 4000 - nine.width), (0, 0)
+        twelve = Image.fromarray(np.pad(np.asarray(nine), padding, "symmetric"))
+        twelve.save("12.jpg", qtables=nine.quantization, subsampling=1, exif=nine.getexif())
+    shutil.copyfile(folder / "Canon80D_print_real.JPG", "5.jpg")
+    unit = bm3d_seconds()
+    header("Camera JPEG", "Preset", "Seconds", f"In B ({unit:.1f} s)", "Peak (GB)")
+    for megapixels, preset in product((5, 12), ("fast", "default")):
+        elapsed, peak = command(f"denoise {megapixels}.jpg --preset {preset} --overwrite")
+        cells = f"{elapsed:.1f}", f"{elapsed / unit:.2f}", f"{peak / 1e9:.2f}"
+        row(f"{megapixels} MP", preset, *cells)
+    return True
+
+
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*")
+    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    given = parser.parse_args()
     parts = {"kernels": kernels, "cores": cores, "commands": commands, "size": size}
+    parts["photos"] = partial(photos, given.data.resolve() / "real" / "photos")
     with tempfile.TemporaryDirectory() as folder, chdir(folder):
-        results = [parts[name]() for name in sys.argv[1:] or parts]
+        results = [parts[name]() for name in given.parts or parts]
     sys.exit(not all(results))
