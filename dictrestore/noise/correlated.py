@@ -49,6 +49,10 @@ class CameraNoise(Noise):
     def sigma(self) -> float:
         return float(np.median(self.sigmas))
 
+    @property
+    def is_mixed(self) -> bool:
+        return self.fine_model is not None
+
     def scaled(self, factor: float) -> "CameraNoise":
         return replace(self, sigmas=[sigma * factor for sigma in self.sigmas])
 

@@ -8,7 +8,7 @@ from dictrestore.coding.cascade.profile import Profile
 from dictrestore.core.arrays import Floats
 from dictrestore.noise.base import Description, Grid, Noise, Place, Whitened, to_channels, to_planes
 
-_NEARLY_WHITE = 0.3  # a partner with this share or more can be trusted with a stack
+_NEARLY_WHITE = 0.3  # if the method has this share or more, a stack's noise counts as white
 _MINOR_SHARE = 0.7
 
 
@@ -49,7 +49,7 @@ class Grain(Noise):
 
     @property
     def is_mixed(self) -> bool:
-        return self.share < _MINOR_SHARE
+        return self.share < _MINOR_SHARE or self.partner.is_mixed
 
     def scaled(self, factor: float) -> "Grain":
         return replace(self, strength=self.strength * factor)

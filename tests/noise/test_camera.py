@@ -5,6 +5,7 @@ import skimage.data
 
 import dictrestore
 from dictrestore.imaging.metrics import psnr
+from dictrestore.methods import base
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.plan import make_plan
 from dictrestore.pipeline.request import Request
@@ -56,3 +57,11 @@ def test_tiles_side_by_side_give_the_same_bytes_on_any_cores(photo, grainy, monk
     one, three = (dictrestore.denoise(noisy, noise="camera", jobs=jobs) for jobs in (1, 3))
     np.testing.assert_array_equal(one, three)
     assert psnr(one, photo, 255) > psnr(noisy, photo, 255) + 2
+
+
+@pytest.mark.parametrize("preset", ["fast", "default"])
+def test_a_large_photograph_gets_the_settings_of_a_small_one(photo, grainy, preset, monkeypatch):
+    noisy = grainy(photo)
+    small = dictrestore.denoise(noisy, noise="camera", preset=preset)
+    monkeypatch.setattr(base, "_LARGE_PIXELS", 0)
+    np.testing.assert_array_equal(dictrestore.denoise(noisy, noise="camera", preset=preset), small)
