@@ -23,7 +23,7 @@ from dictrestore.learning.cascade.examples import Crops
 from dictrestore.methods.ksvd.multiscale import SHIPPED_SIZES
 
 _PIECES = 128  # as many as `learn` keeps
-_DENOISERS = ("cascade", "cascade-short")
+_DENOISERS = ("cascade", "cascade-short", "cascade-large-grey")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def build_cascades(build: Build) -> None:
             file, name = row.stored_as.split("/")
             files[file] |= done[row.name].to_arrays(name)
     for file, arrays in files.items():
-        # Only a cascade that removes white noise may be given to `denoise` as a model.
+        # Only a file with a grey cascade for white noise may be given to `denoise` as a model.
         method = "cascade" if file in _DENOISERS else f"internal-{file}"
         build.save(Model(method, arrays), file)
 

@@ -71,8 +71,10 @@ def new(channels: int, widths: Sequence[int], levels: Sequence[int], side: int =
     return lambda _: untrained_cascade(channels, widths, levels, np.random.default_rng(0), side)
 
 
-def after(name: str, levels: Sequence[int] = (), hints: int = 0) -> Start:
-    return lambda done: regrown(done[name], levels, hints) if levels else done[name]
+def after(
+    name: str, levels: Sequence[int] = (), hints: int = 0, widths: Sequence[int] = ()
+) -> Start:
+    return lambda done: regrown(done[name], levels, hints, widths) if levels else done[name]
 
 
 def alternating(steps: int) -> list[int]:
@@ -117,7 +119,7 @@ def reduced(scale: int) -> Damage:
 
 
 def reduced_print(scale: int) -> Damage:
-    """Without more print, letters that are reduced past reading get strokes they never had."""
+    """Pages of text keep the model from inventing strokes in letters too small to read."""
     return lambda pictures: partial(reduced_example, pictures.with_print, scale)
 
 
@@ -131,6 +133,10 @@ ROWS = (
         "cascade-short/grey", seed=1),
     Row("colour-short", after("colour", alternating(7)), white_colour, 7000, 0.004,
         "cascade-short/colour", seed=2),
+    Row("grey-large", after("grey", [0, 1, 2, 0, 1, 0] * 4 + [0], widths=[96, 64, 64]),
+        white_in_small_crops(1), 16_000, 0.003, "cascade-large-grey/grey", seed=3),
+    Row("colour-large", after("colour", [0, 1, 2] * 3 + [0, 1, 0] * 2 + [0], widths=[112, 80, 80]),
+        white_in_small_crops(3), 13_800, 0.003, "cascade-large-colour/colour", seed=3),
     Row("grey-tiny", new(1, [40], [0] * 3), white_in_small_crops(1), 2700, 0.008,
         "cascade-tiny/grey", seed=3),
     Row("blind-grey-first", after("grey-short", [0, 1, 2] * 3 + [0, 1, 0], HINTS[1]),

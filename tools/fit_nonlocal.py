@@ -11,7 +11,6 @@ from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
-import scenes
 from PIL import Image
 from scipy.optimize import least_squares
 from scipy.special import expit
@@ -19,6 +18,7 @@ from training_pictures import HELD_OUT
 
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import using_cores
+from dictrestore.damage import scenes
 from dictrestore.imaging.metrics import psnr
 from dictrestore.methods.base import Context
 from dictrestore.methods.cascade_denoising import cascade_denoise

@@ -28,7 +28,7 @@ cases:
   - name: Kodak
     images: &kodak [kodak/kodim01, kodak/kodim03, kodak/kodim05]
     degradations: [{noise: 25}]
-    methods: [bm3d, {method: nonlocal, preset: fast}, nonlocal]
+    methods: [bm3d, {method: nonlocal, preset: fast}, nonlocal, {method: nonlocal, preset: best}]
   - name: Kodak
     images: *kodak
     degradations: [{}]

@@ -93,6 +93,8 @@ class Solver(Generic[P]):
     # Its own form for a volume (N, C, H, W), given the distance between pages in pixels, if known.
     volume: Callable[[Floats, P, Context, float | None], Floats] | None = None
     ignores: tuple[str, ...] = ()  # options of the request that change nothing
+    # For this task, in place of the method's presets of the same names.
+    presets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -101,7 +101,8 @@ def make_plan(request: Request) -> Plan:
             raise UsageError(f"{key} is {asked[key]!r}, but the model was learned with {value}")
     enlargement = _enlargement(request, learner, dictated.pop("scale", None))
     values = {**given, **dictated}
-    for key, value in method.presets.get(request.preset, {}).items():
+    own = method.solvers[task.name].presets if task.name in method.solvers else {}
+    for key, value in {**method.presets, **own}.get(request.preset, {}).items():
         if values.get(key) is None:  # as it is in a config that `dictrestore methods` prints
             values[key] = value
     psf = open_psf(request.psf) if task.needs_psf else None

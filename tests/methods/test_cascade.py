@@ -50,9 +50,9 @@ def test_shipped_cascades_are_under_2_mb():
     assert 0 < max(sizes) < 2e6
 
 
-def test_one_grey_pass_alone_takes_the_short_cascade_and_more_take_the_long_one(grey, rng):
+def test_one_grey_pass_alone_takes_the_short_cascade_and_more_take_larger_ones(grey, rng):
     noisy = grey + rng.normal(0, 25, grey.shape)
-    for passes, name in (1, "cascade-short"), (2, "cascade"):
+    for passes, name in (1, "cascade-short"), (2, "cascade"), (3, "cascade-large-grey"):
         run = partial(dictrestore.denoise, noisy, 25, "cascade", params={"passes": passes})
         np.testing.assert_array_equal(
             run(), run(model=dictrestore.load_model(MODELS / f"{name}.npz"))

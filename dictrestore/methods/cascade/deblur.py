@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from dictrestore.core.arrays import Floats
-from dictrestore.core.model import shipped_model
 from dictrestore.imaging.blurring import Blur, Fit
 from dictrestore.methods.base import Context
 from dictrestore.methods.cascade_denoising import cascade_denoise
@@ -41,12 +40,11 @@ def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) ->
     def denoise(guess: Floats, index: int) -> Floats:
         left = rounds - 1 - index
         is_rough = is_quick or left >= _FEW_ROUNDS
-        model = context.model or shipped_model("cascade-short" if is_rough else "cascade")
         # The cascade errs differently in each flip, so its errors do not pile up.
         flip = np.s_[:, :: -1 if index & 1 else 1, :: -1 if index & 2 else 1]
         if not (is_rough or context.model or context.is_large) and left in (1, 3):
             return denoise_by_default(guess[flip], replace(context, sigma=levels[index]))[flip]
-        return cascade_denoise(guess[flip], levels[index], 1, model)[flip]
+        return cascade_denoise(guess[flip], levels[index], 1, context.model, is_rough)[flip]
 
     # Only what the data hardly see needs momentum, and the first move is too large to repeat.
     momenta: list[Floats | float] = [0.0, 0.0]

@@ -25,10 +25,8 @@ class NonlocalParams(base.Params, frozen=True, kw_only=True):
 def resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
     """Patches and stride grow with the noise."""
     size, stride = base.by_sigma(_GEOMETRY, context.sigma / max(context.contrast, 1e-9))
-    effort = (1 if context.is_large else 2) - context.is_mixed
-    params = fill_unset(
-        params, iterations=effort, passes=max(effort, 1), group_size=32, search_radius=12
-    )
+    effort = 1 if context.is_large or context.is_mixed else 2
+    params = fill_unset(params, iterations=effort, passes=effort, group_size=32, search_radius=12)
     params = fill_unset(params, patch_size=max(size, params.stride or 0))
     # Beyond a few rounds, denser groups add more than further rounds do.
     stride = max(stride // 2, 3) if params.iterations > 6 else stride
