@@ -25,7 +25,7 @@ if TYPE_CHECKING:
         write,
     )
 
-__version__ = "0.3.0.dev0"
+__version__ = "0.3.0"
 __all__ = [
     "DictrestoreError",
     "InputError",

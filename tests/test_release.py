@@ -99,7 +99,7 @@ def test_config_keys(run):
     lines += ["data_range: 100", "seed: 7", "iterations: null"]
     Path("config.yaml").write_text("\n".join(lines))
     assert set(lines) <= set(run("superres --config config.yaml --print-config").out.splitlines())
-    assert set(RELEASES["0.2.0"]["config keys"]) <= set(CONFIG_KEYS)
+    assert all(set(each.get("config keys", ())) <= set(CONFIG_KEYS) for each in RELEASES.values())
 
 
 @every_release
