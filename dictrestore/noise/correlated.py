@@ -114,8 +114,8 @@ class CameraNoise(Noise):
         The finest octave of brightness comes from a shipped cascade. Colour has little so fine,
         and keeps only the edges that stand above the noise.
         """
-        brightness = even[:1] - removed_noise(shipped_cascade(model), even[:1], self.sigma)
-        brightness = _with_coarse(brightness, coarse[:1])
+        noise = removed_noise(shipped_cascade(model), even[:1], self.sigma)
+        brightness = _with_coarse(even[:1] - noise, coarse[:1])
         if len(even) == 1:
             return brightness
         colour = resize_bicubic(coarse[1:], *even.shape[1:])
