@@ -1,8 +1,5 @@
 """The command, and its exit statuses."""
 
-import atexit
-import gc
-import os
 import signal
 import sys
 from collections.abc import Sequence
@@ -14,6 +11,7 @@ from dictrestore import __version__
 from dictrestore.cli import bench, deblur, denoise, inpaint, inspect, learn, methods, superres
 from dictrestore.cli.console import complain, examples
 from dictrestore.cli.options import RestoringFlags, as_command
+from dictrestore.cli.process import tune_process
 from dictrestore.core.errors import DictrestoreError, UsageError
 
 app = typer.Typer(
@@ -76,11 +74,7 @@ def _without_types(group: Any) -> Any:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
-    # We run our own threads; BLAS's would only spin while numpy loads.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make many objects and no garbage; collecting among them is a tenth of a short run.
-    gc.set_threshold(100_000)
-    atexit.register(gc.freeze)  # and so is the last collection, on the way out
+    tune_process()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
