@@ -20,7 +20,7 @@ class Grain(Noise):
     beats both. `partner` is also what the report describes.
     """
 
-    profile: Profile
+    profile: Profile  # of the planes that the cascade cleans; any others are left to the method
     partner: Noise
     share: float  # of the method's result in the mixture
     strength: float = 1.0
@@ -72,10 +72,12 @@ class Grain(Noise):
             whitened = Whitened([], lambda _: channels)
 
         def turn_back(results: Sequence[Floats]) -> Floats:
-            removed = share * (channels - whitened.turn_back(results))
+            removed = channels - whitened.turn_back(results)
             if share < 1:
-                noise = mean_blind_noise(to_planes(channels), self.profile, self.views)
-                removed += (1 - share) * to_channels(noise)
+                mixed, seen = to_planes(removed), slice(self.profile.planes)
+                noise = mean_blind_noise(to_planes(channels)[seen], self.profile, self.views)
+                mixed[seen] += (1 - share) * (noise - mixed[seen])
+                removed = to_channels(mixed)
             return channels - min(self.strength, 1) * removed
 
         return Whitened(whitened.layers, turn_back)

@@ -29,8 +29,12 @@ class Residual:
 
     @cached_property
     def profile(self) -> Profile:
-        evidence = self.evidence
-        return Profile.of([*map(to_planes, evidence.samples)], evidence.readings[0].levels.step)
+        return self.profile_of(self.evidence.channel_count)
+
+    def profile_of(self, planes: int) -> Profile:
+        """That of so many of the first planes."""
+        samples = [to_planes(each)[:planes] for each in self.evidence.samples]
+        return Profile.of(samples, self.evidence.readings[0].levels.step)
 
     def _removed(self, is_noisy: bool) -> list[Floats]:
         find = partial(blind_noise, profile=self.profile, is_noisy=is_noisy)

@@ -58,6 +58,11 @@ class Profile:
             step,
         )
 
+    @property
+    def planes(self) -> int:
+        """How many it describes: brightness alone, or the two of colour as well."""
+        return 3 if len(self.quiet) > MAIN_BAND + _OCTAVES else 1
+
     def quiet_at(self, brightness: Floats) -> Floats:
         """(bands, h, w), for a map (h, w) of brightness."""
         places = np.interp(brightness, self.brightness, np.arange(len(self.brightness)))
