@@ -7,7 +7,7 @@ import os
 from contextlib import suppress
 
 # Parameters of glibc's mallopt, as numbered in <malloc.h>.
-_TRIM_THRESHOLD, _TOP_PAD, _MMAP_THRESHOLD = -1, -2, -3
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 
 def tune_process() -> None:
@@ -26,4 +26,4 @@ def _keep_freed_memory(libc: ctypes.CDLL) -> None:
     """Let each tile reuse the last one's memory, which the kernel would otherwise wipe anew."""
     libc.mallopt(_MMAP_THRESHOLD, 31 << 20)
     libc.mallopt(_TRIM_THRESHOLD, 512 << 20)
-    libc.mallopt(_TOP_PAD, 64 << 20)  # the size of a thread's heap, so that none is given back
+    libc.mallopt(_ARENA_MAX, 1)  # or each thread would keep its own; numpy allocates under the GIL
