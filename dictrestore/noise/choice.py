@@ -81,7 +81,7 @@ def _of_one_sensor(evidence: Evidence, source: str | None) -> Noise:
     is_methods = not evidence.trained or (is_photograph and evidence.hurried)
     share = 1.0 if is_methods else _METHODS_SHARE * is_photograph
     partner = line or camera_noise(residual)
-    # Beside the method, the cascade adds little to colour, which would double its time.
+    # Colour doubles the cascade's time, and on real cameras the method alone cleans it as well.
     leaves_colour = 0 < share < 1 and evidence.preset != "best"
     profile = residual.profile_of(1) if leaves_colour else residual.profile
     return Grain(profile, partner, share, believed, residual.across, _views(evidence, share))

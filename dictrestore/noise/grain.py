@@ -72,7 +72,7 @@ class Grain(Noise):
             whitened = Whitened([], lambda _: channels)
 
         def turn_back(results: Sequence[Floats]) -> Floats:
-            removed = channels - whitened.turn_back(results)
+            removed: Floats = channels - whitened.turn_back(results)
             if share < 1:
                 mixed, seen = to_planes(removed), slice(self.profile.planes)
                 noise = mean_blind_noise(to_planes(channels)[seen], self.profile, self.views)

@@ -6,6 +6,7 @@ import skimage.data
 import dictrestore
 from dictrestore.imaging.metrics import psnr
 from dictrestore.methods import base
+from dictrestore.noise import grain as grain_module
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.plan import make_plan
 from dictrestore.pipeline.request import Request
@@ -65,3 +66,19 @@ def test_a_large_photograph_gets_the_settings_of_a_small_one(photo, grainy, pres
     small = dictrestore.denoise(noisy, noise="camera", preset=preset)
     monkeypatch.setattr(base, "_LARGE_PIXELS", 0)
     np.testing.assert_array_equal(dictrestore.denoise(noisy, noise="camera", preset=preset), small)
+
+
+def test_each_preset_gains_by_giving_the_blind_cascade_more_planes(photo, grainy, monkeypatch):
+    noisy, find, planes_seen = grainy(photo), grain_module.mean_blind_noise, []
+
+    def watched(planes, *others):
+        planes_seen.append(len(planes))
+        return find(planes, *others)
+
+    monkeypatch.setattr(grain_module, "mean_blind_noise", watched)
+    fast, default, best = (
+        psnr(dictrestore.denoise(noisy, noise="camera", preset=preset), photo, 255)
+        for preset in ("fast", "default", "best")
+    )
+    assert planes_seen == [1, 3]
+    assert fast + 0.3 < default < best
