@@ -5,7 +5,7 @@ Each function hands its arguments on by name, so a keyword here is a field of `R
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dictrestore import tasks
 from dictrestore.core.arrays import Array
 from dictrestore.core.atomic import prepare_output
 from dictrestore.core.axes import check_axes
@@ -23,17 +24,17 @@ from dictrestore.files.conversion import conversion_warnings
 from dictrestore.files.formats import format_for_name
 from dictrestore.files.images import read_picture, write_picture
 from dictrestore.files.picture import Picture
-from dictrestore.pipeline import tasks
-from dictrestore.pipeline.arguments import as_picture, page_masks
-from dictrestore.pipeline.arranging import as_given, with_axes
-from dictrestore.pipeline.estimate import NoiseEstimate, estimate, surveys_for
+from dictrestore.pipeline.axes import as_given, as_picture, with_axes
 from dictrestore.pipeline.idle import idle_options
-from dictrestore.pipeline.models import open_model
-from dictrestore.pipeline.pages import page_source
 from dictrestore.pipeline.pictures import as_requested, restore_picture
-from dictrestore.pipeline.plan import make_plan
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.train import train
+from dictrestore.pipeline.source import page_source
+from dictrestore.pipeline.task import Task
+from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimate
+from dictrestore.tasks.inpaint.mask_rules import page_masks
+from dictrestore.tasks.learn import train
+from dictrestore.tasks.models import open_model
+from dictrestore.tasks.planning import make_plan
 
 __all__ = [
     "Model",
@@ -204,9 +205,11 @@ def superres(
 
 def deblur(
     image: Image,
-    psf: Image | str | os.PathLike[str],
+    psf: Image | str | os.PathLike[str] | Sequence[Image | str | os.PathLike[str]],
     method: str | None = None,
     *,
+    gamma: float | str | None = None,
+    voxel_size: float | str | Sequence[float] | None = None,
     sigma: float | str | None = None,
     preset: str = "default",
     params: Mapping[str, Any] | None = None,
@@ -353,7 +356,7 @@ def write(
 
 
 def _restore(
-    task: tasks.Task, image: Image, alpha: bool | None, mask: Any = None, **options: Any
+    task: Task, image: Image, alpha: bool | None, mask: Any = None, **options: Any
 ) -> Restored:
     known = options.pop("noise") if isinstance(options.get("noise"), NoiseEstimate) else None
     for name in ("sigma", "data_range") if known else ():
@@ -365,8 +368,9 @@ def _restore(
     axes = None if array is None else plan.axes_of(array.ndim)
     picture = as_requested(as_picture(image if array is None else array, axes, alpha), request)
     masks, doubts = page_masks(mask, picture, request) if task.needs_mask else (None, [])
-    found = known and surveys_for(known, as_given(picture), request.strength)
-    restored = restore_picture(plan, picture, masks, found)
+    if known:
+        plan = replace(plan, request=replace(request, noise=known))
+    restored = restore_picture(plan, picture, masks)
     _warn([*doubts, *restored.warnings], depth=2)
     if isinstance(image, Picture):
         return restored.picture

@@ -13,8 +13,8 @@ import typer
 
 import dictrestore
 from dictrestore.cli.app import app
-from dictrestore.methods import get_method, method_names, method_tasks
 from dictrestore.pipeline.request import CONFIG_KEYS
+from dictrestore.tasks.methods import get_method, method_names, method_tasks
 
 RELEASES = {
     path.stem.removeprefix("surface-"): json.loads(path.read_text())

@@ -16,11 +16,11 @@ from long_training import train
 
 import dictrestore
 from dictrestore import Model
-from dictrestore.coding.cascade import Cascade
+from dictrestore.cascade import Cascade
+from dictrestore.cascade.training.examples import Crops
 from dictrestore.core.arrays import Floats
 from dictrestore.core.resources import MODELS
-from dictrestore.learning.cascade.examples import Crops
-from dictrestore.methods.ksvd.multiscale import SHIPPED_SIZES
+from dictrestore.papers.multiscale import SHIPPED_SIZES
 
 _PIECES = 128  # as many as `learn` keeps
 _DENOISERS = ("cascade", "cascade-short", "cascade-large-grey")

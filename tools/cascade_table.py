@@ -9,21 +9,21 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dictrestore.coding.cascade import Cascade
-from dictrestore.coding.cascade.blind import HINTS
+from dictrestore.cascade import Cascade
+from dictrestore.cascade.blind import CONDITIONING_MAPS
+from dictrestore.cascade.training.blind_examples import BlindExamples
+from dictrestore.cascade.training.descent import Draw
+from dictrestore.cascade.training.dust_examples import dust_example, dust_loss
+from dictrestore.cascade.training.enlarging_examples import reduced_example
+from dictrestore.cascade.training.examples import Crops, noisy_example
+from dictrestore.cascade.training.gradient import Loss, log_error
+from dictrestore.cascade.training.jpeg_examples import jpeg_example
+from dictrestore.cascade.training.screen_examples import screen_example
+from dictrestore.cascade.training.stack_examples import PageCrops
+from dictrestore.cascade.training.start import regrown, untrained_cascade
 from dictrestore.core.arrays import Floats
-from dictrestore.damage import scenes
 from dictrestore.imaging.colour import decorrelate
-from dictrestore.learning.cascade.blind_examples import BlindExamples
-from dictrestore.learning.cascade.descent import Draw
-from dictrestore.learning.cascade.dust_examples import dust_example, dust_loss
-from dictrestore.learning.cascade.enlarging_examples import reduced_example
-from dictrestore.learning.cascade.examples import Crops, noisy_example
-from dictrestore.learning.cascade.gradient import Loss, log_error
-from dictrestore.learning.cascade.jpeg_examples import jpeg_example
-from dictrestore.learning.cascade.screen_examples import screen_example
-from dictrestore.learning.cascade.stack_examples import PageCrops
-from dictrestore.learning.cascade.start import regrown, untrained_cascade
+from dictrestore.simulate import scenes
 
 
 @dataclass
@@ -72,9 +72,9 @@ def new(channels: int, widths: Sequence[int], levels: Sequence[int], side: int =
 
 
 def after(
-    name: str, levels: Sequence[int] = (), hints: int = 0, widths: Sequence[int] = ()
+    name: str, levels: Sequence[int] = (), conditioning: int = 0, widths: Sequence[int] = ()
 ) -> Start:
-    return lambda done: regrown(done[name], levels, hints, widths) if levels else done[name]
+    return lambda done: regrown(done[name], levels, conditioning, widths) if levels else done[name]
 
 
 def alternating(steps: int) -> list[int]:
@@ -139,11 +139,11 @@ ROWS = (
         white_in_small_crops(3), 13_800, 0.003, "cascade-large-colour/colour", seed=3),
     Row("grey-tiny", new(1, [40], [0] * 3), white_in_small_crops(1), 2700, 0.008,
         "cascade-tiny/grey", seed=3),
-    Row("blind-grey-first", after("grey-short", [0, 1, 2] * 3 + [0, 1, 0], HINTS[1]),
+    Row("blind-grey-first", after("grey-short", [0, 1, 2] * 3 + [0, 1, 0], CONDITIONING_MAPS[1]),
         any_noise(1, 2500), 3000, 0.005),
     Row("blind-grey", after("blind-grey-first"), any_noise(1, 8000, seed=1), 8000, 0.004,
         "cascade-blind/grey", seed=1),
-    Row("blind-colour-first", after("colour-short", [0, 1, 2] * 3 + [1, 0], HINTS[3]),
+    Row("blind-colour-first", after("colour-short", [0, 1, 2] * 3 + [1, 0], CONDITIONING_MAPS[3]),
         any_noise(3, 2500), 2500, 0.005),
     Row("blind-colour-second", after("blind-colour-first"), any_noise(3, 5000, seed=1), 4000, 0.004,
         seed=1),

@@ -8,9 +8,9 @@ from scipy import signal
 
 import dictrestore
 from dictrestore.core.resources import SAMPLES
-from dictrestore.damage.blur import blurred, fluorescent, shake, widefield
-from dictrestore.damage.cameras import as_bytes
 from dictrestore.imaging.psf import gaussian
+from dictrestore.simulate.blur import blurred, fluorescent, shake, widefield
+from dictrestore.simulate.cameras import as_bytes
 
 SIDE = 192
 

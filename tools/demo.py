@@ -12,10 +12,10 @@ import dictrestore
 from dictrestore.cli import main
 from dictrestore.core.arrays import Array
 from dictrestore.core.resources import SAMPLES
-from dictrestore.damage import blur, instruments
-from dictrestore.damage.blemishes import blemished
-from dictrestore.damage.cameras import as_bytes
-from dictrestore.damage.volumes import volume
+from dictrestore.simulate import blur, instruments
+from dictrestore.simulate.blemishes import blemished
+from dictrestore.simulate.cameras import as_bytes
+from dictrestore.simulate.volumes import volume
 
 SIDE, GAP = 220, 4
 # A caption, the spoiled pixels, the clean ones, and the command with its options.

@@ -25,9 +25,10 @@ from dictrestore.bench.degradations import degrade
 from dictrestore.bench.suite import Degradation
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.metrics import psnr
-from dictrestore.pipeline.plan import make_plan
+from dictrestore.pipeline.pictures import restore
+from dictrestore.pipeline.pieces import Restoration
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.restore import Restoration, restore
+from dictrestore.tasks.planning import make_plan
 
 SIDE = 180
 WORTHWHILE_DB = 0.005
@@ -53,19 +54,19 @@ NOISE, HALF, REDUCED = Degradation(noise=25), Degradation(missing=0.5), Degradat
 SMALL_ANCHORED = {"atoms": 64, "stages": 1, "iterations": 4}
 SMALL_GOAL = {"train_patches": 10_000, "iterations": 100}
 CONSTANTS = [
-    Constant("methods.orth:_FILL_INERTIA", "orth", HALF, 2),
+    Constant("papers.orthogonal:_FILL_INERTIA", "orth", HALF, 2),
     Constant("first_threshold", "orth", HALF),
     Constant("last_threshold", "orth", HALF),
     Constant("relaxation", "orth", HALF, 1.04),
     *(Constant("patch_size", "orth", Degradation(missing=share), 1.25) for share in (0.5, 0.8)),
     Constant("imaging.interpolation:_TENSION", "orth", Degradation(mask="holes"), 3),
-    Constant("methods.orth:_QUICK_THRESHOLD", "goal", NOISE, 1.15),
-    Constant("methods.goal.method:_WEIGHT", "goal", NOISE, 1.15),
-    Constant("methods.goal.method:_SMOOTHING", "goal", NOISE),
-    Constant("methods.goal.method:_INPAINTING_WEIGHT", "goal", HALF, 2),
-    Constant("methods.goal.method:_CLEAN_SMOOTHING", "goal", HALF, 2),
-    Constant("methods.goal.method:_ENLARGING_WEIGHT", "goal", REDUCED, 2),
-    Constant("methods.goal.method:_ENLARGING_GAIN", "goal", Degradation(reduce=3, noise=8)),
+    Constant("papers.orthogonal:_QUICK_THRESHOLD", "goal", NOISE, 1.15),
+    Constant("papers.goal:_WEIGHT", "goal", NOISE, 1.15),
+    Constant("papers.goal:_SMOOTHING", "goal", NOISE),
+    Constant("papers.goal:_INPAINTING_WEIGHT", "goal", HALF, 2),
+    Constant("papers.goal:_CLEAN_SMOOTHING", "goal", HALF, 2),
+    Constant("papers.goal:_ENLARGING_WEIGHT", "goal", REDUCED, 2),
+    Constant("papers.goal:_ENLARGING_GAIN", "goal", Degradation(reduce=3, noise=8)),
     *(Constant(name, "goal", NOISE, 3, SMALL_GOAL) for name in ("rank_weight", "coherence_weight")),
     *(
         Constant("sparsity", "ksvd-pdas", Degradation(noise=sigma), 1.3)
@@ -74,7 +75,7 @@ CONSTANTS = [
     Constant("patch_size", "ksvd-pdas", Degradation(noise=75), 1.25),
     Constant("penalty", "ksvd-bpdn", NOISE, 1.2),
     *(
-        Constant(f"learning.anchored.{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
+        Constant(f"tasks.superres.{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
         for name in (
             "fit:_RIDGE",
             "fit:_PULL_TO_GLOBAL",

@@ -16,14 +16,15 @@ from scipy.optimize import least_squares
 from scipy.special import expit
 from training_pictures import HELD_OUT
 
+from dictrestore.cascade.white import cascade_denoise
+from dictrestore.cli import denoise
+from dictrestore.contract import Context
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import using_cores
-from dictrestore.damage import scenes
 from dictrestore.imaging.metrics import psnr
-from dictrestore.methods.base import Context
-from dictrestore.methods.cascade_denoising import cascade_denoise
-from dictrestore.methods.non_local import blend, denoise
-from dictrestore.methods.non_local.params import NonlocalParams, resolve
+from dictrestore.simulate import scenes
+from dictrestore.tasks.denoise import non_local
+from dictrestore.tasks.denoise.non_local import NonlocalParams, resolve
 
 SIGMAS = (10, 25, 50)
 CONSTANTS = ("_FIRST_SIDE", "_SEEN", "_PULL", "_KEPT", "_FIRST_GAIN", "_LAST_GAIN")
@@ -48,14 +49,14 @@ class Case:
         self.guide = cascade_denoise(self.noisy, sigma, self.params.passes)
 
     def change(self) -> Floats:
-        where = blend.detailed_areas(self.guide, self.sigma)
-        rounds = denoise.filter_in_rounds(self.noisy, self.guide, where, self.params, self.sigma)
+        where = non_local.detailed_areas(self.guide, self.sigma)
+        rounds = non_local.filter_in_rounds(self.noisy, self.guide, where, self.params, self.sigma)
         return rounds - self.guide
 
     def gain(self) -> float:
         """Of the blend over the cascade alone, in dB."""
         change = self.change()
-        blended = self.guide + blend.blend_weights(self.guide, change, self.sigma) * change
+        blended = self.guide + non_local.blend_weights(self.guide, change, self.sigma) * change
         return psnr(blended, self.clean, 255) - psnr(self.guide, self.clean, 255)
 
 
@@ -64,7 +65,7 @@ def fit_blend(cases: list[Case]) -> Floats:
     rows = []
     for case in cases:
         change, error = case.change(), case.clean - case.guide
-        features = blend.blend_features(case.guide, change, case.sigma)
+        features = non_local.blend_features(case.guide, change, case.sigma)
         planes = [error[0] / error.std(), change[0] / error.std(), *features]
         rows.append(np.stack(planes)[:, ::2, ::2].reshape(len(planes), -1))
     errors, changes, *features = np.hstack(rows).astype(float)

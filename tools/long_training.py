@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from dictrestore import Model
-from dictrestore.coding.cascade import Cascade
+from dictrestore.cascade import Cascade
+from dictrestore.cascade.training.descent import Descent, Draw, scheduled_rate
+from dictrestore.cascade.training.gradient import Loss, log_error
 from dictrestore.core.model import read_model
 from dictrestore.core.threads import using_cores
-from dictrestore.learning.cascade.descent import Descent, Draw, scheduled_rate
-from dictrestore.learning.cascade.gradient import Loss, log_error
 
 _BATCH, _SAVE_EVERY = 2, 500
 

@@ -11,9 +11,9 @@ import numpy as np
 from PIL import Image
 
 import dictrestore
-from dictrestore.damage.blemishes import blemished
-from dictrestore.damage.cameras import as_bytes
 from dictrestore.imaging.metrics import psnr
+from dictrestore.simulate.blemishes import blemished
+from dictrestore.simulate.cameras import as_bytes
 
 
 def scores(path: Path, seed: int, size: int, faint: bool, preset: str) -> list[float]:

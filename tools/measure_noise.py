@@ -17,8 +17,8 @@ from PIL import Image
 
 import dictrestore
 from dictrestore.core.arrays import Array
-from dictrestore.damage.cameras import as_bytes
 from dictrestore.imaging.metrics import psnr
+from dictrestore.simulate.cameras import as_bytes
 
 # No shipped model was trained on any of these.
 _SETS = ("train", "kodak", "set5", "set12", "classic5", "screens")

@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image
 
 from dictrestore.core.arrays import Floats
-from dictrestore.damage import scenes
+from dictrestore.simulate import scenes
 
 FROM_SCIKIT_IMAGE = ("astronaut.png", "rocket.jpg", "brick.png", "grass.png", "gravel.png")
 HELD_OUT = "gb82-city.png"  # of the CC0 folder, so that one of its pictures can be scored

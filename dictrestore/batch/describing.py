@@ -16,12 +16,12 @@ from dictrestore.core.threads import using_cores
 from dictrestore.files import formats
 from dictrestore.files.picture import Page, Picture, listing
 from dictrestore.imaging.nodata import absent_samples
-from dictrestore.methods import get_method
-from dictrestore.pipeline.arranging import as_given
-from dictrestore.pipeline.bare_dictionary import has_unit_atoms
-from dictrestore.pipeline.pages import page_source
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.stacks import noise_groups
+from dictrestore.pipeline.axes import as_given
+from dictrestore.pipeline.request import Plan
+from dictrestore.pipeline.source import page_source
+from dictrestore.tasks.denoise.stacks.groups import noise_groups
+from dictrestore.tasks.methods import get_method, method_tasks
+from dictrestore.tasks.models import has_unit_atoms
 
 Fact = tuple[str, str]  # a label, and its text with `core.errors.option` marks
 
@@ -46,7 +46,8 @@ def is_model(path: Path, wanted: bool = False) -> bool:
 def model_facts(model: Model) -> Iterator[Fact]:
     method = get_method(model.method)
     yield "method", f"{model.method} ({method.summary})"
-    yield "for", ", ".join(task for task, each in method.solvers.items() if each.takes_model)
+    solvers = {t: get_method(model.method, t).solvers.get(t) for t in method_tasks(model.method)}
+    yield "for", ", ".join(task for task, each in solvers.items() if each and each.takes_model)
     yield "arrays", listing(f"{name} {array.shape}" for name, array in model.arrays.items())
     if params := {key: value for key, value in model.params.items() if value is not None}:
         yield "params", " ".join(f"{key}={json.dumps(value)}" for key, value in params.items())

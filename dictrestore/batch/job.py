@@ -7,11 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from dictrestore.batch.masks import painted_mask
+from dictrestore.batch.by_products import mask_picture, write_mask, write_psf
 from dictrestore.batch.options import Batch
 from dictrestore.batch.previewing import file_previews
-from dictrestore.batch.saved_masks import mask_picture, write_mask
-from dictrestore.batch.saved_psfs import write_psf
 from dictrestore.batch.scoring import reference_pixels, scale_warnings, score
 from dictrestore.core.arrays import Mask
 from dictrestore.core.atomic import prepare_output
@@ -21,14 +19,14 @@ from dictrestore.files.conversion import conversion_warnings
 from dictrestore.files.formats import FORMATS, Format, stand_in_format
 from dictrestore.files.images import read_picture, write_picture
 from dictrestore.files.picture import Page, Picture
-from dictrestore.pipeline.arranging import as_given
-from dictrestore.pipeline.mask_rules import ruled_mask
-from dictrestore.pipeline.page_depths import blank_at_depth
-from dictrestore.pipeline.pictures import as_requested, masks_and_doubt, restore_picture
+from dictrestore.pipeline.axes import as_given
+from dictrestore.pipeline.depth import blank_at_depth
+from dictrestore.pipeline.pictures import as_requested, restore_picture
 from dictrestore.pipeline.pieces import Spread, one_by_one
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.request import DEPTHS
+from dictrestore.pipeline.request import DEPTHS, Plan
 from dictrestore.reports.report import Result
+from dictrestore.tasks.inpaint.mask_rules import ruled_mask
+from dictrestore.tasks.inpaint.masks import masks_and_doubt, painted_mask
 
 
 @dataclass(frozen=True)

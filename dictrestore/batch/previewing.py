@@ -10,7 +10,7 @@ from dictrestore.files.conversion import convert
 from dictrestore.files.formats import FORMATS
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import absent_samples
-from dictrestore.pipeline.runs import Run, find_runs
+from dictrestore.pipeline.axes import Run, find_runs
 from dictrestore.reports.previews import make_previews
 
 _SIDE = 360

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 
 from dictrestore.batch import executors
-from dictrestore.batch.companions import companion_finder
-from dictrestore.batch.inputs import find_inputs, real_path
+from dictrestore.batch.by_products import plan_saved_masks, psf_format
+from dictrestore.batch.inputs import companion_finder, find_inputs, real_path
 from dictrestore.batch.job import Job, run_job
 from dictrestore.batch.options import Batch
 from dictrestore.batch.outputs import (
@@ -20,15 +20,13 @@ from dictrestore.batch.outputs import (
     refuse_existing,
     refuse_replacing,
 )
-from dictrestore.batch.saved_masks import plan_saved_masks
-from dictrestore.batch.saved_psfs import psf_format
 from dictrestore.batch.spreading import over_cluster, over_processes
 from dictrestore.core.errors import InputError, option
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.formats import detect_format
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.psfs import psf_file
+from dictrestore.pipeline.request import Plan
 from dictrestore.reports.report import Result
+from dictrestore.tasks.deblur.psfs import psf_file
 
 # A larger file keeps every core busy by itself, and several at once would multiply the memory.
 _SMALL_FILE_BYTES = 1 << 20

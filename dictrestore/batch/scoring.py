@@ -12,7 +12,7 @@ from dictrestore.files.picture import Page
 from dictrestore.imaging.metrics import psnr, ssim
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.imaging.resample import resize
-from dictrestore.pipeline.enlargement import Enlargement
+from dictrestore.pipeline.sizes import Enlargement
 
 # Under the 4 between 8 and 10 bits, and far over what restoring does to a picture.
 _OTHER_SCALE = 3

@@ -8,9 +8,8 @@ from typing import NoReturn
 from dictrestore.batch.executors import Cluster, run_in_processes
 from dictrestore.core.errors import DictrestoreError, InputError
 from dictrestore.core.progress import tracked
-from dictrestore.pipeline.pieces import Piece, one_by_one
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.restore import Restoration
+from dictrestore.pipeline.pieces import Piece, Restoration, one_by_one
+from dictrestore.pipeline.request import Plan
 
 # A larger piece keeps every core busy by itself, and several at once would multiply the memory.
 _SMALL_PIECE_VALUES = 1 << 20
@@ -40,7 +39,7 @@ def over_cluster(cluster: Cluster, plan: Plan, pieces: Sequence[Piece]) -> Done:
 
 def _restore(plan: Plan, piece: Piece) -> Outcome:
     try:
-        return list(piece.restore(plan))
+        return list(piece.results(plan))
     except DictrestoreError as error:  # the picture's fault, which a cluster would call its own
         return error
 

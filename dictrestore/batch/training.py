@@ -9,11 +9,10 @@ from dictrestore.batch.options import Batch
 from dictrestore.core.errors import InputError, blaming
 from dictrestore.core.model import Model
 from dictrestore.files.images import read_picture
-from dictrestore.pipeline.arranging import as_given, with_axes
-from dictrestore.pipeline.pages import page_source
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.source import Source
-from dictrestore.pipeline.train import train
+from dictrestore.pipeline.axes import as_given, with_axes
+from dictrestore.pipeline.request import Plan
+from dictrestore.pipeline.source import Source, page_source
+from dictrestore.tasks.learn import train
 
 
 @dataclass(frozen=True)

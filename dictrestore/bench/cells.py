@@ -15,11 +15,11 @@ from dictrestore.bench.peers import PEERS
 from dictrestore.bench.suite import ROW_OPTIONS, SUITES, Case, Contender, Degradation, Suite
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
 from dictrestore.core.resources import SAMPLES
-from dictrestore.damage.drawings import DRAWINGS, STACKS
 from dictrestore.files.formats import looks_like_image
-from dictrestore.pipeline.plan import make_plan
-from dictrestore.pipeline.psfs import open_psf
 from dictrestore.pipeline.request import Request
+from dictrestore.simulate.drawings import DRAWINGS, STACKS
+from dictrestore.tasks.deblur.psfs import open_psf
+from dictrestore.tasks.planning import make_plan
 
 _BUNDLED = "bundled:"
 _DRAWN = "drawn:"

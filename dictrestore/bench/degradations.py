@@ -14,11 +14,11 @@ from dictrestore.bench.suite import Degradation
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
-from dictrestore.damage import noises
-from dictrestore.damage.blur import blurred
-from dictrestore.damage.filming import filmed
-from dictrestore.damage.masks import drawn_mask
-from dictrestore.damage.reduction import reduced
+from dictrestore.simulate import noises
+from dictrestore.simulate.blur import blurred
+from dictrestore.simulate.filming import filmed
+from dictrestore.simulate.masks import drawn_mask
+from dictrestore.simulate.reduction import reduced
 
 # The sensor whose 16-bit file holds photon counts.
 _LEVELS_PER_PHOTON = 16

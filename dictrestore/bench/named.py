@@ -8,7 +8,7 @@ import numpy as np
 from dictrestore.bench.stored import Counts
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError
-from dictrestore.damage import blemishes, infrared, instruments, pages, screens
+from dictrestore.simulate import blemishes, infrared, instruments, pages, screens
 
 _OVER_A_BLACK = Counts(black=1000, unit=8)
 _FROM_ZERO = Counts(black=0, unit=16)

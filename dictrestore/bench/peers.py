@@ -16,7 +16,8 @@ from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.metrics import psnr
 from dictrestore.imaging.patches import add_patches, extract_patches
 from dictrestore.imaging.resample import resize
-from dictrestore.pipeline.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES, Task
+from dictrestore.pipeline.task import Task
+from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
 Options = Mapping[str, Any]
 _BLUR_WIDTHS = 0.5, 0.7, 1, 1.4, 2, 2.8, 4

@@ -11,9 +11,9 @@ from dictrestore.bench.stored import Counts, Stored
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
-from dictrestore.damage.drawings import drawing
 from dictrestore.files.images import read_picture
-from dictrestore.pipeline.psfs import open_psf
+from dictrestore.simulate.drawings import drawing
+from dictrestore.tasks.deblur.psfs import open_psf
 
 
 def make_problem(cell: Cell) -> Problem:

@@ -18,11 +18,11 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.images import read_picture
 from dictrestore.files.picture import array_picture
-from dictrestore.noise.eigenvalues import estimate_sigma
-from dictrestore.pipeline.pictures import restore_picture
-from dictrestore.pipeline.plan import make_plan
+from dictrestore.pipeline.pictures import restore, restore_picture
+from dictrestore.pipeline.pieces import Restoration
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.restore import Restoration, restore
+from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
+from dictrestore.tasks.planning import make_plan
 
 
 def solve(cell: Cell, problem: Problem) -> tuple[Restoration, float]:

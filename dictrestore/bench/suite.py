@@ -11,9 +11,10 @@ from dictrestore.bench.named import INSTRUMENTS, NAMED
 from dictrestore.core.errors import UsageError, blaming, unknown_name
 from dictrestore.core.resources import CONFIGS
 from dictrestore.files.yaml_text import read_mapping
-from dictrestore.pipeline.enlargement import LARGEST_FACTOR
 from dictrestore.pipeline.request import CONFIG_KEYS
-from dictrestore.pipeline.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES, Task
+from dictrestore.pipeline.sizes import LARGEST_FACTOR
+from dictrestore.pipeline.task import Task
+from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
 FORMAT_VERSION = 2  # only added keys, so format 1 is read as it is
 SUITES = CONFIGS / "suites"

@@ -7,7 +7,7 @@ from typer import Option
 
 from dictrestore.cli import options
 from dictrestore.cli.console import examples
-from dictrestore.pipeline.tasks import DEBLUR
+from dictrestore.tasks import DEBLUR
 
 EXAMPLES = examples(
     "deblur photo.jpg --psf soft",

@@ -7,8 +7,8 @@ from typer import Option
 
 from dictrestore.cli import options
 from dictrestore.cli.console import examples
-from dictrestore.noise import KINDS
-from dictrestore.pipeline.tasks import DENOISE
+from dictrestore.tasks import DENOISE
+from dictrestore.tasks.denoise.noise import KINDS
 
 EXAMPLES = examples(
     "denoise photo.jpg",
@@ -47,7 +47,7 @@ class Command(options.RestoringFlags):
             "white with --sigma, and for methods other than nonlocal and cascade. The others: "
             + "; ".join(f"{kind} for {_SOURCES[kind]}" for kind in KINDS if kind != "auto")
             + ".",
-            autocompletion=lambda: KINDS,
+            autocompletion=lambda: list(KINDS),
         ),
     ] = None
     strength: Annotated[

@@ -8,7 +8,7 @@ from typer import Option
 
 from dictrestore.cli import options
 from dictrestore.cli.console import examples
-from dictrestore.pipeline.tasks import INPAINT
+from dictrestore.tasks import INPAINT
 
 EXAMPLES = examples(
     "inpaint scan.png --mask-from dust --save-mask found.png",

@@ -33,10 +33,10 @@ def command(
     from dictrestore.batch.inputs import find_inputs
     from dictrestore.batch.pipes import read_from
     from dictrestore.files.images import read_picture
-    from dictrestore.pipeline.arranging import with_axes
-    from dictrestore.pipeline.plan import make_plan
+    from dictrestore.pipeline.axes import with_axes
     from dictrestore.pipeline.request import Request
-    from dictrestore.pipeline.tasks import DENOISE
+    from dictrestore.tasks import DENOISE
+    from dictrestore.tasks.planning import make_plan
 
     plan, status = make_plan(Request(DENOISE, nodata=nodata, axes=axes)), 0
     with read_from(names) as pipes:
@@ -64,8 +64,8 @@ def _show_model(path: Path, atoms_png: Path | None) -> None:
     from dictrestore.batch.describing import model_facts
     from dictrestore.core.atomic import prepare_output
     from dictrestore.files.atoms import check_sheet_name, is_atom_sheet, write_atoms
-    from dictrestore.pipeline.models import open_model
-    from dictrestore.pipeline.train import model_atoms
+    from dictrestore.tasks.learn import model_atoms
+    from dictrestore.tasks.models import open_model
 
     if atoms_png:
         check_sheet_name(atoms_png)

@@ -10,7 +10,7 @@ from typer import Option
 from dictrestore.cli import options
 from dictrestore.cli.console import as_flags, complain, examples
 from dictrestore.core.errors import UsageError
-from dictrestore.pipeline.tasks import LEARN
+from dictrestore.tasks import LEARN
 
 EXAMPLES = examples(
     "learn photos/ -o orth.npz --atoms-png atoms.png",
@@ -72,8 +72,8 @@ def _learn(flags: Command) -> int:
     from dictrestore.core.atomic import prepare_output
     from dictrestore.files.atoms import check_sheet_name, is_atom_sheet, write_atoms
     from dictrestore.pipeline.idle import idle_options
-    from dictrestore.pipeline.train import model_atoms
     from dictrestore.reports.report import Result, results_report
+    from dictrestore.tasks.learn import model_atoms
 
     plan = plan_from_flags(flags)
     if flags.print_config:

@@ -8,8 +8,8 @@ from typer import Argument
 
 from dictrestore.cli.console import examples
 from dictrestore.core.errors import unknown_name
-from dictrestore.methods import get_method, method_names, method_tasks
-from dictrestore.pipeline.tasks import TASKS
+from dictrestore.tasks import TASKS
+from dictrestore.tasks.methods import get_method, method_names, method_tasks
 
 EXAMPLES = examples("methods", "methods orth > my-config.yaml")
 

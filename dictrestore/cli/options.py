@@ -13,8 +13,8 @@ from typing import Annotated, Any, ClassVar
 from typer import Argument, Option
 
 from dictrestore.core.limits import MAX_PIXELS
-from dictrestore.methods import PRESETS, method_names
-from dictrestore.pipeline.tasks import Task
+from dictrestore.pipeline.task import Task
+from dictrestore.tasks.methods import PRESETS, method_names
 
 
 def method_option(task: Task) -> Any:

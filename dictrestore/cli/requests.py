@@ -8,10 +8,10 @@ import msgspec
 from dictrestore.cli.options import TaskFlags
 from dictrestore.core.errors import UsageError, blaming
 from dictrestore.files.configs import config_text, parse_settings, read_config
-from dictrestore.pipeline.enlargement import WHOLE_SCALES
-from dictrestore.pipeline.models import open_model
-from dictrestore.pipeline.plan import Plan, make_plan
-from dictrestore.pipeline.request import CONFIG_KEYS, Request
+from dictrestore.pipeline.request import CONFIG_KEYS, Plan, Request
+from dictrestore.pipeline.sizes import WHOLE_SCALES
+from dictrestore.tasks.models import open_model
+from dictrestore.tasks.planning import make_plan
 
 _SIZE_KEYS = {"scale", "width", "height"}
 _MASK_KEYS = {"mask_from", "sensitivity"}

@@ -7,7 +7,7 @@ from typer import Option
 
 from dictrestore.cli import options
 from dictrestore.cli.console import examples
-from dictrestore.pipeline.tasks import SUPERRES
+from dictrestore.tasks import SUPERRES
 
 EXAMPLES = examples(
     "superres photo.png --scale 3",

@@ -1,8 +1,4 @@
-"""Signals and a dictionary in, sparse codes out.
-
-Throughout, n is the length of a signal, m the number of signals and k the number of atoms. A
-`table` is a dictionary with its atoms as rows, (k, n).
-"""
+"""The released import path of `omp`, which lives in `dictrestore.sparse`."""
 
 from dictrestore.coding.omp import omp
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.threads import map_blocks
-from dictrestore.imaging.bases import dct_basis
+from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.operators import Degradation
 
 _SEAM_RATIO = 1.5
@@ -92,7 +92,7 @@ class Blur:
 
     def measured(self, planes: Floats) -> Floats:
         """Blurred `planes`, with zero for each sample that was not measured."""
-        return _planes(_channels(planes) * ~(self.unknown | self.clipped))
+        return to_planes(to_channels(planes) * ~(self.unknown | self.clipped))
 
     @cached_property
     def doubt(self) -> Floats:
@@ -115,13 +115,13 @@ class Fit:
 
     def __init__(self, blur: Blur, blurred: Floats, iterations: int) -> None:
         self._blur, self._iterations = blur, iterations
-        self._least = _channels(blurred)
+        self._least = to_channels(blurred)
         self._completed = self._least.copy()
         self._is_first = True
 
     def __call__(self, guess: Floats, weight: float) -> Floats:
-        blur, channels = self._blur, _channels(guess)
-        channels.clip(blur.darkest, out=channels)
+        blur = self._blur
+        channels = to_channels(guess).clip(blur.darkest)
         inverse = 1 / (blur.power + np.float32(weight))
         misfit_gains, correction_gains = np.float32(weight) * inverse, blur.gains.conj() * inverse
         iterations = self._iterations * (3 if self._is_first else 1)
@@ -133,7 +133,7 @@ class Fit:
             return filtered(self._completed[channel] - predicted, correction_gains)
 
         channels += np.stack(list(map_blocks(correct, range(len(guess)))))
-        return _planes(channels)
+        return to_planes(channels)
 
     def _complete(self, channel: int, predicted: Floats, gains: Floats, iterations: int) -> None:
         from scipy.sparse.linalg import LinearOperator, cg
@@ -159,14 +159,6 @@ class Fit:
             among_free(gains), pull.ravel()[free], maxiter=iterations, M=among_free(1 / gains)
         )
         completed.ravel()[free] += change
-
-
-def _channels(planes: Floats) -> Floats:
-    return np.tensordot(dct_basis(len(planes)), planes, 1)
-
-
-def _planes(channels: Floats) -> Floats:
-    return np.tensordot(dct_basis(len(channels)).T, channels, 1)
 
 
 def is_periodic(channels: Floats) -> bool:

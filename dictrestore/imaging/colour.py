@@ -29,3 +29,18 @@ def luma(image: Array) -> Floats:
     if image.ndim == 2 or image.shape[2] < 3:
         return np.atleast_3d(image)[..., 0].astype(np.float64)
     return image[..., :3] @ (np.array([65.481, 128.553, 24.966]) / 255) + 16
+
+
+def mixed(matrix: Floats, channels: Floats) -> Floats:
+    """Planes that are the rows of `matrix` times `channels`."""
+    return (matrix @ channels.reshape(len(channels), -1)).reshape(-1, *channels.shape[1:])
+
+
+def to_planes(channels: Floats) -> Floats:
+    """Channels in the decorrelated space of `imaging.colour`."""
+    return mixed(dct_basis(len(channels)).T, channels) if len(channels) > 1 else channels
+
+
+def to_channels(planes: Floats) -> Floats:
+    """The inverse of `to_planes`."""
+    return mixed(dct_basis(len(planes)), planes) if len(planes) > 1 else planes

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 
 # Programs print the extremes of float32, the usual markers, with as few as two digits.
 _EXTREME = 3.39e38
@@ -58,8 +59,7 @@ def with_grain(planes: Floats, gaps: Mask) -> Floats:
     whole = known[1:, 1:] & known[:-1, 1:] & known[1:, :-1] & known[:-1, :-1]
     if not whole.any():
         return planes
-    finest = np.diff(np.diff(planes, axis=1), axis=2)[:, whole] / 2
-    sigmas = np.median(np.abs(finest), axis=1) / 0.6745
+    sigmas = np.array([robust_sigma(each[whole]) for each in diagonal_detail(planes)])
     padded = np.pad(planes, ((0, 0), (2, 2), (2, 2)), mode="reflect")
     smooth = np.lib.stride_tricks.sliding_window_view(padded, (5, 5), (1, 2)).mean(axis=(3, 4))
     grain = sigmas[:, None, None] * rng.standard_normal(planes.shape)

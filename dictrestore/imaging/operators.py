@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
-from dictrestore.imaging.resample import resize_bicubic
+from dictrestore.imaging.resample import resize
 
 Blur = Literal["bicubic", "gaussian"]
 
@@ -79,7 +79,7 @@ def _reduction_matrix(length: int, scale: int, blur: Blur) -> Floats:
     """The (length, length * scale) matrix that reduces one axis."""
     if blur == "bicubic":
         impulses = np.eye(length * scale, dtype=np.float32)[None]
-        return resize_bicubic(impulses, length, length * scale)[0]
+        return resize(impulses, length, length * scale)[0]
     # hawe2013's Gaussian. At even scales the centre lies between pixels, so it has one more tap.
     distance = np.arange(length * scale) - (np.arange(length)[:, None] * scale + (scale - 1) / 2)
     weights = np.exp(-0.5 * (3 * distance / scale) ** 2) * (np.abs(distance) < scale)

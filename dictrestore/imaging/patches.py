@@ -18,7 +18,7 @@ from dictrestore.core.threads import map_blocks, spans
 _BLOCK_VALUES = 1 << 18
 _BLOCK_COLUMNS = 128
 
-Window = tuple[slice, slice]
+Window = tuple[slice, ...]
 # Takes a block of patches, which it may overwrite, and how many of them lie in one row.
 Transform = Callable[[Floats, int], Floats]
 
@@ -89,7 +89,7 @@ def sum_patches(
     Blocks that hold no pixel of `where` are skipped.
     """
     blocks = [
-        (channel, *window)
+        (channel, window[0], window[1])
         for window in block_windows(planes.shape[1:], size, stride, block_shape)
         if where is None or where[window].any()
         for channel in range(len(planes))

@@ -4,6 +4,7 @@ A kernel here is float32, sums to 1, and has odd sides, with its centre in the m
 """
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -106,3 +107,16 @@ def _above_noise(values: Array, noise: float) -> Array:
 
     nearby = uniform_filter(values, 3) * 3 ** (values.ndim / 2)
     return np.where(np.maximum(values, nearby) > _SIGNIFICANT * noise, values.clip(0), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Psf:
+    """A checked PSF."""
+
+    name: str  # as a message calls it; "soft" or "shake" if there is no kernel yet
+    kernel: Floats | None = None
+    notes: tuple[str, ...] = ()  # for the user
+
+    @property
+    def is_3d(self) -> bool:
+        return self.kernel is not None and self.kernel.ndim == 3

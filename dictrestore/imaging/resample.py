@@ -36,16 +36,11 @@ def resize(
     return resized
 
 
-def resize_bicubic(planes: Array, height: int, width: int) -> Floats:
-    """Planes (C, H, W) resized with Keys' cubic kernel."""
-    return resize(planes, height, width)
-
-
 def enlarge_bicubic(planes: Floats, scale: int) -> Floats:
     """Planes (C, H, W) enlarged `scale` times."""
-    return resize_bicubic(planes, planes.shape[1] * scale, planes.shape[2] * scale)
+    return resize(planes, planes.shape[1] * scale, planes.shape[2] * scale)
 
 
 def reduce_bicubic(planes: Floats, scale: int) -> Floats:
     """Planes (C, H, W) reduced `scale` times. Their sides must be multiples of it."""
-    return resize_bicubic(planes, planes.shape[1] // scale, planes.shape[2] // scale)
+    return resize(planes, planes.shape[1] // scale, planes.shape[2] // scale)

@@ -1,20 +1,17 @@
 """Put a result together from tiles, keeping every pixel that must not change."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
-from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.nodata import marker, step_aside
 from dictrestore.imaging.patches import Window
-from dictrestore.methods.base import Context
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
-from dictrestore.pipeline.tasks import Task
 
 _STRIP_VALUES = 1 << 17
 _TILES_AT_ONCE = 2  # while one is in a step that takes one core, the other can use the rest
@@ -24,18 +21,18 @@ Limits = tuple[Floats, Floats]  # the least and the most for each sample
 
 def assemble(
     source: Source,
-    task: Task,
-    context: Context,
+    chosen: Sequence[tiles.Tile],
     run: Callable[[tiles.Tile], Floats],
     dtype: np.dtype[np.generic],
+    only_masked: bool = False,
 ) -> Array:
-    """The (H, W, C) result in the source's units, where `run` gives a tile's window as planes."""
+    """Return the source's (H, W, C) pixels with the `chosen` tiles replaced by their results.
+
+    `run` gives a tile's window as channels (C, h, w) on the 0-255 scale.
+    """
     result = Assembly(source, dtype)
-    only_masked = context.sigma == 0 and not task.every_pixel
-    chosen = _choose_tiles(source, task, context)
-    done = map_blocks(run, chosen, _TILES_AT_ONCE)
-    for tile, planes in zip(tracked(chosen, "tiles"), done, strict=True):
-        result.put(tile, planes, only_masked)
+    for tile, channels in tiles.map_tiles(run, chosen, at_once=_TILES_AT_ONCE):
+        result.put(tile, channels, only_masked)
     return result.finished()
 
 
@@ -99,16 +96,3 @@ def matte(source: Source, window: Window) -> tuple[Floats, Scaling]:
     scaling = Scaling(low, high - low or 1.0)
     plane = fill_smoothly(scaling.normalise(np.where(mask, low, alpha))[None], mask)
     return plane.clip(0, 255 if high > low else 0), scaling
-
-
-def _choose_tiles(source: Source, task: Task, context: Context) -> list[tiles.Tile]:
-    """Tiles that cover the pixels which will change, and as few others as may be."""
-    if task.every_pixel or context.sigma > 0:
-        chosen = tiles.grid_tiles(source.pixels.shape, tiles.TILE_SIDE, task.margin)
-    elif source.mask is not None:
-        chosen = tiles.mask_tiles(source.mask, tiles.TILE_SIDE, task.margin)
-    else:
-        return []
-    if source.mask is None or source.unknown is None:
-        return chosen
-    return [tiles.with_known_pixels(tile, source.unknown) for tile in chosen]

@@ -6,10 +6,10 @@ from dataclasses import fields
 import msgspec
 
 from dictrestore.core.errors import option
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.restore import Restoration
-from dictrestore.pipeline.tasks import TASKS
+from dictrestore.pipeline.pieces import Restoration
+from dictrestore.pipeline.request import SHARED_OPTIONS, Plan, Request
 
+_OF_SOME_TASKS = [each.name for each in fields(Request) if each.name not in SHARED_OPTIONS]
 _OF_THE_METHOD = ("method", "preset", "model", "adapt")
 
 
@@ -43,8 +43,10 @@ def _differs(value: object, default: object) -> bool:
 def _reasons(plan: Plan, restored: Sequence[Restoration]) -> Iterator[tuple[Sequence[str], str]]:
     """Options that can have had no effect, whether or not they were given, and why."""
     request, task, method = plan.request, plan.request.task, plan.method
-    foreign = [name for each in TASKS.values() for name in each.options if name not in task.options]
-    yield foreign, f"{task.name} has no use for it"
+    yield (
+        [name for name in _OF_SOME_TASKS if name not in task.options],
+        f"{task.name} has no use for it",
+    )
     if restored and not any(each.method_ran for each in restored):
         work = restored[0].used
         reason = f"{work} did all the work" if work else "the method had nothing to do"

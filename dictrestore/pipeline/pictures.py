@@ -4,22 +4,29 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from pkgutil import resolve_name
 
-from dictrestore.core.arrays import Mask
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.deferred import Spool
 from dictrestore.core.errors import InputError, option
+from dictrestore.core.origin import Origin
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import marker
-from dictrestore.pipeline.arranging import as_given, check_can_enlarge, put_back, with_axes
+from dictrestore.pipeline.axes import (
+    as_given,
+    as_picture,
+    check_can_enlarge,
+    put_back,
+    with_axes,
+)
+from dictrestore.pipeline.depth import at_depth, depth_warnings, page_depths
 from dictrestore.pipeline.idle import idle_options
-from dictrestore.pipeline.labels import label_warnings
-from dictrestore.pipeline.page_depths import at_depth, depth_warnings, page_depths
-from dictrestore.pipeline.pieces import Spread, cut_into_pieces, one_by_one
-from dictrestore.pipeline.plan import Plan
-from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.restore import Restoration
-from dictrestore.pipeline.survey import Survey
+from dictrestore.pipeline.pieces import Restoration, Spread, one_by_one
+from dictrestore.pipeline.request import Plan, Request
 
 
 @dataclass(frozen=True)
@@ -46,40 +53,27 @@ def as_requested(picture: Picture, request: Request) -> Picture:
     return picture if request.nodata is None else _with_nodata(picture, request.nodata)
 
 
-def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask], list[str]]:
-    """From each page's mask and any doubt of it: the masks, and one warning at most."""
-    masks, doubts = [mask for mask, _ in found], [doubt for _, doubt in found if doubt]
-    if not any(mask.any() for mask in masks):
-        doubts.append("the mask is empty, so nothing was filled")
-    return masks, doubts[:1]
-
-
 def restore_picture(
     plan: Plan,
     picture: Picture,
     masks: Sequence[Mask | None] | None = None,
-    found: Sequence[Survey] | None = None,
     spread: Spread = one_by_one,
 ) -> RestoredPicture:
     """Do the plan's task on a picture that has been through `as_requested`.
 
-    `masks`, and any noise that was `found` before, are for the pages of `as_given(picture)`.
+    The task's entry cuts the work into pieces, and `spread` runs them. `masks` are for the pages of
+    `as_given(picture)`.
     """
     request, arranged = plan.request, as_given(picture)
     pages, masks = arranged.pages, masks or [None] * len(arranged.pages)
     depths = page_depths(request, pages, masks) if request.depth else []
     with using_cores(request.jobs):
-        pieces = cut_into_pieces(plan, arranged, masks, found)
+        pieces = resolve_name(request.task.entry)(plan, arranged, masks)
     done, spool = dict[int, Restoration](), Spool()
     for position, outcomes in spread(plan, pieces):
         for index, each in zip(pieces[position].numbers, outcomes, strict=True):
-            done[index] = replace(each, image=spool.keep(each.image))
+            done[index] = replace(each, image=spool.keep(_fitted(each.image, pages[index])))
     restored = [done[index] for index in range(len(pages))]
-    if request.task.estimates_noise and len(pages) > 1:
-        restored = [
-            replace(each, used=each.used or "page by page") if each.method_ran else each
-            for each in restored
-        ]
     results = [
         page.with_pixels(each.image, mask)
         for page, each, mask in zip(pages, restored, masks, strict=True)
@@ -87,8 +81,6 @@ def restore_picture(
     warnings = [
         *picture.notes,
         *depth_warnings(depths, picture),
-        *plan.enlargement.warnings(*pages[0].pixels.shape[:2]),
-        *label_warnings(plan, pages),
         *_counted([each.advice for each in restored], len(pages)),
         *idle_options(plan, restored),
     ]
@@ -123,3 +115,24 @@ def _with_nodata(picture: Picture, nodata: float) -> Picture:
 def _can_hold(page: Page, value: float) -> bool:
     dtype = page.pixels.dtype
     return marker(value, dtype) is not None or (dtype.kind == "f" and not math.isfinite(value))
+
+
+def _fitted(image: Array, page: Page) -> Array:
+    """An (H, W, C) result with as many axes as its page, clipped in place to the page's white."""
+    if page.white:
+        is_data = page.nodata is None or image != page.nodata
+        np.clip(image, 0, page.white - (page.nodata == page.white), out=image, where=is_data)
+    return image if page.pixels.ndim == 3 else image[..., 0]
+
+
+def restore(
+    plan: Plan,
+    image: ArrayLike,
+    mask: ArrayLike | None = None,
+    alpha: bool | None = None,
+    origin: Origin | None = None,
+) -> Restoration:
+    """Do the plan's task on one (H, W) or (H, W, C) array. `origin` is what its file would say."""
+    page = replace(as_picture(image, None, alpha).pages[0], origin=origin or Origin())
+    masks = None if mask is None else [np.asarray(mask)]
+    return restore_picture(plan, Picture([page]), masks).pages[0]

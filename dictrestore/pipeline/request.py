@@ -7,17 +7,18 @@ down whole. The options that concern files are in `batch.options`.
 import math
 import reprlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from numbers import Integral, Real
+from pkgutil import resolve_name
 from typing import Any
 
+from dictrestore.contract import Method, Params, Solver
 from dictrestore.core.axes import check_axes
-from dictrestore.core.errors import UsageError, unknown_name
+from dictrestore.core.errors import UsageError
 from dictrestore.core.model import Model
-from dictrestore.methods import PRESETS
-from dictrestore.noise import KINDS
-from dictrestore.pipeline.enlargement import LARGEST_FACTOR
-from dictrestore.pipeline.tasks import Task
+from dictrestore.imaging.psf import Psf
+from dictrestore.pipeline.sizes import LARGEST_FACTOR, Enlargement
+from dictrestore.pipeline.task import Task
 
 DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
 
@@ -59,14 +60,14 @@ def parse_sigma(sigma: float | str | None) -> tuple[float | None, bool]:
 
 @dataclass(frozen=True)
 class Request:
-    """A task with its options, as given. `api.denoise` says what they mean."""
+    """A task with its options, as given. The functions of `api` say what they mean."""
 
     task: Task
     method: str | None = None
     preset: str = "default"
     params: Mapping[str, Any] | None = None
     sigma: float | str | None = None  # in the image's units, or "N%" of its data range
-    noise: str | None = None  # its kind; None is "auto", or white for the papers' methods
+    noise: Any = None  # its kind, or an earlier estimate; None leaves the choice to the method
     strength: float = _option(1.0, _is_amount, "a number of 0 or more")
     scale: float | None = _option(
         None,
@@ -84,7 +85,9 @@ class Request:
     sensitivity: float | None = _option(
         None, lambda x: _is_number(x) and 0 <= x <= 1, "a number from 0 to 1"
     )
-    psf: Any = None  # a name, a file or an array; `psfs.open_psf` checks it
+    psf: Any = None  # a name, a file or an array; planning checks it
+    gamma: float | str | None = None  # the tone curve after the blur; planning checks it
+    voxel_size: Any = None  # in place of the file's; planning checks it
     axes: str | None = None  # in place of the file's
     separately: bool = _option(False, lambda x: isinstance(x, bool), "true or false")
     model: Model | None = None
@@ -100,10 +103,6 @@ class Request:
     def check(self) -> None:
         """Raise UsageError for an option that is wrong whatever the method."""
         parse_sigma(self.sigma)
-        if self.preset not in PRESETS:
-            raise unknown_name("preset", self.preset, PRESETS)
-        if self.noise is not None and self.noise not in KINDS:
-            raise unknown_name("kind of noise", self.noise, KINDS)
         if self.axes is not None:
             check_axes(self.axes)
         if self.model is not None and not isinstance(self.model, Model):
@@ -115,6 +114,49 @@ class Request:
                 raise UsageError(f"{name} must be {rule['wanted']}, not {reprlib.repr(value)}")
 
 
+# Any other option is used only by the tasks that list it.
+SHARED_OPTIONS = (
+    *("task", "method", "preset", "params", "model", "adapt", "seed", "jobs"),
+    *("sigma", "data_range", "nodata", "axes"),
+)
 # Every other option is a config key too, beside the method's parameters.
 _NOT_IN_CONFIGS = ("task", "params", "model", "adapt", "jobs")
 CONFIG_KEYS = tuple(each.name for each in fields(Request) if each.name not in _NOT_IN_CONFIGS)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A request that has passed its checks. It can be pickled, to go to another process."""
+
+    request: Request
+    name: str  # of the method
+    path: str  # "module:attribute" of its `Method`, which cannot be pickled
+    params: Params  # those that depend on the image are still `AUTO`
+    enlargement: Enlargement  # none, unless the task enlarges or learns to
+    psf: Psf | None = None
+
+    @property
+    def method(self) -> Method[Any]:
+        return resolve_name(self.path)
+
+    @property
+    def solver(self) -> Solver[Any]:
+        """How the method does the request's task."""
+        return self.method.solvers[self.request.task.name]
+
+    @property
+    def needs_volumes(self) -> bool:
+        """Whether it makes sense only for a whole z-stack."""
+        return self.psf is not None and self.psf.is_3d
+
+    def axes_of(self, dimensions: int) -> str | None:
+        """Those to give a bare array: the request's, or those that a 3-D PSF implies."""
+        return self.request.axes or ("ZYX" if self.needs_volumes and dimensions == 3 else None)
+
+    def with_jobs(self, jobs: int) -> "Plan":
+        return replace(self, request=replace(self.request, jobs=jobs))
+
+    def sigma(self, data_range: float) -> float | None:
+        """The requested sigma in the image's units."""
+        value, relative = parse_sigma(self.request.sigma)
+        return value * data_range / 100 if relative and value is not None else value

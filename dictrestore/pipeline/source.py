@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dictrestore.contract import Params
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import InputError, option
 from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.files.picture import Page
+from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.nodata import absent_samples, with_grain
 from dictrestore.imaging.patches import Window
-from dictrestore.methods.base import Params
-from dictrestore.noise.base import to_channels, to_planes
+from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.scaling import Scaling, find_scaling
 from dictrestore.pipeline.tiles import fullest_windows, sample_windows, visible_windows
 
@@ -33,6 +35,10 @@ class Source:
     unknown: Mask | None  # either of the two
     absent: Mask | None = None  # (H, W, colours): samples without data, and not to be filled
     nodata: float | None = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.pixels.shape[0], self.pixels.shape[1]
 
     @property
     def colour(self) -> Array:
@@ -234,3 +240,12 @@ def pad_to_fit(array: Array, params: Params) -> Array:
     if not np.any(padding):
         return array
     return np.pad(array, [(0, 0)] * (array.ndim - 2) + padding, mode="symmetric")
+
+
+def page_source(
+    request: Request, page: Page, mask: Mask | None = None, scaling: Scaling | None = None
+) -> Source:
+    """A page as the pipeline sees it."""
+    nodata = page.nodata if request.nodata is None else request.nodata
+    span = request.data_range or page.white
+    return make_source(page.pixels, mask, page.alpha, span, nodata, page.missing, scaling)

@@ -1,62 +1,75 @@
-"""Cut large images into overlapping tiles, so that memory does not grow with their size."""
+"""Cut an array of any number of dimensions into overlapping tiles, and run work over them.
 
-from collections.abc import Iterator
+Tiles keep memory from growing with the size of a picture.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import product
+from typing import TypeVar
 
 import numpy as np
 
-from dictrestore.core.arrays import Mask
-from dictrestore.core.threads import spans
-from dictrestore.imaging.holes import any_in_cells, around, widened
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.progress import tracked
+from dictrestore.core.threads import map_blocks, spans
+from dictrestore.imaging.masks import around
 from dictrestore.imaging.patches import Window
 
+Result = TypeVar("Result")
+
 TILE_SIDE = 1024
-DEEPEST = 128  # pixels from any data; beyond that a hole is left to `voids`
-_DEPTH_CELL = 8
+MARGIN = 32  # the pixels around a tile that a method must see to restore it
 _SAMPLE_SIDE = 128
 _SAMPLE_GRID = 8
 
 
 @dataclass(frozen=True)
 class Tile:
-    """The pixels to produce (`core`), and the wider `window` that they are produced from."""
+    """The samples to produce (`core`), and the wider `window` that they are produced from."""
 
     core: Window
     window: Window
 
     @property
     def core_in_window(self) -> Window:
-        down, across = (
+        """The core, counted from the window's corner."""
+        return tuple(
             slice(inner.start - outer.start, inner.stop - outer.start)
             for inner, outer in zip(self.core, self.window, strict=True)
         )
-        return down, across
+
+    def blend_weights(self) -> Floats:
+        """Return weights over the window that sum to 1 over all the tiles of a grid.
+
+        They fall through the inner half of each margin, as its outer half is the least accurate.
+        """
+        weights = np.ones((), np.float32)
+        for core, window in zip(self.core, self.window, strict=True):
+            places = np.arange(window.start, window.stop, dtype=np.float32) + 0.5
+            before, after = core.start - window.start, window.stop - core.stop
+            rise = (0.5 + (places - core.start) / before).clip(0, 1) if before else places > 0
+            fall = (0.5 + (places - core.stop) / after).clip(0, 1) if after else np.float32(0)
+            weights = np.multiply.outer(weights, rise - fall)
+        return weights
 
 
-def grid_tiles(shape: tuple[int, ...], side: int, margin: int) -> list[Tile]:
-    """Tiles of at most `side` pixels square that cover an image."""
-    cores = [(down, across) for down in spans(shape[0], side) for across in spans(shape[1], side)]
-    return [Tile(core, around(core, margin, shape)) for core in cores]
+def grid_tiles(
+    shape: Sequence[int], side: int | Sequence[int], margin: int | Sequence[int]
+) -> list[Tile]:
+    """Return tiles that cover `shape`. `side` and `margin` are for all axes, or one for each."""
+    sides = np.broadcast_to(side, len(shape)).tolist()
+    return [Tile(core, around(core, margin, shape)) for core in product(*map(spans, shape, sides))]
 
 
-def mask_tiles(mask: Mask, side: int, margin: int) -> list[Tile]:
-    """Tiles that cover a mask and little else."""
-    whole = (slice(0, mask.shape[0]), slice(0, mask.shape[1]))
-    cores = _cover(mask, whole, side, margin)
-    return [Tile(core, around(core, margin, mask.shape)) for core in cores]
+def map_tiles(
+    work: Callable[[Tile], Result], tiles: Sequence[Tile], label: str = "tiles", at_once: int = 1
+) -> Iterator[tuple[Tile, Result]]:
+    """Yield each tile with `work(tile)`, in order, while showing progress under `label`.
 
-
-def with_known_pixels(tile: Tile, unknown: Mask) -> Tile:
-    """The tile, widened by twice the depth of its holes, so that it sees their far sides."""
-    nearby = around(tile.core, _DEPTH_CELL + DEEPEST, unknown.shape)
-    core = tuple(
-        slice(span.start // _DEPTH_CELL, -(-span.stop // _DEPTH_CELL))
-        for span in Tile(tile.core, nearby).core_in_window
-    )
-    reached, depth = any_in_cells(~unknown[nearby], _DEPTH_CELL), 0
-    while depth <= DEEPEST and not reached[core].all():
-        reached, depth = widened(reached, 1), depth + _DEPTH_CELL
-    return Tile(tile.core, around(tile.window, 2 * depth, unknown.shape))
+    `at_once` tiles are worked on together, which bounds the memory.
+    """
+    return zip(tracked(tiles, label), map_blocks(work, tiles, at_once), strict=True)
 
 
 def sample_windows(shape: tuple[int, ...]) -> list[Window]:
@@ -91,38 +104,3 @@ def fullest_windows(hidden: Mask) -> list[Window]:
     most = min(np.median(shares[shares < 1]) + 0.05, shares[shares < 1].max())
     windows = [window for window, share in zip(windows, shares, strict=True) if share <= most]
     return windows[:: len(windows) * (_SAMPLE_SIDE // 2) ** 2 // TILE_SIDE**2 + 1]
-
-
-def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
-    """Boxes around the masked pixels of `box`, split wherever that saves work."""
-    rows, columns = (
-        np.flatnonzero(mask[box].any(axis=1 - axis)) + box[axis].start for axis in (0, 1)
-    )
-    if len(rows) == 0:
-        return
-    box = (slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1))
-    lengths = [span.stop - span.start for span in box]
-    gaps = [np.diff(lines, prepend=lines[0]) for lines in (rows, columns)]
-    axis = int(gaps[1].max() > gaps[0].max())
-    if gaps[axis].max() > 2 * margin:
-        cut, optional = int((rows, columns)[axis][gaps[axis].argmax()]), False
-    elif max(lengths) > 8 * margin or max(lengths) > side:
-        axis = int(lengths[1] > lengths[0])
-        cut, optional = box[axis].start + lengths[axis] // 2, max(lengths) <= side
-    else:
-        yield box
-        return
-    parts = [
-        part
-        for span in (slice(box[axis].start, cut), slice(cut, box[axis].stop))
-        for part in _cover(mask, (box[0], span) if axis else (span, box[1]), side, margin)
-    ]
-    if optional and sum(_cost(part, margin) for part in parts) > 0.7 * _cost(box, margin):
-        yield box
-    else:
-        yield from parts
-
-
-def _cost(box: Window, margin: int) -> int:
-    height, width = (span.stop - span.start + 2 * margin for span in box)
-    return height * width

@@ -14,7 +14,7 @@ import tifffile
 from dictrestore.batch import run as batch_run
 from dictrestore.batch.executors import Cluster
 from dictrestore.batch.spreading import over_cluster
-from dictrestore.pipeline import slabs
+from dictrestore.tasks.denoise.stacks import slabs
 
 dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
@@ -84,7 +84,7 @@ def test_jobs_run_while_there_is_a_worker_and_then_the_loss_is_told(
         patch.setattr(Cluster, "threads", lambda _: 2)  # as if no worker had been lost
         for name, where in ("far", f"--scheduler {address}"), ("near", ""):
             assert run(f"denoise stack.tif -o {name}.tif --sigma 15 {where}").status == 0
-    assert [type(piece) for piece in sent[0][:2]] == [slabs.Slab] * 2
+    assert [type(piece.restore.__self__) for piece in sent[0][:2]] == [slabs.Slab] * 2
     assert Path("far.tif").read_bytes() == Path("near.tif").read_bytes()
 
     assert run("bench --method dct --report base.json").status == 0

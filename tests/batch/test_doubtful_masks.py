@@ -10,10 +10,10 @@ from PIL import Image
 from scipy.ndimage import binary_dilation, gaussian_filter
 
 import dictrestore
-from dictrestore.batch.masks import painted_mask
 from dictrestore.core.errors import DictrestoreError
 from dictrestore.files.images import read_picture
 from dictrestore.files.picture import plain_page
+from dictrestore.tasks.inpaint.masks import painted_mask
 
 ROWS, COLUMNS = np.indices((96, 112))
 STROKE = (abs(ROWS - COLUMNS / 2 - 20) < 2.5) & (COLUMNS > 8) & (COLUMNS < 100)

@@ -10,7 +10,7 @@ import dictrestore
 from dictrestore.bench.degradations import degrade
 from dictrestore.bench.scoring import aligned
 from dictrestore.bench.suite import Degradation
-from dictrestore.damage.filming import filmed
+from dictrestore.simulate.filming import filmed
 
 LOPSIDED = np.array([[0, 0, 0], [0, 4, 3], [0, 1, 2]], np.float32) / 10
 

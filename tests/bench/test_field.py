@@ -11,8 +11,8 @@ from skimage.metrics import peak_signal_noise_ratio
 from dictrestore.bench.degradations import degrade
 from dictrestore.bench.named import NAMED
 from dictrestore.bench.suite import Degradation
-from dictrestore.damage.drawings import DRAWINGS, drawing
 from dictrestore.files.images import read_picture
+from dictrestore.simulate.drawings import DRAWINGS, drawing
 
 
 def spoil(clean, **degradation):

@@ -10,7 +10,7 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import dictrestore
-from dictrestore.methods import method_names
+from dictrestore.tasks.methods import method_names
 
 FIELDS = {
     "input",

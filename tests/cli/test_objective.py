@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from dictrestore.methods import method_names
+from dictrestore.tasks.methods import method_names
 
 
 @pytest.mark.parametrize("method", method_names("learn"))

@@ -5,9 +5,9 @@ from PIL import Image
 from dictrestore.files.images import read_picture
 from dictrestore.files.masks import read_painting
 from dictrestore.files.picture import plain_page
-from dictrestore.pipeline.mask_rules import ruled_mask
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.tasks import INPAINT
+from dictrestore.tasks import INPAINT
+from dictrestore.tasks.inpaint.mask_rules import ruled_mask
 
 MASK = np.zeros((96, 112), bool)
 MASK[11:21, 13:60] = MASK[40:90, 70:73] = True

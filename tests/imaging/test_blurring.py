@@ -6,10 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from dictrestore.damage.blur import blurred
 from dictrestore.imaging.blurring import Blur, Fit, filtered, is_periodic, spectrum
 from dictrestore.imaging.psf import gaussian
-from dictrestore.optim.plug_and_play import plug_and_play
+from dictrestore.simulate.blur import blurred
+from dictrestore.tasks.deblur.methods import plug_and_play
 
 
 def random_blur(rng, shape):

@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dictrestore.imaging.grouping import gather_patches, scatter_patches
-from dictrestore.imaging.matching import find_groups
+from dictrestore.imaging.matching import find_groups, gather_patches, scatter_patches
 
 
 @given(st.integers(1, 3), st.integers(2, 6), st.integers(8, 20), st.integers(8, 20))

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from dictrestore.core.errors import InputError
-from dictrestore.damage.blur import shake, widefield
 from dictrestore.imaging import psf
+from dictrestore.simulate.blur import shake, widefield
 
 
 def moments(kernel):

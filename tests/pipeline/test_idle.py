@@ -8,12 +8,13 @@ import pytest
 from PIL import Image
 
 import dictrestore
-from dictrestore.noise import KINDS
-from dictrestore.pipeline.arguments import as_picture, page_masks
+from dictrestore.pipeline.axes import as_picture
 from dictrestore.pipeline.pictures import as_requested, restore_picture
-from dictrestore.pipeline.plan import make_plan
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.tasks import DENOISE, INPAINT, SUPERRES
+from dictrestore.tasks import DENOISE, INPAINT, SUPERRES
+from dictrestore.tasks.denoise.noise import KINDS
+from dictrestore.tasks.inpaint.mask_rules import page_masks
+from dictrestore.tasks.planning import make_plan
 
 CHANGES = {
     "method": "dct",
@@ -29,6 +30,8 @@ CHANGES = {
     "depth": "float",
     "grow": 2,
     "psf": "disc:2",
+    "gamma": 2.2,
+    "voxel_size": "0.2,0.1,0.1",
     "sensitivity": 0.9,
     "separately": True,
 }

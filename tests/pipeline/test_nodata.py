@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dictrestore
-from dictrestore.pipeline.plan import make_plan
+from dictrestore.pipeline.pictures import restore
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.restore import restore
-from dictrestore.pipeline.tasks import DENOISE
+from dictrestore.tasks import DENOISE
+from dictrestore.tasks.planning import make_plan
 
 GAPS = np.zeros((96, 112), bool)
 GAPS[:, :20] = GAPS[50:53, 60:90] = GAPS[70, 40] = True

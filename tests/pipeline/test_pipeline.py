@@ -9,11 +9,12 @@ from dictrestore import InputError, UsageError
 from dictrestore.core.resources import SAMPLES
 from dictrestore.imaging.metrics import psnr
 from dictrestore.pipeline import tiles
-from dictrestore.pipeline.plan import make_plan
+from dictrestore.pipeline.pictures import restore
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.restore import restore
 from dictrestore.pipeline.scaling import find_scaling
-from dictrestore.pipeline.tasks import DENOISE
+from dictrestore.tasks import DENOISE
+from dictrestore.tasks.inpaint.covering import mask_tiles
+from dictrestore.tasks.planning import make_plan
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +46,7 @@ def test_mask_tiles_cover_each_masked_pixel_once(boxes):
     mask, covered = np.zeros((700, 700), bool), np.zeros((700, 700), int)
     for top, left, height, width in boxes:
         mask[top : top + height, left : left + width] = True
-    for tile in tiles.mask_tiles(mask, 256, 16):
+    for tile in mask_tiles(mask, 256, 16):
         covered[tile.core] += 1
         assert max(covered[tile.core].shape) <= 256
     assert (covered[mask] == 1).all()
@@ -53,9 +54,7 @@ def test_mask_tiles_cover_each_masked_pixel_once(boxes):
 
 def test_work_follows_a_thin_mask():
     mask = np.eye(4000, dtype=bool)
-    assert (
-        sum(mask[tile.window].size for tile in tiles.mask_tiles(mask, 1024, 32)) < 0.1 * mask.size
-    )
+    assert sum(mask[tile.window].size for tile in mask_tiles(mask, 1024, 32)) < 0.1 * mask.size
 
 
 @pytest.mark.filterwarnings("ignore:the mask looks inverted")

@@ -1,0 +1,214 @@
+"""Examples for the cascades that are told nothing: every kind of noise, and pictures with none.
+
+Hints describe a whole frame, so whole frames are simulated, and each is kept for many crops.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from dictrestore.cascade.blind import as_seen
+from dictrestore.cascade.profile import Profile
+from dictrestore.cascade.training.examples import CROP_SIDE
+from dictrestore.cascade.training.gradient import Example
+from dictrestore.core.arrays import Floats
+from dictrestore.imaging.colour import decorrelate
+from dictrestore.imaging.pyramid import local_mean, pixel_unshuffle
+from dictrestore.imaging.resample import resize
+from dictrestore.simulate import cameras, sensors
+from dictrestore.simulate.chance import log_uniform, random_field
+from dictrestore.simulate.scenes import strokes
+from dictrestore.simulate.specimens import specimen
+
+_SIDES = (128, 160, 192)
+_SPECIMENS, _SPECIMEN_SIDE = 1200, 224
+_TOLD_CHANCE = 0.35  # that a noisy frame is known to be noisy
+# Errors count in this share of the noise, or in this many levels of 255 if that is more.
+_NOISE_SHARE, _VISIBLE = 0.5, 3.5
+# How often each kind of frame is drawn, for one plane and for three.
+_MIX = {
+    "specimen": (0.52, 0.04),
+    "camera": (0.14, 0.6),
+    "film": (0.05, 0.05),
+    "white": (0.07, 0.05),
+    "clean": (0.22, 0.26),
+}
+
+
+class Frame(NamedTuple):
+    noisy: Floats  # (H, W, C), 0-255
+    clean: Floats
+    step: float
+    visible: float  # the error that matters, however faint the noise
+
+
+class BlindExamples:
+    """Draws examples of `channels` planes from a pool of frames, each made when first needed."""
+
+    def __init__(self, pictures: Sequence[Floats], channels: int, pool: int, seed: int = 0) -> None:
+        """`pictures` are clean, (H, W, 3) and 0-255."""
+        self._pictures, self._channels, self._pool, self._seed = pictures, channels, pool, seed
+        self._prepared, self._specimen = cache(self._prepare), cache(self._draw_specimen)
+
+    def __call__(self, rng: np.random.Generator) -> Example:
+        crops = [self._crop(rng) for _ in range(4)]
+        return Example(
+            *(
+                np.block([[a, b], [c, d]]).astype(np.float32)
+                for a, b, c, d in zip(*crops, strict=True)
+            )
+        )
+
+    def _crop(self, rng: np.random.Generator) -> list[Floats]:
+        detail, noise, conditioning, units, visible = self._prepared(int(rng.integers(self._pool)))
+        side = CROP_SIDE // 4
+        top, left = (rng.integers(length - side + 1) for length in conditioning.shape[1:])
+        window = np.s_[:, 2 * top : 2 * (top + side), 2 * left : 2 * (left + side)]
+        detail, noise, units = (each[window].astype(np.float32) for each in (detail, noise, units))
+        units = np.tile(units, (self._channels, 1, 1))
+        units /= max(_NOISE_SHARE * float(np.sqrt(np.mean((noise * units) ** 2))), visible)
+        return [
+            detail,
+            detail - noise,
+            conditioning[:, top : top + side, left : left + side],
+            units,
+        ]
+
+    def _prepare(self, index: int) -> tuple[Floats, Floats, Floats, Floats, float]:
+        rng = np.random.default_rng([self._seed, index])
+        frame = self.frame(rng)
+        planes, noise = (
+            decorrelate(frame.noisy),
+            pixel_unshuffle(decorrelate(frame.noisy - frame.clean)),
+        )
+        is_told = bool(noise.any()) and rng.random() < _TOLD_CHANCE
+        seen = as_seen(planes, Profile.of([planes], frame.step), is_told)
+        arrays = (
+            seen.detail,
+            (noise - local_mean(noise)) / seen.units,
+            seen.conditioning,
+            seen.units[:4],
+        )
+        detail, noise, conditioning, units = (
+            each.clip(-300, 300).astype(np.float16) for each in arrays
+        )
+        return detail, noise, conditioning, units, frame.visible
+
+    def frame(self, rng: np.random.Generator) -> Frame:
+        """One frame of a random kind."""
+        side = int(rng.choice(_SIDES))
+        kind = rng.choice(list(_MIX), p=[each[self._channels > 1] for each in _MIX.values()])
+        frame = (
+            self._measurement(rng, side)
+            if kind == "specimen"
+            else self._photograph(rng, side, kind)
+        )
+        if rng.random() < 0.05:  # a border, or the empty corner of a mosaic
+            rows, columns = np.indices((side, side)) - side / 2
+            angle = rng.choice([0, np.pi / 2, rng.uniform(0, 6.3)])
+            empty = rows * np.cos(angle) + columns * np.sin(angle) > rng.uniform(0, side / 2.5)
+            frame.noisy[empty] = frame.clean[empty] = rng.choice([0, 0, 255])
+        return frame
+
+    def _measurement(self, rng: np.random.Generator, side: int) -> Frame:
+        lights = [self._light(rng, side) for _ in range(self._channels)]
+        frames = np.stack([sensors.measured(light, rng) for light in lights], axis=3)
+        frames -= frames[0].min(axis=(0, 1))
+        frames *= rng.uniform(100, 255) / (frames[0].max(axis=(0, 1)) + 1e-9)
+        step = log_uniform(rng, 1, 5) ** (rng.random() < 0.3) if rng.random() < 0.55 else 0
+        noisy = np.rint(frames[0] / step) * np.float32(step) if step else frames[0]
+        return Frame(noisy, frames[1], step, 0.1 * float(np.std(noisy - frames[1])) + 1e-3)
+
+    def _light(self, rng: np.random.Generator, side: int) -> Floats:
+        if rng.random() < 0.18:
+            light = (self._picture(rng, side).mean(axis=2) / 255) ** rng.uniform(1, 3)
+        else:
+            light = _turned(_square(self._specimen(int(rng.integers(_SPECIMENS))), side, rng), rng)
+        light = ndimage.gaussian_filter(light, rng.choice([0.3, 1, 1]) * log_uniform(rng, 0.6, 2.6))
+        return light + log_uniform(rng, 0.003, 1.5) * (float(light.mean()) + 0.05)
+
+    def _draw_specimen(self, index: int) -> Floats:
+        return specimen(np.random.default_rng([self._seed, index, 1]), (_SPECIMEN_SIDE,) * 2)
+
+    def _picture(
+        self, rng: np.random.Generator, side: int, zoom: float = 1, grain: float = 0
+    ) -> Floats:
+        picture = self._pictures[int(rng.integers(len(self._pictures)))]
+        crop = _turned(_square(picture, round(side / zoom), rng), rng)
+        crop = _without_grain(crop, grain) if grain else crop
+        if len(crop) != side:
+            crop = np.moveaxis(resize(np.moveaxis(crop, 2, 0), side, side), 0, 2)
+        hues = rng.permutation(3) if rng.random() < 0.3 else np.s_[:]
+        return crop[..., hues].clip(0, 255) * rng.uniform(0.85, 1, 3).astype(np.float32)
+
+    def _photograph(self, rng: np.random.Generator, side: int, kind: str) -> Frame:
+        # A camera's own pixels are softer than those of a picture that has been reduced.
+        is_soft = rng.random() < (0.2 if kind in ("clean", "white") else 0.8)
+        zoom = log_uniform(rng, 1.2, 4) if is_soft else min(log_uniform(rng, 0.55, 1.6), 1)
+        # Its own grain, once enlarged, would teach that a camera's noise is part of the picture.
+        is_smoothed = is_soft and rng.random() < (0.5 if kind == "clean" else 0.9)
+        clean = self._picture(rng, side, zoom, log_uniform(rng, 3, 12) if is_smoothed else 0)
+        if kind == "clean" and rng.random() < 0.15:
+            clean = strokes(rng, side)
+        elif rng.random() < (0.3 if kind == "clean" else 0.04):
+            clean = _with_texture(clean, rng)
+        if rng.random() < 0.35:
+            lower = ndimage.gaussian_filter(clean, rng.uniform(0.7, 2), axes=(0, 1))
+            clean = clean + rng.uniform(0, 1.2) * (clean - lower)
+        clean = 255 * (clean.clip(0, 255) / 255) ** rng.uniform(0.7, 1.4)
+        clean *= rng.uniform(0.3, 1) if rng.random() < (0.2 if kind == "clean" else 0.5) else 1
+        noisy = {"camera": cameras.photographed, "film": cameras.grainy, "white": _whitened}.get(
+            kind, lambda picture, _: picture
+        )(clean, rng)
+        if self._channels == 1:
+            weights = np.array(
+                [[0.299], [0.587], [0.114]] if rng.random() < 0.8 else [[0], [1], [0]], np.float32
+            )
+            noisy, clean = noisy @ weights, clean @ weights
+        step = float(rng.random() < 0.88)
+        if step:
+            pixels = cameras.as_bytes(noisy).squeeze()
+            if rng.random() < (0.5 if kind == "camera" else 0.25):
+                quality = int(100 - log_uniform(rng, 2, 55))
+                pixels = cameras.compressed(pixels, quality, int(rng.integers(3)))
+            noisy = np.atleast_3d(pixels).astype(np.float32)
+        # What compression does to a clean picture is not noise: the JPEG cascade mends that.
+        return Frame(noisy, noisy.copy() if kind == "clean" else clean, step, _VISIBLE)
+
+
+def _square(picture: Floats, side: int, rng: np.random.Generator) -> Floats:
+    side = min(side, *picture.shape[:2])
+    top, left = (rng.integers(length - side + 1) for length in picture.shape[:2])
+    return picture[top : top + side, left : left + side]
+
+
+def _turned(picture: Floats, rng: np.random.Generator) -> Floats:
+    return np.rot90(picture, int(rng.integers(4)))[:: rng.choice([-1, 1])]
+
+
+def _without_grain(picture: Floats, level: float) -> Floats:
+    """Smoothed wherever it varies by less than about `level`."""
+    for width in 1, 2.5:
+        mean = ndimage.gaussian_filter(picture, width, truncate=3, axes=(0, 1))
+        power = ndimage.gaussian_filter(np.square(picture - mean).mean(axis=2), 1.5)[..., None]
+        picture = mean + (picture - mean) * (power / (power + (level / width) ** 2))
+    return picture
+
+
+def _whitened(clean: Floats, rng: np.random.Generator) -> Floats:
+    """With white noise, which may grow with the brightness."""
+    sigmas = log_uniform(rng, 3, 50) * (clean / 128 + 0.02) ** np.float32(rng.choice([0, 0.5]))
+    return clean + sigmas * rng.standard_normal(clean.shape, np.float32)
+
+
+def _with_texture(picture: Floats, rng: np.random.Generator) -> Floats:
+    """With patches as fine and random as noise, as sand, fur and chalk are."""
+    shape = picture.shape[:2]
+    outline = random_field(rng, shape, log_uniform(rng, 2, 25)) - rng.uniform(-0.3, 1.2)
+    cover = np.clip(outline * log_uniform(rng, 2, 20), 0, 1)[..., None]
+    texture = random_field(rng, shape, rng.uniform(0, 1.1), rng.uniform(0, 0.8))[..., None]
+    texture = log_uniform(rng, 4, 30) * texture * rng.uniform(0.8, 1.2, 3).astype(np.float32)
+    return picture + cover * (texture + rng.normal(0, 25) + rng.normal(0, 10, 3).astype(np.float32))

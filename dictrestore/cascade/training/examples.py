@@ -1,0 +1,92 @@
+"""Draw training examples from clean pictures."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dictrestore.cascade.training.gradient import Example
+from dictrestore.core.arrays import Floats
+from dictrestore.imaging.pyramid import local_mean, pixel_unshuffle
+from dictrestore.imaging.resample import resize
+
+CROP_SIDE = 64
+# A crop is always taken if neighbours differ by this much (0-255), and else in proportion.
+_DETAILED, _FLAT_CHANCE = 5.0, 0.08
+# Noise levels (0-255) at these quantiles, spread evenly in the logarithm between them.
+_QUANTILES, _SIGMAS = (0, 0.14, 0.92, 1), (2.5, 12, 55, 100)
+
+
+class Crops:
+    """Random squares of decorrelated pictures, turned and flipped, mostly with detail in them."""
+
+    def __init__(self, pictures: Sequence[Floats], channels: int) -> None:
+        """With one channel, any picture serves. With three, all must have three."""
+        self._pictures, self._channels = pictures, channels
+        # Between the picture and the pixel: a large picture counts for more, but not in full.
+        shares = np.sqrt([picture[0].size for picture in pictures])
+        self._thresholds = np.cumsum(shares / shares.sum())[:-1]
+
+    def draw(self, rng: np.random.Generator, side: int = CROP_SIDE) -> Floats:
+        """(channels, side, side). A picture that is too small is mirrored."""
+        while True:
+            picture = self._pictures[int(np.searchsorted(self._thresholds, rng.random()))]
+            top, left = (rng.integers(max(length - side, 0) + 1) for length in picture.shape[1:])
+            crop = picture[:, top : top + side, left : left + side]
+            if crop[0].size < side**2:
+                crop = np.pad(crop, [(0, 0)] + [(0, side - n) for n in crop.shape[1:]], "symmetric")
+            detail = np.abs(np.diff(crop[0, ::4])).mean() / len(crop) ** 0.5
+            if rng.random() < _FLAT_CHANCE + detail / _DETAILED:
+                break
+        transposed, down, across = (rng.random(3) < 0.5).tolist()
+        crop = (crop.mT if transposed else crop)[:, :: -1 if down else 1, :: -1 if across else 1]
+        return _recoloured(crop, self._channels, rng)
+
+
+def _recoloured(crop: Floats, channels: int, rng: np.random.Generator) -> Floats:
+    """Grey through a random filter, or colour with its hues now and then turned."""
+    if channels == 1:
+        weights = np.append(1, rng.normal(0, 0.3, len(crop) - 1)) / len(crop) ** 0.5
+        return np.tensordot(weights[None].astype(np.float32), crop, 1)
+    angle = rng.normal(0, 0.2) if rng.random() < 0.75 else rng.uniform(0, 2 * np.pi)
+    cosine, sine = rng.uniform(0.6, 1.1) * np.array([np.cos(angle), np.sin(angle)])
+    turn = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]], np.float32)
+    return np.tensordot(turn, crop, 1)
+
+
+def with_reductions(pictures: Sequence[Floats], factors: Sequence[float]) -> list[Floats]:
+    """The pictures, and each reduced by each of `factors` if it then still holds a crop."""
+    reductions = [
+        resize(picture, *(round(length * factor) for length in picture.shape[1:]))
+        for picture in pictures
+        for factor in factors
+        if min(picture.shape[1:]) * factor >= CROP_SIDE
+    ]
+    return [*pictures, *reductions]
+
+
+def mosaic(damaged: Floats, clean: Floats) -> Example:
+    """Four folded crops of each kind, (4, F, h, w), side by side."""
+    _, channels, height, width = clean.shape
+    grids = (each.reshape(2, 2, channels, height, width) for each in (damaged, clean))
+    shape = channels, 2 * height, 2 * width
+    return Example(*(grid.transpose(2, 0, 3, 1, 4).reshape(shape) for grid in grids))
+
+
+def without_local_means(damaged: Floats, clean: Floats) -> Example:
+    """The mosaic of four crops (4, C, H, W) of each kind, less the damaged crops' local means."""
+    count, _, height, width = clean.shape
+    damaged, clean = (pixel_unshuffle(each.reshape(-1, height, width)) for each in (damaged, clean))
+    means, shape = local_mean(damaged), (count, -1, height // 2, width // 2)
+    return mosaic((damaged - means).reshape(shape), (clean - means).reshape(shape))
+
+
+def noisy_example(
+    crops: Crops, rng: np.random.Generator, sigma: float | None = None, side: int = CROP_SIDE
+) -> Example:
+    """Crops under white noise, in units of its sigma: within twice `sigma`, or at any level."""
+    if sigma is None:
+        sigmas = np.exp(np.interp(rng.random(4), _QUANTILES, np.log(_SIGMAS)))
+    else:
+        sigmas = sigma * 2 ** rng.uniform(-1, 1, 4)
+    clean = np.stack([crops.draw(rng, side) / level for level in sigmas.tolist()])
+    return without_local_means(clean + rng.standard_normal(clean.shape, np.float32), clean)

@@ -1,0 +1,81 @@
+"""Where training starts, which matters more than any other choice."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dictrestore.cascade import Cascade, Step
+from dictrestore.core.arrays import Floats
+from dictrestore.imaging.bases import patch_dct_basis
+from dictrestore.imaging.pyramid import pixel_unshuffle
+
+# Colour planes are smoother than brightness, so their cosines count as this much finer.
+_COLOUR_FINENESS = 1.6
+_EXTRA_NORM = 0.7  # of the random atoms that make up the number, before the frame is tightened
+_NEW_NORM = 0.5  # of the atoms that are added to a trained cascade
+
+
+def untrained_cascade(
+    channels: int,
+    widths: Sequence[int],
+    levels: Sequence[int],
+    rng: np.random.Generator,
+    side: int = 2,
+) -> Cascade:
+    """Steps that each analyse in a tight frame, halve every code, and synthesise in that frame.
+
+    `widths` is the number of atoms at each level, and `levels` the level of each step. Sites are
+    `side` pixels square. A gate that starts as a threshold ends 0.2 dB worse.
+    """
+    frames = {atoms: _tight_frame(channels, atoms, side, rng) for atoms in dict.fromkeys(widths)}
+
+    def step(atoms: int) -> Step:
+        frame, closed, half = frames[atoms], np.zeros((atoms, atoms)), np.full((atoms, 1), 0.5)
+        return Step(*(np.array(each, np.float32) for each in (frame, frame, closed, closed, half)))
+
+    return Cascade([step(widths[level]) for level in levels], list(levels))
+
+
+def regrown(
+    trained: Cascade, levels: Sequence[int], conditioning: int = 0, widths: Sequence[int] = ()
+) -> Cascade:
+    """Return a start of another shape, whose new atoms and `conditioning` have no effect yet.
+
+    Each level takes the trained steps of that level in order, or of the last one that there is.
+    If it needs more of them, some are taken twice. `widths` can only add atoms.
+    """
+    steps = []
+    for index, level in enumerate(levels):
+        source = min(level, max(trained.levels))
+        own = [step for step, each in zip(*trained, strict=True) if each == source]
+        repeats = max(levels.count(level) / len(own), 1)
+        step = own[int((levels[:index].count(level) + 0.5) / repeats)]
+        steps.append(_widened(step, widths[level] if widths else len(step.gate), conditioning))
+    return Cascade(steps, list(levels))
+
+
+def _widened(step: Step, atoms: int, conditioning: int) -> Step:
+    """New atoms analyse at random, alike in every step, and synthesise nothing."""
+    old, values = step.analysis.shape
+    new = atoms - old
+    fresh = np.random.default_rng(0).normal(0, _NEW_NORM / values**0.5, (new, values))
+    context = np.insert(step.context, [old] * new, 0, axis=1)
+    return Step(
+        analysis=np.vstack([step.analysis, fresh.astype(np.float32)]),
+        synthesis=np.pad(step.synthesis, ((0, new), (0, 0))),
+        gate=np.pad(step.gate, (0, new)),
+        context=np.pad(context, ((0, new), (0, atoms + conditioning - context.shape[1]))),
+        bias=np.pad(step.bias, ((0, new), (0, 0)), constant_values=0.5),
+    )
+
+
+def _tight_frame(channels: int, atoms: int, side: int, rng: np.random.Generator) -> Floats:
+    """(atoms, n): the smoothest cosines of each plane, and random atoms if there are too few."""
+    size = 3 * side
+    cosines = np.kron(np.eye(channels), patch_dct_basis(size).T)
+    fineness = np.hypot(*np.indices((size, size))).ravel()
+    order = np.concatenate([fineness] + [fineness * _COLOUR_FINENESS] * (channels - 1)).argsort()
+    extra = rng.normal(0, _EXTRA_NORM / size, (max(atoms - len(cosines), 0), len(cosines)))
+    left, _, right = np.linalg.svd(np.vstack([cosines[order[:atoms]], extra]), full_matrices=False)
+    unshuffled = pixel_unshuffle((left @ right).reshape(-1, size, size), side).reshape(atoms, -1, 9)
+    return unshuffled.swapaxes(1, 2).reshape(atoms, -1)

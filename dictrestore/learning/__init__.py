@@ -1,1 +1,0 @@
-"""Patches in, dictionary or operator out."""

@@ -1,1 +1,0 @@
-"""Geometric analysis operator learning (Hawe, Kleinsteuber and Diepold 2013)."""

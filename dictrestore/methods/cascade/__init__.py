@@ -1,1 +1,0 @@
-"""`cascade`: convolutional dictionaries that were trained through their own steps."""

@@ -1,1 +1,0 @@
-"""`goal`: restoration with a learned analysis operator (hawe2013)."""

@@ -1,1 +1,0 @@
-"""The K-SVD methods: one module for each coder, and `overcomplete` for what they share."""

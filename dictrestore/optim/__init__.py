@@ -1,1 +1,0 @@
-"""Solvers and manifolds that know nothing of pictures."""

@@ -1,0 +1,105 @@
+"""Wiener shrinkage of groups of patches, in the orthogonal basis that each group's guide spans.
+
+With the centred guide patches as the rows of X, shrinking each singular direction by
+s^2 / (s^2 + e) is the product with I - e (XX' + eI)^-1, so it takes one small inverse and no SVD.
+Both functions take (groups, k, n) arrays, which they spoil, and the noise variance of each group.
+They return the estimates with a weight for each: the inverse of the share of noise that it keeps.
+
+One pass of non-local filtering: shrink every group, and average the estimates.
+"""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
+from dictrestore.imaging.matching import Groups, gather_patches, scatter_patches, scatter_values
+from dictrestore.imaging.patches import spread_corners
+from dictrestore.sparse.inverse import invert_positive
+
+# float32 inverts no worse than this ratio of a matrix's trace to its ridge.
+_MAX_CONDITION = 3e4
+
+
+def mix_patches(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Y - e (XX' + eI)^-1 (Y - mean), with e = n sigma^2: Herbreteau and Kervrann's NL-Ridge.
+
+    Each noisy patch, a row of Y, becomes a mixture of the patches of its group.
+    """
+    _, members, pixels = guides.shape
+    guides -= _mean(guides)
+    discarded = _discarded_part(guides @ guides.swapaxes(1, 2), pixels * variances)
+    noisy -= discarded @ np.subtract(noisy, _mean(noisy), out=guides)
+    # The squared norm of each row of the whole mixing matrix, I - discarded + 1 / members.
+    kept = 1 - 2 * np.einsum("gii->gi", discarded) + np.einsum("gij,gij->gi", discarded, discarded)
+    return noisy, 1 / np.maximum(kept + 1 / members, 1 / members)
+
+
+def mix_pixels(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
+    """Y - (Y - mean) e (X'X + eI)^-1, with e = k sigma^2: Lebrun, Buades and Morel's NL-Bayes.
+
+    Each pixel becomes a mixture of the pixels of its patch.
+    """
+    _, members, pixels = guides.shape
+    guides -= _mean(guides)
+    discarded = _discarded_part(guides.swapaxes(1, 2) @ guides, members * variances)
+    noisy -= np.subtract(noisy, _mean(noisy), out=guides) @ discarded
+    kept = pixels - np.einsum("gii->g", discarded) + 1
+    return noisy, np.repeat(pixels / kept[:, None], members, axis=1)
+
+
+def _mean(groups: Floats) -> Floats:
+    return np.full((1, groups.shape[1]), 1 / groups.shape[1], groups.dtype) @ groups
+
+
+def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
+    """e (G + eI)^-1; less of it where the noise is too faint for float32."""
+    diagonals = np.einsum("gii->gi", grams)
+    safe = np.maximum(ridges, diagonals.sum(axis=1) / _MAX_CONDITION)
+    diagonals += safe[:, None]
+    grams *= (1 / ridges)[:, None, None]
+    return invert_positive(grams)
+
+
+# (noisy groups, their guides, the variance of each) to (estimates, weights): `coding.group_wiener`.
+Shrink = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
+
+
+def channel_sets(channels: int) -> list[slice]:
+    """Brightness, then the colour axes together. They share groups, but colour is far smoother."""
+    return [slice(0, 1), slice(1, channels)][:channels]
+
+
+def filter_groups(
+    noisy: Floats,
+    guide: Floats,
+    blocks: Sequence[Groups],
+    size: int,
+    shrink: Shrink,
+    sigmas: Floats,
+) -> Floats:
+    """Filter planes (C, H, W). Pixels in no group come back as in `guide`.
+
+    `sigmas` (H, W) is the noise of the patch with its corner at each pixel.
+    """
+
+    def process(block: Groups) -> tuple[Floats, Floats]:
+        pixels, corners = noisy[:, *block.window], block.corners
+        guides = gather_patches(guide[:, *block.window], corners, size)
+        patches = guides.copy() if guide is noisy else gather_patches(pixels, corners, size)
+        variances = sigmas[block.window].T.ravel()[corners].mean(axis=1) ** 2
+        estimates, weights = shrink(patches, guides, variances)
+        # The farther a member is from its reference, the worse the group describes it.
+        weights = np.sqrt(weights) * np.geomspace(1, 0.4, corners.shape[1], dtype=np.float32)
+        return (
+            scatter_patches(estimates, weights, corners, pixels.shape, size),
+            scatter_values(weights, corners, pixels.shape[1:]),
+        )
+
+    total, at_corners = np.zeros_like(noisy), np.zeros_like(noisy[0])
+    for block, (sums, weights) in zip(blocks, map_blocks(process, blocks), strict=True):
+        total[:, *block.window] += sums
+        at_corners[block.window] += weights
+    coverage = spread_corners(at_corners, size)
+    return np.divide(total, coverage, out=guide.copy(), where=coverage > 0)

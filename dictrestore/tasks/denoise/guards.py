@@ -1,0 +1,231 @@
+"""What is kept whatever the noise: highlights, points of light, bars, and means when rounding.
+
+Each guard wraps a `Noise`, and mends what goes to the method or what comes back.
+
+Keep areas of one value exactly as they are.
+
+Keep very bright sources from spoiling the picture around them.
+
+Keep the light of faint stars and puncta.
+
+Round a result to whole numbers without moving its local means.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.statistics import capped, robust_sigma
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.tasks.denoise.noise.base import Noise, Place, Whitened, Wrapper
+from dictrestore.tasks.denoise.noise.samples import SampleStatistics
+
+_MOST_SKEW = 0.5
+
+
+def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
+    """`noise` with the guards that its picture needs. A stated sigma is obeyed to the letter."""
+    kind, noise = noise.kind, KeepingHighlights(noise)
+    if stats.sigma is not None:
+        return noise
+    is_measurement = kind in ("white", "photon") or (kind == "camera" and not stats.is_for_display)
+    if is_measurement and _is_starry(noise, stats):
+        noise = KeepingPoints(noise)
+    if kind in ("white", "camera") and not stats.origin.lossy:
+        noise = KeepingBars(noise)
+    return noise
+
+
+def _is_starry(noise: Noise, stats: SampleStatistics) -> bool:
+    """Single photons and speckle look like stars, unless the noise is made white first."""
+    # As for a stack, every noise gives layers.
+    whitened = [noise.whiten(sample, Place(in_stack=True)) for sample in stats.samples]
+    if not has_points([each.layers[0][0][:1] for each in whitened if each.layers]):
+        return False
+    if noise.alone is None:
+        return True
+    # Where it cannot be made white, its own spikes show in what is removed.
+    removed = np.concatenate([(crop[:1] - noise.alone(crop[:1])).ravel() for crop in stats.crops])
+    return bool(np.mean(removed.astype(float) ** 3) < _MOST_SKEW * float(removed.std()) ** 3)
+
+
+_FLAT_RUN = 32
+
+
+@dataclass(frozen=True)
+class KeepingBars(Wrapper):
+    """Leaves bars, borders and burnt-out areas as they are: what is constant holds no noise."""
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        whitened, flat = self.inner.whiten(channels, place), _constant(channels)
+        return (
+            whitened.then(lambda done: np.where(flat, channels, done)) if flat.any() else whitened
+        )
+
+
+def _constant(channels: Floats) -> Mask:
+    """The pixels in a long run of equal ones, down or across."""
+    across = (channels[..., 1:] == channels[..., :-1]).all(axis=0)
+    down = (channels[:, 1:] == channels[:, :-1]).all(axis=0)
+    return _in_long_runs(across.T).T | _in_long_runs(down)
+
+
+def _in_long_runs(equal: Mask) -> Mask:
+    """From whether each pixel equals the one below it."""
+    inside = np.zeros((len(equal) + 1, equal.shape[1]), bool)
+    shifts = [1 << power for power in range(_FLAT_RUN.bit_length() - 1)]
+    for shift in shifts:
+        equal = equal[shift:] & equal[:-shift]
+    if equal.any():
+        inside[: len(equal)] = equal
+        for shift in [*shifts, 1]:
+            inside[shift:] |= inside[:-shift]
+    return inside
+
+
+@dataclass(frozen=True)
+class KeepingHighlights(Wrapper):
+    """Hides from the method whatever is hundreds of sigmas beyond the bulk of the picture.
+
+    A method errs by a small part of the contrast near by, and beside a very bright source that
+    is more than the noise. The excess is added back afterwards, noise and all.
+    """
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        layers, inverse_transform = self.inner.whiten(channels, place)
+        held = [(capped(planes, sigma), sigma) for planes, sigma in layers]
+
+        def with_excess(results: Sequence[Floats]) -> Floats:
+            return inverse_transform(
+                [
+                    done if seen is whole else whole + (done - seen)
+                    for done, (seen, _), (whole, _) in zip(results, held, layers, strict=True)
+                ]
+            )
+
+        return Whitened(held, with_excess)
+
+
+# A point's light is given back from the first of these signal-to-noise ratios, and fully from the
+# second. Noise alone reaches them at one place in 200, and in 30,000.
+_POINT_SNRS = (2.6, 4.0)
+_STARRY_SNR, _STARRY_RATIO, _FEWEST_STARS = 5.0, 6.0, 5
+
+
+@dataclass(frozen=True)
+class KeepingPoints(Wrapper):
+    """Gives stars and puncta back the light that shrinkage takes from the faint ones.
+
+    Around each point that a matched filter finds, the result takes its low frequencies from the
+    noisy picture. Its flux is then the measured one, without bias.
+    """
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        return self.inner.whiten(channels, place).then(lambda done: _with_points(done, channels))
+
+
+def _with_points(denoised: Floats, noisy: Floats) -> Floats:
+    removed = binomial(noisy - denoised, 2)
+    peaks, spread = _peaks(noisy)
+    low, high = _POINT_SNRS
+    weights = ((peaks / spread - low) / (high - low)).clip(0, 1)
+    # The wings of a point, which are under the noise, hold much of its light.
+    given = (12 * binomial(weights, 4)).clip(max=1) * removed
+    # Shrinkage spread that light around, and did not lose it.
+    return denoised + given - smooth(given)
+
+
+def _peaks(planes: Floats) -> tuple[Floats, Floats]:
+    """How far each spot of a few pixels stands above its surroundings, and how far noise does."""
+    near = binomial(planes, 2)
+    peaks = near - smooth(near, 2)
+    sizes = np.abs(peaks[:, ::3, ::3]).reshape(len(planes), -1)
+    spreads = [robust_sigma(each[each > 0]) or np.inf for each in sizes]
+    return peaks, np.array(spreads, np.float32)[:, None, None]
+
+
+def has_points(samples: Sequence[Floats]) -> bool:
+    """Whether the detail is mostly small bright spots, as in a sky, and not dark ones too."""
+    bright = dark = 0
+    for sample in samples:
+        grey = sample.mean(axis=0, keepdims=True)
+        peaks, spread = _peaks(grey)
+        near = binomial(grey, 1)[0]
+        spots, ridges = _count_maxima(near, peaks[0] > _STARRY_SNR * spread[0])
+        bright += spots - ridges // 2
+        dark += _count_maxima(-near, peaks[0] < -_STARRY_SNR * spread[0])[0]
+    return bright >= max(_FEWEST_STARS, _STARRY_RATIO * dark)
+
+
+def _count_maxima(plane: Floats, strong: Mask) -> tuple[int, int]:
+    """How many local maxima among `strong` fall away on all sides, and how many lie on ridges."""
+    rows, columns = np.nonzero(strong[4:-4, 4:-4])
+    rows, columns = rows + 4, columns + 4
+    for down, across in (0, 1), (1, 0), (1, 1), (1, -1):
+        here = plane[rows, columns]
+        top = (here > plane[rows + down, columns + across]) & (
+            here >= plane[rows - down, columns - across]
+        )
+        rows, columns = rows[top], columns[top]
+    ring = (0, 4), (3, 3), (4, 0), (3, -3), (0, -4), (-3, -3), (-4, 0), (-3, 3)
+    around = np.array([plane[rows + down, columns + across] for down, across in ring])
+    spots = int(np.sum(np.ptp(around, axis=0) < 0.5 * (plane[rows, columns] - around.min(axis=0))))
+    return spots, len(rows) - spots
+
+
+# A result keeps about a third of the noise, so under this sigma rounding adds half to its error.
+_FAINT_SIGMA = 1.5
+_FAINT_LIGHT = 12.0  # whole numbers above the offset; rounding can move less than this by 2%
+# Of a step, from end to end. Only a whole step can lift a background that is nearly dark.
+_DITHER, _DARK_DITHER, _DARK = 0.5, 1.0, 0.2
+_ROUNDS = 4
+_PLASTIC = 1.324717957244746  # its inverse powers spread thresholds evenly (Roberts's R2 sequence)
+
+
+@dataclass(frozen=True)
+class KeepingMeansWhenRounded(Wrapper):
+    """Rounding would turn a smooth background of 0.3 counts into none at all.
+
+    So the threshold of rounding is moved until each neighbourhood keeps its sum. A slight dither
+    spreads the pixels that go up, which would otherwise gather into blobs like objects.
+    """
+
+    black: float
+    unit: float  # the level x is the number black + unit x
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        def rounded(denoised: Floats) -> Floats:
+            shift = np.float32(self.black % 1)
+            values = denoised * np.float32(self.unit) + shift
+            down, across = (
+                (np.arange(length) + start) / _PLASTIC**power % 1
+                for length, start, power in zip(values.shape[1:], place.corner, (2, 1), strict=True)
+            )
+            is_dark = self.median_flux * self.unit < _DARK
+            dither = (_DARK_DITHER if is_dark else _DITHER) * (
+                (down[:, None] + across) % 1 - 0.5
+            ).astype(np.float32)
+            offsets = np.zeros_like(values)
+            for _ in range(_ROUNDS):
+                offsets += _DITHER * smooth(values - np.rint(values + dither + offsets))
+            # Under half a step in all, so that a whole number stays as it is.
+            return (np.rint(values + (dither + offsets).clip(-0.499, 0.499)) - shift) / np.float32(
+                self.unit
+            )
+
+        return self.inner.whiten(channels, place).then(rounded)
+
+
+def for_whole_numbers(noise: Noise, scaling: Scaling, may_steer: bool) -> tuple[Noise, bool]:
+    """The noise to remove if the result will be rounded, and whether rounding undoes much of that.
+
+    If it `may_steer`, rounding keeps local means wherever the noise or the light is faint.
+    """
+    is_faint = noise.kind != "jpeg" and 0 < noise.least_sigma * scaling.unit < _FAINT_SIGMA
+    is_dim = noise.median_flux * scaling.unit < _FAINT_LIGHT
+    if is_dim or (is_faint and may_steer):
+        noise = KeepingMeansWhenRounded(noise, scaling.black, scaling.unit)
+    return noise, is_faint

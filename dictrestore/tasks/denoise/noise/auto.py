@@ -1,0 +1,80 @@
+"""`auto`: remove what there is evidence for, and name the option for whatever is left."""
+
+from dataclasses import replace
+
+from dictrestore.core.errors import option
+from dictrestore.tasks.denoise.noise import halftone, impulse, jpeg, stripes, white
+from dictrestore.tasks.denoise.noise.base import Noise, NoNoise
+from dictrestore.tasks.denoise.noise.blind import BlindNoise
+from dictrestore.tasks.denoise.noise.choice import ordinary_noise
+from dictrestore.tasks.denoise.noise.compression import from_file, from_pixels
+from dictrestore.tasks.denoise.noise.photon import exact_counts
+from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+
+_NOISY_ISO = 1600  # from here up, a photograph's grain is taken for noise
+_HOT_ADVICE = (
+    "it has lone bright pixels, which were kept; "
+    f"if they are hot pixels, give {option('noise', 'impulse')}"
+)
+
+
+def find(stats: SampleStatistics) -> Estimate:
+    """The first row that finds anything settles it."""
+    if stats.sigma is not None:
+        return Estimate(ordinary_noise(stats))
+    if dots := halftone.halftone_advice(stats):
+        return Estimate(_compression(stats, NoNoise()), dots)
+    if specks := _salt_and_pepper(stats):
+        return Estimate(specks)
+    if even := _white_among_hot_pixels(stats):
+        return Estimate(even, _HOT_ADVICE)
+    is_known = (stats.origin.iso or 0) >= _NOISY_ISO
+    grain = ordinary_noise(stats, "camera" if is_known else None)
+    noise = _compression(stats, grain)
+    return Estimate(noise, _advice(stats, grain, noise))
+
+
+def _salt_and_pepper(stats: SampleStatistics) -> Noise | None:
+    """With the noise that is left when they have been filled."""
+    if stats.origin.lossy or not (extremes := impulse.salt_and_pepper(stats)):
+        return None
+    if all(map(exact_counts, stats.per_channel)):  # whose empty pixels look like pepper
+        return None
+    filled, impulses = impulse.without(stats, impulse.Impulses(NoNoise(), extremes, ()))
+    return replace(impulses, inner=ordinary_noise(filled))
+
+
+def _white_among_hot_pixels(stats: SampleStatistics) -> Noise | None:
+    """The blind cascade would take them for the tail of the noise, and they may be stars."""
+    is_white = all(each.has_white_noise for each in stats.per_channel)
+    if stats.is_for_display or not is_white or not impulse.has_hot_pixels(stats):
+        return None
+    outliers = impulse.Impulses(NoNoise(), None, impulse.least_jumps(stats))
+    filled, _ = impulse.without(stats, outliers)
+    return white.estimated(filled) if all(each.is_level for each in filled.per_channel) else None
+
+
+def _compression(stats: SampleStatistics, grain: Noise) -> Noise:
+    """A JPEG's damage, also in a file of another format, unless the grain is stronger."""
+    may_show_blocks = stats.step and grain.kind not in ("white", "photon")
+    found = from_file(stats) or (from_pixels(stats) if may_show_blocks else None)
+    return jpeg.stronger_of(stats, found, grain) if found else grain
+
+
+def _advice(stats: SampleStatistics, grain: Noise, noise: Noise) -> str | None:
+    """The first thing that was seen and left."""
+    more = option("noise", "camera" if stats.is_for_display else "photon")
+    is_left = isinstance(grain, NoNoise) and grain.has_grain and noise.kind != "white"
+    if (is_left or grain.sigma) and stripes.are_evident(stats, noise):
+        return f"it has stripes, which were kept; {option('noise', 'stripes')} removes them"
+    if is_left:
+        return f"its grain may be texture, so it was left; {more} removes it"
+    if noise.kind == "none":
+        return (
+            "no noise was found, so none was removed; if you see some, "
+            f"give {option('sigma')}, {more} or {option('noise', 'white')}"
+        )
+    if isinstance(grain, BlindNoise) and grain.strength < 1 and noise.kind != "white":
+        return f"its grain may be texture, so some was left; {more} removes more"
+    is_kept = not (isinstance(grain, BlindNoise) or stats.is_for_display)
+    return _HOT_ADVICE if is_kept and impulse.has_hot_pixels(stats) else None

@@ -1,0 +1,201 @@
+"""A description of camera noise, and the change of variables that makes it white.
+
+A change of the scale of brightness that makes noise equally strong all along it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dictrestore.cascade.weights import shipped_cascade
+from dictrestore.cascade.white import removed_noise
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.imaging.colour import to_channels, to_planes
+from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.resample import resize
+from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened, rounded
+from dictrestore.tasks.denoise.noise.blind import Residual
+
+_BLOTCH_RATIO = 2.1  # the least colour ratio that is assumed of correlated noise
+_HALF_SIZE_SIGMA = 0.38  # the noise assumed at half the size, as a share of that at full size
+_COLOUR_EDGE = 4.0  # fine colour is kept from this many times the deviation of its noise
+_FINE_MODELS = {"fast": "cascade-tiny", "default": "cascade-short"}  # by preset
+_LEAST_CORRELATION = 1.08
+_UNSMOOTHED_SIGMA, _BOOSTS = 45.0, (1.55, 3.2)  # chosen on the real pairs of the field suite
+
+
+@dataclass(frozen=True)
+class CameraNoise(Noise):
+    """Noise on the 0-255 scale, as the white noise that matches its strongest frequencies."""
+
+    brightness: Sequence[float]  # rising
+    sigmas: Sequence[float]  # of the brightness plane, at each of those
+    colour_ratio: float = 1.0  # of the colour planes' sigma to that
+    correlation: float = 1.0  # low frequencies over middle ones; 1 if white
+    fine_model: str | None = None  # stands in for the method at full size, if there is a half size
+    colour_spread: float = 0.0  # the standard deviation of a pixel's colour, as a share of sigma
+
+    @property
+    def kind(self) -> str:
+        return "camera"
+
+    @property
+    def sigma(self) -> float:
+        return float(np.median(self.sigmas))
+
+    @property
+    def is_mixed(self) -> bool:
+        return self.fine_model is not None
+
+    def scaled(self, factor: float) -> "CameraNoise":
+        return replace(self, sigmas=[sigma * factor for sigma in self.sigmas])
+
+    def describe(self, black: float, unit: float) -> Description:
+        """The figures in an image's own units."""
+        sigmas = [sigma * unit for sigma in self.sigmas]
+        facts = [
+            "camera",
+            f"correlated ({self.correlation:.1f}x at low frequencies)"
+            if self.correlation > 1
+            else "uncorrelated",
+        ]
+        if len(sigmas) > 1:
+            facts.append(f"sigma {rounded(min(sigmas))} to {rounded(max(sigmas))} with brightness")
+        else:
+            facts.append(f"sigma {rounded(sigmas[0])}")
+        if self.colour_ratio != 1:
+            facts.append(f"{self.colour_ratio:.2f}x in colour")
+        return {
+            "kind": "camera",
+            "summary": ", ".join(facts),
+            "brightness": [black + level * unit for level in self.brightness]
+            if len(sigmas) > 1
+            else None,
+            "sigmas": sigmas,
+            "colour_ratio": self.colour_ratio,
+            "correlation": self.correlation,
+        }
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        """Even out the level; correlated noise is then removed at half the size.
+
+        Blotches wider than a patch pass for picture at full size, but are grain at half. That
+        leaves the finest octave, where such noise is weak and a quick denoiser is as good as any.
+        """
+        even, restore_levels = self._equalise(to_planes(channels))
+        _, height, width = channels.shape
+        half = height // 2, width // 2
+        is_split = self.correlation > 1 and min(half) >= place.smallest
+        model = self.fine_model if is_split and not place.in_stack else None
+        layers = [] if model else [(even, self.sigma)]
+        if is_split:
+            layers.append((resize(even, *half), _HALF_SIZE_SIGMA * self.sigma))
+
+        def inverse_transform(results: Sequence[Floats]) -> Floats:
+            if model:
+                fine = self._from_half_size(even, results[0], model)
+            else:
+                fine = _with_coarse(*results) if is_split else results[0]
+            # A curved scale moves the mean of strong noise, so wide areas get their light back.
+            result = to_channels(restore_levels(fine))
+            return result + smooth(channels - result, 6)
+
+        return Whitened(layers, inverse_transform)
+
+    def _from_half_size(self, even: Floats, coarse: Floats, model: str) -> Floats:
+        """Clean planes, from the noisy ones and the `coarse` result at half their size.
+
+        The finest octave of brightness comes from a shipped cascade. Colour has little so fine,
+        and keeps only the edges that stand above the noise.
+        """
+        noise = removed_noise(shipped_cascade(model), even[:1], self.sigma)
+        brightness = _with_coarse(even[:1] - noise, coarse[:1])
+        if len(even) == 1:
+            return brightness
+        colour = resize(coarse[1:], *even.shape[1:])
+        detail = even[1:] - colour
+        power = binomial(np.square(detail).mean(axis=0, keepdims=True), 2)
+        least = (_COLOUR_EDGE * self.colour_spread * self.sigma / self._colour_unit) ** 2 + 1e-20
+        colour += detail * (1 - np.square(least / power.clip(least)))
+        return np.concatenate([brightness, colour])
+
+    @property
+    def _colour_unit(self) -> float:
+        # Where colour noise has been smoothed, its blotches lie below the band that is measured.
+        return max(self.colour_ratio, _BLOTCH_RATIO) if self.correlation > 1 else self.colour_ratio
+
+    def _equalise(self, planes: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
+        """Planes whose noise is `sigma` at every brightness and in colour, and the way back."""
+        scale = len(planes) ** 0.5
+        curve = Curve.evening([scale * each for each in self.brightness], self.sigmas, self.sigma)
+
+        def restore(even: Floats) -> Floats:
+            return np.concatenate([curve.inverse(even[:1]), even[1:] * self._colour_unit])
+
+        return np.concatenate([curve(planes[:1]), planes[1:] / self._colour_unit]), restore
+
+
+def _with_coarse(fine: Floats, coarse: Floats) -> Floats:
+    """`fine`, with the low frequencies of `coarse`, which has half its size."""
+    lacking = coarse - resize(fine, *coarse.shape[1:])
+    return fine + resize(lacking, *fine.shape[1:])
+
+
+def camera_noise(residual: Residual) -> CameraNoise:
+    """From what the blind cascade removes."""
+    (brightness, sigmas), coarseness = residual.by_brightness, residual.coarseness
+    levels = residual.sigmas * coarseness
+    colour_ratio = float(np.clip(levels[1:].mean() / levels[0], 0.1, 2)) if len(levels) > 1 else 1.0
+    if coarseness[0] < _LEAST_CORRELATION:
+        return CameraNoise(brightness.tolist(), sigmas.tolist(), colour_ratio)
+    # Faint grain is what a camera's own smoothing has left, and there is more of it beside edges.
+    boost = np.clip((_UNSMOOTHED_SIGMA / levels[0]) ** 0.4, *_BOOSTS)
+    sigmas = sigmas * coarseness[0] * boost
+    model = _FINE_MODELS.get(residual.stats.preset) if residual.stats.trained else None
+    return CameraNoise(
+        brightness.tolist(),
+        sigmas.tolist(),
+        colour_ratio,
+        float(coarseness[0]),
+        model,
+        float(residual.sigmas[1:].max(initial=0) / np.median(sigmas)),
+    )
+
+
+_KNOTS = 512
+_LOWEST, _HIGHEST = 0.5, 3.0  # times the typical sigma; the bounds keep the curve invertible
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A rising function, linear between its knots and beyond them."""
+
+    inputs: Array
+    outputs: Array
+
+    @staticmethod
+    def evening(brightness: Sequence[float], sigmas: Sequence[float], sigma: float) -> "Curve":
+        """Brightness b becomes the integral of sigma / sigma(b)."""
+        knots = np.linspace(brightness[0] - sigma, brightness[-1] + sigma, _KNOTS)
+        gains = sigma / np.interp(knots, brightness, sigmas).clip(_LOWEST * sigma, _HIGHEST * sigma)
+        rises = np.diff(knots) * (gains[1:] + gains[:-1]) / 2
+        return Curve(knots, np.concatenate([[0], np.cumsum(rises)]))
+
+    def __call__(self, values: Floats) -> Floats:
+        return _look_up(values, self.inputs, self.outputs)
+
+    def inverse(self, values: Floats) -> Floats:
+        """The inverse, to within a small part of the noise."""
+        return _look_up(values, self.outputs, self.inputs)
+
+
+def _look_up(values: Floats, inputs: Array, outputs: Array) -> Floats:
+    """`np.interp` that extrapolates. Even knots need no search, so it is much quicker."""
+    table = np.interp(np.linspace(inputs[0], inputs[-1], _KNOTS), inputs, outputs).astype(
+        np.float32
+    )
+    places = (values - np.float32(inputs[0])) * np.float32((_KNOTS - 1) / (inputs[-1] - inputs[0]))
+    knots = np.floor(places).clip(0, _KNOTS - 2)
+    indices = knots.astype(np.intp)
+    return table.take(indices) + (places - knots) * np.diff(table).take(indices)

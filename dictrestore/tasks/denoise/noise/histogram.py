@@ -1,0 +1,81 @@
+"""The values that a channel takes: how far apart they lie, and where they were cut off.
+
+What clipping does to the mean and the variance of Gaussian noise.
+
+A level t sigmas above a limit has the share Q(t) of its pixels clipped, where Q is the tail of the
+normal density phi. Its mean is higher by phi(t) - t Q(t) sigmas. Only that mean can be observed, so
+the functions here take it, in sigmas from the limit.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats
+
+_MOST_VALUES = 1 << 17
+_FEWEST_PILED = 8
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """What the histogram of one channel shows."""
+
+    lowest: float
+    highest: float
+    step: float  # between neighbouring values: 1 for 8 bits, and next to nothing for true floats
+    count: int  # of different values
+    piled: tuple[bool, bool]  # whether the lowest and the highest values look clipped
+
+    @staticmethod
+    def of(planes: Sequence[Floats]) -> "Histogram":
+        """From (H, W) planes, whose equal pixels must be equal exactly."""
+        values = np.concatenate([plane.ravel() for plane in planes])
+        lowest, highest = float(values.min()), float(values.max())
+        # An odd stride does not keep to a few columns of a picture whose width is even.
+        distinct, counts = np.unique(values[:: len(values) // _MOST_VALUES | 1], return_counts=True)
+        if len(distinct) < 3:
+            return Histogram(lowest, highest, highest - lowest, len(distinct), (False, False))
+        # The gap that a typical pixel has beside it: interpolated pixels lie between the steps.
+        gaps, weights = np.diff(distinct), np.minimum(counts[1:], counts[:-1])
+        order = np.argsort(gaps)
+        totals = np.cumsum(weights[order])
+        step = float(gaps[order[np.searchsorted(totals, totals[-1] / 2)]])
+        low, high = (
+            bool(end[0] >= max(_FEWEST_PILED, 1.3 * end[1])) for end in (counts, counts[::-1])
+        )
+        return Histogram(lowest, highest, step, len(distinct), (low, high))
+
+    def limits(self, sigma: float) -> tuple[float, float]:
+        """Where noise of this level was clipped; infinite on a side where it was not.
+
+        Values that lie about a sigma apart are counts, which gather at zero of their own accord.
+        """
+        low, high = (piled and self.step < 0.7 * sigma for piled in self.piled)
+        return self.lowest if low else -np.inf, self.highest if high else np.inf
+
+
+REACH = 3.0  # farther from a limit than this, clipping does nothing
+_LEVELS = np.linspace(0, REACH, 61)
+_SHARES = np.array([0.5 * math.erfc(level / 2**0.5) for level in _LEVELS])
+_DENSITIES = np.exp(-0.5 * _LEVELS**2) / math.sqrt(2 * math.pi)
+_RISES = _DENSITIES - _LEVELS * _SHARES
+_MEANS = _LEVELS + _RISES
+_VARIANCES = (1 + _LEVELS**2) * (1 - _SHARES) + _LEVELS * _DENSITIES - _MEANS**2
+
+
+def clipped_share(means: Array) -> Array:
+    """The share of the pixels that lie at the limit."""
+    return np.interp(means, _MEANS, _SHARES)
+
+
+def rise(means: Array) -> Array:
+    """How far the mean lies from the true level."""
+    return np.interp(means, _MEANS, _RISES)
+
+
+def variance_left(means: Array) -> Array:
+    """The share of the variance that remains. It falls to zero for levels beyond the limit."""
+    return np.interp(means, [0, *_MEANS], [0, *_VARIANCES], right=1)

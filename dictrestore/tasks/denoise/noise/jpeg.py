@@ -1,0 +1,240 @@
+"""Remove a JPEG's blocks and ringing, component by component, on the grid of its blocks.
+
+A JPEG's blocks and ringing, and noise that was compressed with the picture.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dictrestore.cascade.weights import shipped_cascade
+from dictrestore.cascade.white import removed_noise
+from dictrestore.core.arrays import Floats
+from dictrestore.core.errors import option
+from dictrestore.imaging.pyramid import binomial, cell_means
+from dictrestore.imaging.quantisation import BLOCK, block_dct, inverse_block_dct
+from dictrestore.imaging.resample import resize
+from dictrestore.tasks.denoise.noise.base import (
+    Description,
+    Noise,
+    NoNoise,
+    Place,
+    Whitened,
+    WhiteNoise,
+    Wrapper,
+    rounded,
+)
+from dictrestore.tasks.denoise.noise.compressed_noise import between_lines, grain_sigma
+from dictrestore.tasks.denoise.noise.compression import (
+    Compression,
+    Pair,
+    from_file,
+    from_pixels,
+    grid_coefficients,
+    stored_chroma,
+)
+from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+
+# The true coefficient lies within half a step of the stored one, and is seldom near the edge.
+_TRAINED_REACH, _UNTRAINED_REACH = 0.5, 0.3
+_COLOUR_REACH = 0.3
+_RIDGE = 20.0  # a variance of luma, under which it predicts little of colour
+_GUIDED_SHARE, _DETAIL_SHARE = 0.4, 0.5  # of the predictions that are believed
+
+
+@dataclass(frozen=True)
+class JpegArtefacts(Noise):
+    """The loss of one compression.
+
+    A cascade that was trained on JPEGs removes it, and leaves the method no layer. Unless
+    `trained`, the method denoises each component, as if the damage were white noise.
+    """
+
+    compression: Compression
+    trained: bool = True
+    strength: float = 1.0
+
+    @property
+    def kind(self) -> str:
+        return "jpeg"
+
+    @property
+    def sigma(self) -> float:
+        return self.strength * self._sigma_of(0)
+
+    def _sigma_of(self, component: int) -> float:
+        """The white noise whose removal does most good. Coarse steps zero more than they round."""
+        level, step = self.compression.level(component), self.compression.step
+        return 1.55 * step * (level / step) ** 0.72 if not self.trained else level
+
+    def scaled(self, factor: float) -> "JpegArtefacts":
+        return replace(self, strength=self.strength * factor)
+
+    def describe(self, black: float, unit: float) -> Description:
+        quality, sigma = self.compression.quality, self.sigma * unit
+        summary = f"jpeg, quality about {quality}, level {rounded(sigma)}"
+        return {"kind": "jpeg", "summary": summary, "sigmas": [sigma], "quality": quality}
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        compression, cell = self.compression, self.compression.subsampling
+        padding = _onto_grid(channels.shape[1:], place, compression)
+        full = compression.components(np.pad(channels, [(0, 0), *padding], "symmetric"))
+        stored = [full[0], *(stored_chroma(plane, cell) for plane in full[1:])]
+        indices = [index if len(compression.tables) == 3 else 0 for index in range(len(full))]
+        sigmas = [self.strength * self._sigma_of(index) for index in indices]
+        reach = (_TRAINED_REACH if self.trained else _UNTRAINED_REACH) * max(self.strength, 1)
+        bounds = [reach * compression.tables[index] for index in indices]
+
+        colour_bounds = [_COLOUR_REACH / reach * max(self.strength, 1) * each for each in bounds]
+
+        def inverse_transform(results: Sequence[Floats]) -> Floats:
+            if self.trained:
+                removed = [_damage(*each) for each in zip(stored, sigmas, strict=True)]
+            else:
+                removed = [
+                    plane - done[0] * (sigma / self.sigma)
+                    for plane, done, sigma in zip(stored, results, sigmas, strict=True)
+                ]
+            cleaned = [
+                plane - _within(change, bound)
+                for plane, change, bound in zip(stored, removed, bounds, strict=True)
+            ]
+            if len(compression.tables) == 3:
+                cleaned[1:] = _colours(cleaned, stored, colour_bounds, cell, min(self.strength, 1))
+            (top, _), (left, _), (_, height, width) = *padding, channels.shape
+            return compression.channels(np.stack(cleaned))[
+                :, top : top + height, left : left + width
+            ]
+
+        if self.trained:
+            return Whitened([], inverse_transform)
+        layers = [
+            plane[None] * (self.sigma / sigma) for plane, sigma in zip(stored, sigmas, strict=True)
+        ]
+        return Whitened([(layer, self.sigma) for layer in layers], inverse_transform)
+
+
+def _onto_grid(shape: Sequence[int], place: Place, compression: Compression) -> list[Pair]:
+    """The padding that leaves only whole blocks, and chroma planes of `place.smallest` a side."""
+    padding = []
+    for length, start, offset, cell in zip(
+        shape, place.corner, compression.offset, compression.subsampling, strict=True
+    ):
+        before = (start - offset) % (BLOCK * cell)
+        wanted = max(before + length, place.smallest * cell)
+        padding.append((before, wanted + -wanted % (BLOCK * cell) - before - length))
+    return padding
+
+
+def _damage(plane: Floats, level: float) -> Floats:
+    return removed_noise(shipped_cascade("cascade-jpeg"), plane[None], level)[0]
+
+
+def _within(change: Floats, bounds: Floats) -> Floats:
+    """The nearest change that moves no coefficient by more than its bound."""
+    return inverse_block_dct(block_dct(change).clip(-bounds[:, None], bounds[:, None]))
+
+
+def _colours(
+    cleaned: Sequence[Floats],
+    stored: Sequence[Floats],
+    bounds: Sequence[Floats],
+    cell: Pair,
+    share: float,
+) -> list[Floats]:
+    """Cb and Cr at full size, with a `share` of the edges that luma has kept and they have lost.
+
+    Within a few pixels, colour is nearly a linear function of luma (He, Sun and Tang's guided
+    filter). That line says what the zeroed frequencies held, and those that subsampling dropped.
+    """
+    luma, colours = cleaned[0], np.stack(cleaned[1:])
+    small = cell_means(luma, cell)[None]
+    # Moments about the mean level keep their precision in float32.
+    small_mean, colour_means = small.mean(), colours.mean(axis=(1, 2), keepdims=True)
+    light, hues = small - small_mean, colours - colour_means
+    near_light, near_hues = binomial(light, 2), binomial(hues, 2)
+    variance = (binomial(light * light, 2) - near_light**2).clip(0)
+    slopes = (binomial(light * hues, 2) - near_light * near_hues) / (variance + _RIDGE)
+    intercepts = binomial(near_hues - slopes * near_light, 1)
+    slopes = binomial(slopes, 1)
+    guided = colours + _GUIDED_SHARE * share * (slopes * light + intercepts - hues)
+    for index in (0, 1):
+        plane = stored[index + 1]
+        guided[index] = plane + _within(guided[index] - plane, bounds[index + 1])
+    if cell == (1, 1):
+        return list(guided)
+    size = luma.shape[0], luma.shape[1]
+    detail = luma - resize(small, *size)[0]
+    return list(resize(guided, *size) + (_DETAIL_SHARE * share) * resize(slopes, *size) * detail)
+
+
+_STRONG_GAPS = 2.5  # times the level of the compression's own damage
+_FAINTEST_GRAIN, _FAINTEST_GAPS = 3.0, 5.0  # levels of 8 bits; less may be the picture's own
+_GRAIN_GAIN = 1.1
+
+
+@dataclass(frozen=True)
+class Compressed(Wrapper):
+    """Noise in a JPEG that is stronger than its blocks and ringing, which go with it."""
+
+    quality: int
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        return self.inner.whiten(channels, place)
+
+    def describe(self, black: float, unit: float) -> Description:
+        inner = self.inner.describe(black, unit)
+        summary = f"{inner['summary']}, in a JPEG of quality about {self.quality}"
+        return inner | {"summary": summary, "quality": self.quality}
+
+
+@dataclass(frozen=True)
+class CleanedFirst(Wrapper):
+    """A compression's damage, and the noise that the user says is left without it."""
+
+    damage: JpegArtefacts
+
+    @property
+    def changes_pixels(self) -> bool:
+        return True
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        return self.inner.whiten(self.damage.whiten(channels, place).inverse_transform([]), place)
+
+
+def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise) -> Noise:
+    """The noise in a JPEG, or else its damage. Removing either takes most of the other."""
+    planes = stats.channel_count**0.5  # brightness is the sum of the channels, over this
+    stored = grain_sigma(grid_coefficients(stats, compression), compression.tables[0])
+    # Under the compression's own level, so little of it is stored that fur passes for noise.
+    if stored >= max(_FAINTEST_GRAIN * compression.step, compression.level()):
+        # Noise that survived compression was rounded up to a whole step, so the level is raised.
+        grain = WhiteNoise(_GRAIN_GAIN * planes * math.hypot(stored, compression.level()))
+        noise = noise if noise.sigma > 0.85 * grain.sigma else grain
+    if not noise.sigma:
+        gaps = between_lines([sample.mean(axis=0) for sample in stats.samples])
+        is_strong = gaps > max(
+            _STRONG_GAPS * compression.level(), _FAINTEST_GAPS * compression.step
+        )
+        noise = WhiteNoise(planes * gaps * is_strong)
+    if noise.sigma > planes * compression.level():
+        return Compressed(noise, compression.quality)
+    return JpegArtefacts(compression, stats.trained)
+
+
+def find(stats: SampleStatistics) -> Estimate:
+    """The damage that the file's tables, or else the pixels, show."""
+    compression = from_file(stats) or from_pixels(stats)
+    if compression is not None and stats.sigma is not None:
+        return Estimate(stats.at_stated_level(JpegArtefacts(compression, stats.trained)))
+    if compression is not None:
+        return Estimate(stronger_of(stats, compression, NoNoise()))
+    if stats.sigma:
+        return Estimate(WhiteNoise(stats.sigma))
+    advice = (
+        "it is not a JPEG and shows no JPEG's blocks, so nothing was removed; "
+        f"if it was resized since, give {option('sigma')}"
+    )
+    return Estimate(NoNoise(), advice)

@@ -1,0 +1,98 @@
+"""Magnitude MRI. Noise in a complex signal raises the mean of its magnitude, most in the dark."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.tasks.denoise.noise import white
+from dictrestore.tasks.denoise.noise.base import (
+    Description,
+    NoNoise,
+    Place,
+    Whitened,
+    Wrapper,
+    rounded,
+)
+from dictrestore.tasks.denoise.noise.blind import Residual
+from dictrestore.tasks.denoise.noise.channels import PerChannel
+from dictrestore.tasks.denoise.noise.choice import ordinary_noise
+from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+
+_FLOOR = (np.pi / 2) ** 0.5  # the mean magnitude of noise alone, in sigmas
+_BACKGROUND = 1.2  # darkest areas within this factor of that floor hold no signal
+
+
+@cache
+def _rice() -> tuple[Array, Array, Array]:
+    """Signals, and the mean and standard deviation of their magnitudes, all in sigmas."""
+    from scipy.special import i0e, i1e
+
+    signals = np.linspace(0, 8, 401) ** 2
+    half = signals**2 / 4
+    means = _FLOOR * ((1 + 2 * half) * i0e(half) + 2 * half * i1e(half))
+    return signals, means, np.sqrt(2 + signals**2 - means**2)
+
+
+@dataclass(frozen=True)
+class Rician(Wrapper):
+    """The `inner` noise is removed, which leaves the mean magnitude. That is turned into signal."""
+
+    level: float  # sigma in each part of the complex signal
+    zero: float  # no signal, on the 0-255 scale
+
+    @property
+    def kind(self) -> str:
+        return "rician"
+
+    @property
+    def sigma(self) -> float:
+        return self.level
+
+    def scaled(self, factor: float) -> "Rician":
+        return replace(self, inner=self.inner.scaled(factor), level=self.level * factor)
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        def signal(denoised: Floats) -> Floats:
+            signals, means, _ = _rice()
+            rises = np.interp((denoised - self.zero) / self.level, means, means - signals)
+            return np.maximum(
+                denoised - self.level * rises.astype(np.float32), np.float32(self.zero)
+            )
+
+        return self.inner.whiten(channels, place).then(signal)
+
+    def describe(self, black: float, unit: float) -> Description:
+        sigma = self.level * unit
+        return {"kind": self.kind, "summary": f"rician, sigma {rounded(sigma)}", "sigmas": [sigma]}
+
+
+def find(stats: SampleStatistics) -> Estimate:
+    """The user's sigma; or that of an empty background; or else the one that the grain implies."""
+    if stats.channel_count > 1 and stats.sigma is None:
+        noises, advices = zip(
+            *(find(stats.of_channel(i)) for i in range(stats.channel_count)), strict=True
+        )
+        return Estimate(PerChannel(noises), next(filter(None, advices), None))
+    inner = ordinary_noise(replace(stats, sigma=None), "photon")
+    if (
+        min(each.histogram.lowest for each in stats.per_channel)
+        < stats.zero - 3 * inner.sigma - 1e-3
+    ):
+        advice = "it has negative values, so it is not a magnitude, and no bias was removed"
+        return Estimate(stats.at_stated_level(inner), advice)
+    if stats.sigma:
+        return Estimate(
+            Rician(inner if inner.sigma else white.stated(stats), stats.sigma, stats.zero)
+        )
+    if inner.sigma == 0 or stats.sigma == 0:
+        return Estimate(NoNoise())
+    brightness, spreads = Residual(stats).by_brightness
+    brightness, sigma = brightness - stats.zero, float(np.median(spreads))
+    for _ in range(20):
+        sigma = float(np.median(spreads / np.interp(brightness / sigma, *_rice()[1:])))
+    means = stats.per_channel[0].blocks[0].means - stats.zero
+    if len(empty := means[means < _BACKGROUND * _FLOOR * sigma]) > 0.05 * len(means):
+        sigma = float(np.median(empty)) / _FLOOR
+    return Estimate(Rician(inner, sigma, stats.zero))

@@ -1,0 +1,135 @@
+"""The samples of a picture that noise is estimated from, and the estimate that results."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pkgutil import resolve_name
+from typing import NamedTuple
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.origin import Origin
+from dictrestore.tasks.denoise.noise import KINDS
+from dictrestore.tasks.denoise.noise.base import Grid, Noise, Place
+from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
+
+_SIDE = 96
+_ACROSS = 3
+_FEWEST = 6  # crops; small pages make up the number from other pages
+
+
+@dataclass(frozen=True)
+class SampleStatistics:
+    """What noise is estimated from."""
+
+    samples: Sequence[Floats]  # channels that stand for the whole picture, or stack
+    corners: Sequence[tuple[int, int]] = ()  # of each sample in its page, if not (0, 0)
+    origin: Origin = field(default_factory=Origin)
+    sigma: float | None = None  # the typical level, if the user gave it
+    trained: bool = True  # whether a shipped model may stand in for the method
+    preset: str = "default"
+    step: float | None = None  # the size of one level, if the file has 8 bits
+    whole: float = 0.0  # the size of one whole number, if the file holds those
+    zero: float = 0.0  # where the file's own 0 lies
+
+    @property
+    def hurried(self) -> bool:
+        """Whether time counts for more than a tenth of a dB."""
+        return self.preset == "fast"
+
+    @property
+    def is_for_display(self) -> bool:
+        """Whether it has no more than 8 bits, whatever its type: a picture, more than data."""
+        return self.step is not None or all(
+            each.histogram.count <= 256 and each.histogram.step > 0.99 for each in self.per_channel
+        )
+
+    @property
+    def channel_count(self) -> int:
+        return len(self.samples[0])
+
+    @property
+    def may_be_colour(self) -> bool:
+        return self.channel_count == 3 and self.origin.true_colour is not False
+
+    @property
+    def places(self) -> list[Place]:
+        return [Place(corner) for corner in self.corners or [(0, 0)] * len(self.samples)]
+
+    @cached_property
+    def _crops(self) -> tuple[list[Floats], list[list[int]]]:
+        return spread_crops(self.samples, [place.corner for place in self.places])
+
+    @property
+    def crops(self) -> list[Floats]:
+        """A few parts of the samples, spread over the frame, for what is slow to measure."""
+        return self._crops[0]
+
+    def across(self, levels: Sequence[float]) -> Grid | None:
+        """A level for each crop, in rows as they lie in the frame; None if that is too small."""
+        rows = [[levels[index] for index in row] for row in self._crops[1]]
+        return rows if len(rows) * len(rows[0]) > 1 else None
+
+    def of_channel(self, index: int) -> "SampleStatistics":
+        """The evidence of one channel alone."""
+        return replace(self, samples=[sample[index : index + 1] for sample in self.samples])
+
+    @cached_property
+    def per_channel(self) -> list[ChannelStatistics]:
+        """The fine noise of each channel."""
+        return [ChannelStatistics(planes) for planes in zip(*self.samples, strict=True)]
+
+    def at_stated_level(self, noise: Noise) -> Noise:
+        """`noise`, scaled to the user's sigma if there is one."""
+        if self.sigma is None or noise.sigma == 0:
+            return noise
+        return noise.scaled(self.sigma / noise.sigma)
+
+
+class Estimate(NamedTuple):
+    """Noise, and what to tell the user of how it was found."""
+
+    noise: Noise
+    advice: str | None = None  # with `core.errors.option` marks
+
+
+def spread_crops(
+    samples: Sequence[Floats], corners: Sequence[tuple[int, int]]
+) -> tuple[list[Floats], list[list[int]]]:
+    """Return small crops that lie evenly over a frame, and a grid of their indices as they lie.
+
+    `corners` places each of the samples (C, H, W) in the frame. Several pages take turns.
+    """
+    by_place: dict[tuple[int, int], list[Floats]] = {}
+    for sample, (top, left) in zip(samples, corners, strict=True):
+        for down in _spans(sample.shape[1]):
+            for across in _spans(sample.shape[2]):
+                place = top + down.start, left + across.start
+                by_place.setdefault(place, []).append(sample[:, down, across])
+    places = np.array(list(by_place))
+    rows, columns = (_some(np.unique(each)) for each in places.T)
+    nearest = [int(abs(places - (y, x)).sum(axis=1).argmin()) for y in rows for x in columns]
+    pages, chosen = list(by_place.values()), list(dict.fromkeys(nearest))
+    turns = range(len(chosen) * min(-(-_FEWEST // len(chosen)), *(len(pages[i]) for i in chosen)))
+    stacks = [pages[chosen[turn % len(chosen)]] for turn in turns]
+    parts = [stack[turn * len(stack) // len(turns)] for turn, stack in enumerate(stacks)]
+    return parts, np.reshape([*map(chosen.index, nearest)], (len(rows), -1)).tolist()
+
+
+def _spans(length: int) -> list[slice]:
+    """The middles of up to three equal parts of a length; all of it, if it is short."""
+    count = min(length // _SIDE, _ACROSS)
+    starts = [length * (2 * index + 1) // (2 * count) - _SIDE // 2 for index in range(count)]
+    return [slice(start, start + _SIDE) for start in starts] if count > 1 else [slice(0, length)]
+
+
+def _some(starts: Floats) -> Floats:
+    """Three of them, or four where a large frame has many."""
+    count = min(len(starts), _ACROSS + (len(starts) > 2 * _ACROSS))
+    return starts[(2 * np.arange(count) + 1) * len(starts) // (2 * count)]
+
+
+def estimate_kind(kind: str, stats: SampleStatistics) -> Estimate:
+    """Estimate noise of one of `KINDS`. The result may be of a simpler kind than was asked for."""
+    return resolve_name(f"{__package__}.{KINDS[kind]}")(stats)

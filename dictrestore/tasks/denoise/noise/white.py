@@ -1,0 +1,66 @@
+"""White Gaussian noise, of one level in each channel."""
+
+import numpy as np
+
+from dictrestore.tasks.denoise.noise.base import Grid, Noise, NoNoise, WhiteNoise
+from dictrestore.tasks.denoise.noise.blocks import Blocks
+from dictrestore.tasks.denoise.noise.channels import combined
+from dictrestore.tasks.denoise.noise.clipping import allowing_for_clipping
+from dictrestore.tasks.denoise.noise.histogram import Histogram
+from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+from dictrestore.tasks.denoise.noise.statistics import PLAIN_RATIO, ChannelStatistics
+
+_BLOCKS_A_CROP = 400
+
+
+def of_channel(measured: ChannelStatistics) -> Noise:
+    """The level that one channel's finest detail allows."""
+    sigma = measured.level.sigma
+    if measured.is_drawn and not measured.level.is_white:
+        return NoNoise()
+    return allowing_for_clipping(WhiteNoise(sigma), measured.histogram) if sigma else NoNoise()
+
+
+def stated(stats: SampleStatistics) -> Noise:
+    """White noise of the user's sigma in every channel."""
+    if not stats.sigma:
+        return NoNoise()
+    return allowing_for_clipping(WhiteNoise(stats.sigma), Histogram.of(stats.samples))
+
+
+def stated_or(stats: SampleStatistics, noise: Noise) -> Estimate:
+    """`noise` at the user's sigma, if there is one. White noise stands in where none was found."""
+    return Estimate(stats.at_stated_level(noise) if noise.sigma else stated(stats))
+
+
+def estimated(stats: SampleStatistics) -> Noise:
+    """Each channel's level."""
+    return combined(stats, [*map(of_channel, stats.per_channel)])
+
+
+def is_plain(stats: SampleStatistics) -> bool:
+    """Whether each channel has white noise of one level, all over the frame."""
+    if not all(measured.is_plainly_white for measured in stats.per_channel):
+        return False
+    first = stats.per_channel[0]
+    unclipped = (first.unclipped(blocks, first.level.sigma) for blocks in _crop_blocks(stats))
+    levels = np.sort([blocks.variance() ** 0.5 for blocks in unclipped])
+    # Quartiles, since texture raises the reading of a few crops, and uneven noise that of many.
+    return bool(levels[3 * len(levels) // 4] <= PLAIN_RATIO * levels[len(levels) // 4])
+
+
+def level_across(stats: SampleStatistics, noise: Noise) -> Grid | None:
+    """The noise's own map; or for independent noise, one that is read from the finest detail."""
+    if noise.across or noise.kind not in ("white", "photon"):
+        return noise.across
+    levels = [blocks.variance() ** 0.5 for blocks in _crop_blocks(stats)]
+    return stats.across(levels) if np.isfinite(levels).all() else None
+
+
+def _crop_blocks(stats: SampleStatistics) -> list[Blocks]:
+    return [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP) for crop in stats.crops]
+
+
+def find(stats: SampleStatistics) -> Estimate:
+    """The user's sigma, or else each channel's."""
+    return Estimate(estimated(stats) if stats.sigma is None else stated(stats))

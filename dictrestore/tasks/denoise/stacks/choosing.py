@@ -1,0 +1,184 @@
+"""Blend the ways of denoising a stack by Stein's unbiased estimate of their error.
+
+If a way removes r(y) from y = x + n, its squared error is |n|^2 + |r|^2 - 2 <n, r>. The noise n is
+unknown, but <n, r> is on average <b, r(y + e b) - r(y)> / e, for other noise b of the same kind and
+a small e (Ramani, Blu and Unser's Monte-Carlo SURE).
+
+Where in a stack the ways of denoising it are tried.
+
+Keep the light of whatever shines in one page only, which its neighbours would dim.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from dictrestore.core.arrays import Array, Floats
+from dictrestore.tasks.denoise.stacks.strategies import STRATEGIES, Setting, possible_strategies
+
+_NUDGE = 0.1  # e
+_SLAB_PAGES, _ALL_BANDS = 64, 1 << 20
+# The share of the error that a way must save, for each unit of its cost.
+_PRICES = {"fast": 0.06, "default": 0.03, "best": 0.005}
+_MOST_COST = {"fast": 1.5, "default": 2.0, "best": np.inf}
+_MARGIN = 0.1  # the share of the error that a blend must save to be trusted over pages alone
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The ways in which a whole stack is denoised."""
+
+    weights: Mapping[str, float]  # by the name of the way; they sum to 1
+    depth: int = _SLAB_PAGES  # the most pages that a slab should hold
+
+    @property
+    def is_separate(self) -> bool:
+        """Whether neighbouring pages are of no help."""
+        return list(self.weights) == ["pages"]
+
+    @property
+    def reach(self) -> int:
+        """The pages of overlap that a slab needs on each side."""
+        return max(STRATEGIES[name].reach for name in self.weights)
+
+    @property
+    def summary(self) -> str:
+        """The ways in words, the weightiest first."""
+        names = sorted(self.weights, key=lambda name: -self.weights[name])
+        *first, last = (STRATEGIES[name].summary for name in names)
+        return f"{', '.join(first)} and {last}" if first else last
+
+
+def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
+    """Denoise a volume (N, C, H, W). Each page keeps its mean, so flicker and bleaching stay."""
+    possible = possible_strategies(volume.shape, setting)
+    weights = {name: share for name, share in choice.weights.items() if name in possible}
+    result = volume.copy()
+    for name, share in (weights or {"pages": 1}).items():
+        result -= share / (sum(weights.values()) or 1) * _noise(name, volume, setting)
+    if setting.axis != "Z":  # in depth, what is one slice thin is usually a sheet that goes on
+        give_flashes_back(volume, result)
+    return result
+
+
+def choose(samples: Sequence[Floats], setting: Setting) -> Choice:
+    """The blend with the least error for its cost, on the volumes that `sample_blocks` names."""
+    crops, rng = [busiest_crop(each) for each in samples], np.random.default_rng(0)
+    names = possible_strategies(crops[0].shape, setting)
+    products, matches, power = np.zeros((len(names),) * 2), np.zeros(len(names)), 0.0
+    for crop in crops:
+        probe = _other_noise(crop, setting, rng)
+        removed, nudged = (
+            np.array([_noise(name, each, setting).ravel() for name in names], np.float64)
+            for each in (crop, crop + _NUDGE * probe)
+        )
+        products += removed @ removed.T
+        matches += (nudged - removed) @ probe.ravel() / _NUDGE
+        power += float(np.square(probe, dtype=np.float64).sum())
+    # A good denoiser's error is about the share of the noise that it lets through. That is a
+    # steadier yardstick than the estimate itself, which hangs on the exact level of the noise.
+    yardstick = max(power - matches.max(), 0.01 * power)
+
+    def penalised(weights: Array) -> float:
+        cost = sum(
+            STRATEGIES[name].cost for name, share in zip(names, weights, strict=True) if share
+        )
+        if cost > _MOST_COST[setting.preset]:
+            return np.inf
+        penalty = _PRICES[setting.preset] * cost + _MARGIN * (weights[0] < 1)
+        return float(weights @ products @ weights - 2 * weights @ matches + penalty * yardstick)
+
+    best = min(_blends(products, matches), key=penalised).tolist()
+    weights = {name: round(share, 3) for name, share in zip(names, best, strict=True) if share}
+    return Choice(weights, _ALL_BANDS if setting.axis == "C" else _SLAB_PAGES)
+
+
+def _noise(name: str, volume: Floats, setting: Setting) -> Floats:
+    noise = STRATEGIES[name].noise(volume, setting)
+    noise -= noise.mean(axis=(2, 3), keepdims=True)
+    return noise
+
+
+def _other_noise(volume: Floats, setting: Setting, rng: np.random.Generator) -> Floats:
+    """Noise of the volume's kind that is independent of its own."""
+    if setting.sigma:
+        return setting.sigma * rng.standard_normal(volume.shape, np.float32)
+    # What is removed from the difference of two pages has the noise's level and grain. It is
+    # moved to pages far away, with random signs, since neighbouring differences share a page.
+    differences = (volume - np.roll(volume, 1, axis=0)) * 0.5**0.5
+    noise = setting.noise_of_each(differences)
+    signs = rng.choice(np.array([-1, 1], np.float32), (len(volume), 1, 1, 1))
+    return signs * np.roll(noise, (len(volume) // 2, 3, 3), axis=(0, 2, 3))
+
+
+def _blends(products: Array, matches: Array) -> Iterator[Array]:
+    """For each set of ways, the weights of sum 1 with the least error, if all are positive."""
+    count = len(matches)
+    yield from np.eye(count)
+    for size in range(2, count + 1):
+        for chosen in map(list, combinations(range(count), size)):
+            # The last row and column are Lagrange's, for the sum.
+            scale = np.trace(products) or 1
+            system = np.ones((size + 1, size + 1))
+            system[:size, :size], system[size, size] = products[np.ix_(chosen, chosen)] / scale, 0
+            weights = np.zeros(count)
+            weights[chosen] = np.linalg.lstsq(system, [*matches[chosen] / scale, 1])[0][:size]
+            if weights[chosen].min() > 0:
+                yield weights
+
+
+_DEPTH, _SIDE = 16, 144  # of a block
+_TRIED_SIDE, _TRIED_SIDE_OF_BANDS = 48, 32  # of the crop that is taken from it
+_VOXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS = 1 << 20, 2, 8
+_STEPS = np.array([0.618, 0.755])  # their multiples, less the whole parts, spread evenly
+
+
+def sample_blocks(shape: tuple[int, ...], axis: str) -> list[tuple[slice, ...]]:
+    """Blocks (pages, rows, columns) spread over a stack (N, H, W). One of bands holds them all."""
+    size = np.minimum(shape, (shape[0] if axis == "C" else _DEPTH, _SIDE, _SIDE))
+    wanted = np.clip(math.prod(shape) // _VOXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
+    count = int(min(wanted, np.ceil(shape / size).prod()))
+    places = [((index + 0.5) / count, *(0.5 + index * _STEPS) % 1) for index in range(count)]
+    corners = np.rint(places * (shape - size)).astype(int)
+    return [tuple(map(slice, corner.tolist(), (corner + size).tolist())) for corner in corners]
+
+
+def busiest_crop(block: Floats) -> Floats:
+    """The part of a block (N, C, H, W) with the most contrast. Empty ground suits every way."""
+    side = _TRIED_SIDE if len(block) <= 2 * _DEPTH else _TRIED_SIDE_OF_BANDS
+    tops, lefts = (range(0, max(length - side, 0) + 1, side // 2) for length in block.shape[2:])
+    crops = [block[..., top : top + side, left : left + side] for top in tops for left in lefts]
+    return max(crops, key=lambda crop: float(crop.var(axis=(2, 3)).mean()))
+
+
+_FAINTEST = 0.6  # the height of a flash in the result, in the noise's deviations
+_AROUND = 1, 9, 9  # its faint skirt is lost first, so the light is counted this far around
+_SPREAD = 0, 1.5, 1.5
+
+
+def give_flashes_back(noisy: Floats, result: Floats) -> None:
+    """Where a page of the result differs from both neighbours, return the light that it lost.
+
+    Both are volumes (N, C, H, W); `result` is changed in place.
+    """
+    from scipy.ndimage import gaussian_filter, maximum_filter
+
+    for index in range(1, len(result) - 1):
+        page, removed = result[index], noisy[index] - result[index]
+        before, after = (_beyond(page, result[index + step]) for step in (-1, 1))
+        heights = np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
+        if (found := heights > _FAINTEST * removed.std()).any():
+            page += gaussian_filter(removed * maximum_filter(found, _AROUND), _SPREAD)
+
+
+def _beyond(page: Floats, other: Floats) -> Floats:
+    """What a page holds that another does not, however bright each is: flicker is no flash."""
+    from scipy.ndimage import gaussian_filter
+
+    page, other = (each - each.mean(axis=(1, 2), keepdims=True) for each in (page, other))
+    gain = float(np.vdot(page, other)) / (float(np.vdot(other, other)) or 1)
+    difference: Floats = gaussian_filter(page - gain * other, (0, 1, 1))
+    return difference

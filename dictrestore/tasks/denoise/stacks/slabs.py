@@ -1,0 +1,223 @@
+"""Denoise neighbouring pages together, one slab of them at a time.
+
+Each page's noise is made white as if it were alone. The white pages then go to the method as one
+volume, and each is turned back by itself.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from statistics import median
+
+import numpy as np
+
+from dictrestore.contract import Context, Params
+from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
+from dictrestore.files.picture import Page
+from dictrestore.imaging.patches import Window
+from dictrestore.pipeline.assemble import Assembly
+from dictrestore.pipeline.axes import Run
+from dictrestore.pipeline.pieces import Piece, Restoration, result_type
+from dictrestore.pipeline.request import Plan
+from dictrestore.pipeline.source import Source, pad_to_fit, page_source
+from dictrestore.pipeline.tiles import TILE_SIDE, grid_tiles, map_tiles
+from dictrestore.tasks.denoise.estimating import PageEstimate
+from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Whitened
+from dictrestore.tasks.denoise.solving import described, prepare, whitened
+from dictrestore.tasks.denoise.stacks import choosing as stack
+from dictrestore.tasks.denoise.stacks.strategies import Setting
+
+_SLAB_VALUES = 1 << 24  # in the pages that a slab holds, unless its overlaps need more
+_TILE_VALUES = 1 << 23  # in one volume for the method, which holds about ten copies of it
+_SMALLEST_TILE, _MARGIN = 32, 16
+_CUBE_PAGES, _CUBE_DEPTH = 4, 64  # the fewest to learn cubes from, and the most
+
+Cleaner = Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class StackPlan:
+    """How the runs of one channel are denoised. It is settled once, so that they do not flicker."""
+
+    summary: str
+    reach: int  # the pages that a slab needs on each side of those that it gives
+    depth: int  # the most that it should hold
+    params: Params
+    context: Context  # its sigma is the level to which every page's noise is brought
+    choice: stack.Choice | None = None  # None for a method that has its own form for volumes
+    blind: Cleaner | None = None  # takes the method's place if the noise cannot be made white
+
+
+def takes_stacks(plan: Plan) -> bool:
+    """Whether the plan may use neighbouring pages. A user's model knows only single ones."""
+    request = plan.request
+    if request.separately or request.model:
+        return False
+    solver = plan.solver
+    return solver.noise == "auto" or solver.volume is not None
+
+
+def plan_stack(
+    plan: Plan, run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate]
+) -> StackPlan | None:
+    """By a trial on samples of the run; None if its pages are best restored alone."""
+    levels = [found.noise.sigma for found in estimates if found.noise.sigma]
+    if len(levels) < 2:
+        return None
+    middle = len(pages) // 2
+    first = _source(plan, pages[middle], estimates[middle])
+    params, context = prepare(plan, first, median(levels))
+    if plan.solver.volume:
+        if run.axis == "C" or len(pages) < _CUBE_PAGES:
+            return None
+        return StackPlan("cubes", _CUBE_PAGES, _CUBE_DEPTH, params, context)
+    samples = []
+    for along, *window in stack.sample_blocks((len(pages), *first.pixels.shape[:2]), run.axis):
+        white = [
+            _whitened(_source(plan, page, found), found.noise, (window[0], window[1]), params)
+            for page, found in zip(pages[along], estimates[along], strict=True)
+        ]
+        volumes = _volumes(white, estimates[along], context.sigma)
+        samples += [each.planes for each in volumes[:1] if len(each.planes) > 1]
+    if not samples:
+        return None
+    cleaners = [found.noise.alone for found in estimates if found.noise.alone]
+    blind = cleaners[0] if 2 * len(cleaners) > len(levels) else None
+    choice = stack.choose(samples, _setting(plan, run, params, context, blind))
+    if choice.is_separate:
+        return None
+    return StackPlan(choice.summary, choice.reach, choice.depth, params, context, choice, blind)
+
+
+@dataclass(frozen=True)
+class Slab:
+    """Consecutive pages of a run, of which the outer ones are only looked at."""
+
+    run: Run
+    core: slice
+    pages: Sequence[Page]
+    estimates: Sequence[PageEstimate]
+    stack_plan: StackPlan
+
+    def restore(self, plan: Plan) -> Iterator[Restoration]:
+        sources = [_source(plan, *each) for each in zip(self.pages, self.estimates, strict=True)]
+        given = range(len(sources))[self.core]
+        results = {i: Assembly(sources[i], result_type(plan, sources[i])) for i in given}
+        side = math.isqrt(_TILE_VALUES // (len(sources) * sources[0].colour.shape[2]))
+        side = min(max(side - 2 * _MARGIN, _SMALLEST_TILE), TILE_SIDE)
+        grid = grid_tiles(sources[0].shape, side, _MARGIN)
+        for tile, pages in map_tiles(lambda tile: self._denoise(plan, sources, tile.window), grid):
+            for index, channels in pages:
+                results[index].put(tile, channels)
+        used = f"{self.stack_plan.summary} (along {self.run.axis})"
+        if self.stack_plan.blind:
+            used = f"the {self.estimates[self.core][0].noise.kind} noise model with {used}"
+        for index in given:
+            image = results.pop(index).finished()
+            restored = described(plan, image, self.stack_plan.params, self.estimates[index])
+            yield replace(restored, used=used, method_ran=not self.stack_plan.blind)
+
+    def _denoise(
+        self, plan: Plan, sources: Sequence[Source], window: Window
+    ) -> Iterator[tuple[int, Floats]]:
+        """The window's channels, for each page that is given and has noise to remove."""
+        params, context = self.stack_plan.params, self.stack_plan.context
+
+        def whiten(index: int) -> Whitened:
+            return _whitened(sources[index], self.estimates[index].noise, window, params)
+
+        white = list(map_blocks(whiten, range(len(sources))))
+        layers: dict[int, dict[int, Floats]] = defaultdict(dict)
+        for volume in _volumes(white, self.estimates, context.sigma):
+            done = self._solve(plan, volume.planes, replace(context, sigma=volume.sigma))
+            for index, planes, gain in zip(volume.indices, done, volume.gains, strict=True):
+                layers[index][volume.layer] = planes if gain == 1 else planes / gain
+
+        def inverse_transform(index: int) -> tuple[int, Floats]:
+            own = layers[index]
+            return index, white[index].inverse_transform([own[layer] for layer in sorted(own)])
+
+        given = range(len(sources))[self.core]
+        return map_blocks(
+            inverse_transform, [i for i in given if self.estimates[i].noise.changes_pixels]
+        )
+
+    def _solve(self, plan: Plan, volume: Floats, context: Context) -> Floats:
+        setting = _setting(plan, self.run, self.stack_plan.params, context, self.stack_plan.blind)
+        solver = plan.solver
+        if solver.volume:
+            return solver.volume(volume, self.stack_plan.params, context, self.run.spacing)
+        assert self.stack_plan.choice
+        if len(volume) == 1:
+            return setting.alone(volume[0])[None]
+        return stack.denoise_stack(volume, self.stack_plan.choice, setting)
+
+
+def cut_into_slabs(
+    run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate], stack_plan: StackPlan
+) -> Iterator[Piece]:
+    """Overlapping slabs that give each page of the run once. Bands are never parted."""
+    fitting = len(pages) if run.axis == "C" else _SLAB_VALUES // pages[0].pixels.size
+    depth = max(min(stack_plan.depth, fitting), 4 * stack_plan.reach, 2)
+    step = depth if len(pages) <= depth else depth - 2 * stack_plan.reach
+    for tile in grid_tiles([len(pages)], step, stack_plan.reach):
+        (held,), (core,) = tile.window, tile.core_in_window
+        slab = Slab(run, core, pages[held], estimates[held], stack_plan)
+        values = sum(page.pixels.size for page in slab.pages)
+        yield Piece(run.numbers[held][core], values, slab.restore)
+
+
+@dataclass(frozen=True)
+class _Volume:
+    """One layer of several white pages, each multiplied by a gain that brings it to `sigma`."""
+
+    planes: Floats
+    sigma: float
+    layer: int
+    indices: Sequence[int]
+    gains: Sequence[float]
+
+
+def _volumes(
+    white: Sequence[Whitened], estimates: Sequence[PageEstimate], sigma: float
+) -> list[_Volume]:
+    """Like layers of all pages, stacked. There is one such volume unless the noise has several."""
+    alike: dict[tuple[int, Hashable], list[int]] = defaultdict(list)
+    for index, each in enumerate(white):
+        for layer, (planes, _) in enumerate(each.layers):
+            alike[layer, planes.shape].append(index)
+    volumes = []
+    for (layer, _), indices in sorted(alike.items(), key=lambda item: (item[0][0], -len(item[1]))):
+        parts, levels = zip(*(white[index].layers[layer] for index in indices), strict=True)
+        common = levels[0] * sigma / (estimates[indices[0]].noise.sigma or sigma)
+        gains = [common / level for level in levels]
+        planes = np.stack(parts)
+        planes *= np.array(gains, np.float32)[:, None, None, None]
+        volumes.append(_Volume(planes, common, layer, indices, gains))
+    return volumes
+
+
+def _whitened(source: Source, noise: Noise, window: Window, params: Params) -> Whitened:
+    """A window without any data gives no layer, so that it does not mislead its neighbours."""
+    is_empty = source.unknown is not None and source.unknown[window].all()
+    return whitened(source, NoNoise() if is_empty else noise, window, params, in_stack=True)
+
+
+def _source(plan: Plan, page: Page, found: PageEstimate) -> Source:
+    return page_source(plan.request, page, scaling=found.scaling)
+
+
+def _setting(
+    plan: Plan, run: Run, params: Params, context: Context, blind: Cleaner | None
+) -> Setting:
+    solver = plan.solver
+
+    def alone(planes: Floats) -> Floats:
+        _, height, width = planes.shape
+        padded = pad_to_fit(planes, params)
+        return (blind(padded) if blind else solver.run(padded, params, context))[:, :height, :width]
+
+    sigma = None if blind else context.sigma
+    return Setting(alone, sigma, run.axis, run.spacing, plan.request.preset)

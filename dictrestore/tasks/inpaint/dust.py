@@ -1,0 +1,64 @@
+"""Find dust, hairs and scratches in a whole picture, from the picture alone."""
+
+import numpy as np
+
+from dictrestore.cascade.dust import dust_odds
+from dictrestore.cascade.weights import shipped_cascade
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.imaging.resample import resize
+from dictrestore.pipeline import tiles
+from dictrestore.pipeline.source import Source
+
+_MARGIN = 64
+_PASSES, _MOST_FOR_PASSES = 4, 1 << 20  # a view of more pixels gets one pass
+_REDUCTIONS, _SMALLEST_VIEW = (2, 4), 360
+_REDUCED_DOUBT = 0.5  # taken off the log odds in a reduced view, where a false mark is larger
+# A mark is a connected piece above the first log odds. It is dirt if its mean is above the second.
+_EDGE_ODDS, _MEAN_ODDS = 0.7, 2.15
+# How far each falls as the sensitivity goes from 0 to 1.
+_EDGE_RANGE, _MEAN_RANGE = 3.0, 5.5
+
+
+def find_dust(source: Source, sensitivity: float) -> Mask:
+    """The pixels to fill, for a `sensitivity` from 0 to 1."""
+    return _marks(_picture_odds(source), 0.5 - sensitivity)
+
+
+def _picture_odds(source: Source) -> Floats:
+    """Return for each pixel the log odds that filling it does more good than harm."""
+    odds = np.empty(source.shape, np.float32)
+    factors = [1, *(each for each in _REDUCTIONS if min(odds.shape) >= each * _SMALLEST_VIEW)]
+
+    def in_tile(tile: tiles.Tile) -> Floats:
+        channels = source.planes(tile.window).clip(0, 255)
+        if len(channels) != 3:
+            channels = channels.mean(axis=0, keepdims=True)
+        return np.max([_odds_when_reduced(channels, each, odds.size) for each in factors], axis=0)
+
+    grid = tiles.grid_tiles(odds.shape, tiles.TILE_SIDE, _MARGIN)
+    for tile, found in tiles.map_tiles(in_tile, grid, "finding dust"):
+        odds[tile.core] = found[tile.core_in_window]
+    if source.hidden is not None:
+        odds[source.hidden] = -np.inf
+    return odds
+
+
+def _odds_when_reduced(channels: Floats, factor: int, pixels: int) -> Floats:
+    """The cascade knows fine marks. The coarse ones of a large scan are fine once it is reduced."""
+    cascade, (_, height, width) = shipped_cascade("cascade-dust"), channels.shape
+    passes = _PASSES if pixels <= _MOST_FOR_PASSES * factor**2 else 1
+    if factor == 1:
+        return dust_odds(cascade, channels, passes)
+    small = resize(channels, -(-height // factor), -(-width // factor)).clip(0, 255)
+    odds = resize(dust_odds(cascade, small, passes)[None], height, width, "bilinear")
+    return np.asarray(odds[0] - _REDUCED_DOUBT)
+
+
+def _marks(odds: Floats, shift: float) -> Mask:
+    """Each mark is taken or left whole: half a speck would spread into its own fill."""
+    from scipy.ndimage import label
+
+    is_likely = odds > _EDGE_ODDS + _EDGE_RANGE * shift
+    pieces, count = label(is_likely, np.ones((3, 3)))
+    excess = odds[is_likely] - (_MEAN_ODDS + _MEAN_RANGE * shift)
+    return np.asarray((np.bincount(pieces[is_likely], excess, count + 1) > 0)[pieces])

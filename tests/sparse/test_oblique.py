@@ -1,0 +1,18 @@
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dictrestore.sparse import oblique
+
+
+@given(st.integers(0, 1000), st.floats(0, 5))
+def test_geodesics_stay_on_the_manifold_and_transport_is_a_tangent_isometry(seed, step):
+    point, *vectors = np.random.default_rng(seed).standard_normal((3, 6, 4))
+    point = oblique.normalise(point)
+    direction, vector = (oblique.project(point, each) for each in vectors)
+    direction[0] = 0
+    moved = oblique.geodesic(point, direction, step)
+    carried = oblique.transport(vector, point, direction, step)
+    np.testing.assert_allclose(np.linalg.norm(moved, axis=1), 1)
+    np.testing.assert_allclose((moved * carried).sum(axis=1), 0, atol=1e-12)
+    np.testing.assert_allclose(np.linalg.norm(carried, axis=1), np.linalg.norm(vector, axis=1))
