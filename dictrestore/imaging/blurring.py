@@ -60,6 +60,41 @@ def on_canvas(values: Floats, padding: Sequence[tuple[int, int]]) -> Floats:
     return np.ascontiguousarray(values)
 
 
+@dataclass(frozen=True)
+class ToneCurve:
+    """A power law with a straight toe, from values on the 0-255 scale to linear light and back.
+
+    The toe continues below black and the power law above white, so both ways are one to one.
+    """
+
+    power: float = 1.0
+    offset: float = 0.0
+    knee: float = 0.01  # where the toe ends, as a share of white; a pure power is flat at black
+
+    @classmethod
+    def named(cls, gamma: float | str) -> "ToneCurve":
+        """Return the curve for "srgb" (IEC 61966-2-1) or for a power."""
+        return cls(2.4, 0.055, 0.04045) if gamma == "srgb" else cls(float(gamma))
+
+    def decode(self, values: Floats) -> Floats:
+        """Return the linear light, with white at 1, that `values` stand for."""
+        shares = values / 255
+        held = shares.clip(self.knee)
+        return ((held + self.offset) / (1 + self.offset)) ** self.power * (shares / held)
+
+    def encode(self, light: Floats) -> Floats:
+        """Return the values that stand for linear `light`."""
+        held = light.clip(((self.knee + self.offset) / (1 + self.offset)) ** self.power)
+        return 255 * ((1 + self.offset) * held ** (1 / self.power) - self.offset) * (light / held)
+
+    def slope(self, values: Floats, light: Floats) -> Floats:
+        """Return the derivative of `decode` at `values`, given the `light` that they stand for."""
+        knee = 255 * self.knee
+        toe = ((self.knee + self.offset) / (1 + self.offset)) ** self.power / knee
+        rising = self.power * light / (values.clip(knee) + 255 * self.offset)
+        return np.where(values > knee, rising, np.float32(toe))
+
+
 @dataclass(frozen=True, eq=False)
 class Blur:
     """The A of y = A x + noise on a canvas: convolve with `kernel`, and keep what was measured.

@@ -1,16 +1,19 @@
 """Blur as cameras and microscopes make it."""
 
+import math
+
 import numpy as np
 from scipy import fft, ndimage, signal
 
 from dictrestore.core.arrays import Floats
+from dictrestore.imaging.blurring import ToneCurve
 from dictrestore.imaging.psf import normalised, traced
 
 _MOMENTS = 400  # of an exposure
 
 
 def shake(rng: np.random.Generator, extent: float) -> Floats:
-    """The kernel of a hand that drifts, trembles and pauses, over `extent` pixels."""
+    """Return the kernel of a hand that drifts, trembles and pauses, over `extent` pixels."""
     time = np.linspace(0, 1, _MOMENTS)[:, None, None]
     cycles = rng.uniform(0.1, [0.5, 1.2, 2.5, 4], (2, 4))
     sways = rng.normal(0, 1 / (0.5 + cycles) ** 1.7) * np.sin(
@@ -21,7 +24,7 @@ def shake(rng: np.random.Generator, extent: float) -> Floats:
 
 
 def widefield(shape: tuple[int, int, int], aperture: float = 0.3, defocus: float = 0.35) -> Floats:
-    """The double cone of a widefield microscope, from a round pupil.
+    """Return the PSF of a widefield microscope with a round pupil, in the paraxial approximation.
 
     `aperture` is the pupil's radius in cycles a pixel, and `defocus` is the phase, in cycles, that
     its rim gains from one plane to the next.
@@ -33,21 +36,33 @@ def widefield(shape: tuple[int, int, int], aperture: float = 0.3, defocus: float
     return normalised(fft.fftshift(np.abs(field) ** 2, axes=(1, 2)))
 
 
-def blurred(scene: Floats, kernel: Floats) -> tuple[Floats, Floats]:
-    """What a camera sees of a scene (H, W, ...) or (Z, H, W), and the part that it looks at.
+def seeing(fwhm: float) -> Floats:
+    """Return the image of a star through the atmosphere: a Moffat profile, `fwhm` pixels wide."""
+    reach = math.ceil(3 * fwhm)
+    radii = np.hypot(*np.ogrid[-reach : reach + 1, -reach : reach + 1]) / (fwhm / 2)
+    return normalised((1 + (2 ** (1 / 3) - 1) * radii**2) ** -3)
 
-    Both are smaller than the scene by the kernel's reach, so light from beyond them comes in.
+
+def blurred(scene: Floats, kernel: Floats, gamma: float | str = 1) -> tuple[Floats, Floats]:
+    """Return what a camera sees of a scene (H, W, ...) or (Z, H, W), and the part that it looks at.
+
+    Both are smaller than the scene by the kernel's reach, so light from beyond them comes in. With
+    a `gamma`, "srgb" or a power, the scene is on the 0-255 scale and is blurred in linear light.
     """
-    seen = tuple(
+    if gamma != 1:
+        curve = ToneCurve.named(gamma)
+        picture, seen = blurred(curve.decode(scene), kernel)
+        return curve.encode(picture), curve.encode(seen)
+    inside = tuple(
         slice(side // 2, n - side // 2) for side, n in zip(kernel.shape, scene.shape, strict=False)
     )
     weights = kernel.reshape(kernel.shape + (1,) * (scene.ndim - kernel.ndim))
     picture = signal.fftconvolve(scene, weights, "valid", axes=range(kernel.ndim))
-    return picture.astype(np.float32), scene[seen]
+    return picture.astype(np.float32), scene[inside]
 
 
 def fluorescent(rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
-    """A stained specimen in the dark, up to 1: filled and hollow cells, fibres and beads."""
+    """Return a stained specimen in the dark, up to 1: filled and hollow cells, fibres and beads."""
     scene, places = np.zeros(shape, np.float32), np.indices(shape, np.float32)
     count = max(scene.size // 25_000, 1)
     for _ in range(count):

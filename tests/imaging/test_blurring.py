@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
+from skimage import color
 
-from dictrestore.imaging.blurring import Blur, Fit, filtered, is_periodic, spectrum
+from dictrestore.imaging.blurring import Blur, Fit, ToneCurve, filtered, is_periodic, spectrum
 from dictrestore.imaging.psf import gaussian
 from dictrestore.simulate.blur import blurred
 from dictrestore.tasks.deblur.methods import plug_and_play
@@ -65,3 +66,18 @@ def test_momentum_brings_plug_and_play_nearer_to_its_fixed_point():
 
     assert solve(0) == pytest.approx(10 * (1 - 0.98**30))
     assert abs(solve(0.8) - 10) < 1
+
+
+def test_srgb_is_scikit_images():
+    values = np.arange(256, dtype=np.float32)
+    expected = color.rgb2xyz(np.repeat(values[:, None] / 255, 3, axis=1))[:, 1]
+    np.testing.assert_allclose(ToneCurve.named("srgb").decode(values), expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("gamma", ["srgb", 2.2, 1, 0.5])
+def test_a_tone_curve_has_its_inverse_and_its_slope(gamma):
+    curve, values = ToneCurve.named(gamma), np.arange(-20.0, 600)
+    light = curve.decode(values)
+    np.testing.assert_allclose(curve.encode(light), values, atol=1e-6)
+    slopes = (curve.decode(values + 1e-4) - light) / 1e-4
+    np.testing.assert_allclose(curve.slope(values, light), slopes, rtol=1e-3)
