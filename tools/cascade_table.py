@@ -1,167 +1,148 @@
-"""The table of shipped cascades: for each its damage, its size and its schedule.
-
-A row may start from an earlier row. One that names no file is only such a stepping stone.
-"""
+"""The table of shipped cascades: for each, where it starts and its stages of training."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from training_pictures import Pictures
 
 from dictrestore.cascade import Cascade
 from dictrestore.cascade.blind import CONDITIONING_MAPS
+from dictrestore.cascade.training import examples
 from dictrestore.cascade.training.blind_examples import BlindExamples
 from dictrestore.cascade.training.descent import Draw
 from dictrestore.cascade.training.dust_examples import dust_example, dust_loss
-from dictrestore.cascade.training.enlarging_examples import reduced_example
-from dictrestore.cascade.training.examples import Crops, noisy_example
+from dictrestore.cascade.training.examples import CROP_SIDE, Crops, PageCrops
 from dictrestore.cascade.training.gradient import Loss, log_error
-from dictrestore.cascade.training.jpeg_examples import jpeg_example
-from dictrestore.cascade.training.screen_examples import screen_example
-from dictrestore.cascade.training.stack_examples import PageCrops
 from dictrestore.cascade.training.start import regrown, untrained_cascade
-from dictrestore.core.arrays import Floats
-from dictrestore.imaging.colour import decorrelate
-from dictrestore.simulate import scenes
 
 
-@dataclass
-class Pictures:
-    """The training pictures, in the forms that the simulators take."""
+class Stage(NamedTuple):
+    """One run of the training loop, from the weights that the stage before it left."""
 
-    rgb: Sequence[Floats]  # (H, W, 3), 0-255
+    degradation: Callable[[Pictures], Draw]  # a function below, or a `partial` of one
+    iterations: int
+    rate: float
+    seed: int = 0
 
-    @cached_property
-    def planes(self) -> list[Floats]:
-        return [decorrelate(each) for each in self.rgb]
-
-    @cached_property
-    def greys(self) -> Crops:
-        return Crops(self.planes, 1)
-
-    @cached_property
-    def colours(self) -> Crops:
-        return Crops(self.planes, 3)
-
-    @cached_property
-    def with_print(self) -> Crops:
-        rng = np.random.default_rng(1)
-        pages = [decorrelate(scenes.text(rng, size)) for size in (12, 28) * 75]
-        return Crops(self.planes + pages, 1)
-
-
-Start = Callable[[dict[str, Cascade]], Cascade]  # from the rows before, by name
-Damage = Callable[[Pictures], Draw]
+    def __str__(self) -> str:
+        draw = partial(self.degradation)
+        arguments = ", ".join(f"{key}={value}" for key, value in draw.keywords.items())
+        schedule = f"{self.iterations} iterations at rate {self.rate}, seed {self.seed}"
+        return f"{draw.func.__name__}({arguments}), {schedule}"
 
 
 @dataclass(frozen=True)
 class Row:
-    name: str
-    start: Start
-    damage: Damage
-    iterations: int
-    rate: float
-    stored_as: str = ""  # FILE/CASCADE
-    seed: int = 0
+    """The recipe of one shipped cascade."""
+
+    stored_as: str  # FILE/CASCADE
+    stages: Sequence[Stage]
+    levels: Sequence[int]  # the pyramid level of each step
+    widths: Sequence[int] = ()  # atoms at each level; by default, those of the parent
+    parent: str = ""  # the `stored_as` of the row that it starts from; otherwise it is untrained
+    channels: int = 1
+    side: int = 2  # of a site
+    conditioning: int = 0
     loss: Loss = log_error
 
+    def start(self, parent: Cascade | None) -> Cascade:
+        """Return the weights before the first stage."""
+        if parent:
+            return regrown(parent, self.levels, self.conditioning, self.widths)
+        rng = np.random.default_rng(0)
+        return untrained_cascade(self.channels, self.widths, self.levels, rng, self.side)
 
-def new(channels: int, widths: Sequence[int], levels: Sequence[int], side: int = 2) -> Start:
-    return lambda _: untrained_cascade(channels, widths, levels, np.random.default_rng(0), side)
-
-
-def after(
-    name: str, levels: Sequence[int] = (), conditioning: int = 0, widths: Sequence[int] = ()
-) -> Start:
-    return lambda done: regrown(done[name], levels, conditioning, widths) if levels else done[name]
-
-
-def alternating(steps: int) -> list[int]:
-    return [index % 2 for index in range(steps)]
-
-
-def white_grey(pictures: Pictures) -> Draw:
-    return partial(noisy_example, pictures.greys)
+    def __str__(self) -> str:
+        start = self.parent or f"untrained, {self.channels} channel(s), sites of {self.side}"
+        shape = f"levels {''.join(map(str, self.levels))}, widths {self.widths or 'kept'}"
+        head = f"from {start}; {shape}, {self.conditioning} maps; {self.loss.__name__}"
+        return "; then ".join([head, *map(str, self.stages)])
 
 
-def white_colour(pictures: Pictures) -> Draw:
-    return partial(noisy_example, pictures.colours)
-
-
-def white_in_small_crops(channels: int) -> Damage:
-    """They fit the cache better, and give more iterations in the same time."""
-    return lambda pictures: partial(noisy_example, Crops(pictures.planes, channels), side=48)
-
-
-def compressed(pictures: Pictures) -> Draw:
-    return partial(jpeg_example, pictures.greys)
-
-
-def any_noise(channels: int, frames: int, seed: int = 0) -> Damage:
-    return lambda pictures: BlindExamples(pictures.rgb, channels, frames, seed)
-
-
-def screened(pictures: Pictures) -> Draw:
-    return partial(screen_example, pictures.colours)
-
-
-def dirty(pictures: Pictures) -> Draw:
-    return partial(dust_example, pictures.colours)
+def white(pictures: Pictures, channels: int = 1, side: int = CROP_SIDE) -> Draw:
+    """Smaller crops fit the cache better, and give more iterations in the same time."""
+    return partial(examples.noisy_example, Crops(pictures.planes, channels), side=side)
 
 
 def white_pages(pictures: Pictures) -> Draw:
-    return partial(noisy_example, PageCrops(pictures.planes))
+    return partial(examples.noisy_example, PageCrops(pictures.planes))
 
 
-def reduced(scale: int) -> Damage:
-    return lambda pictures: partial(reduced_example, pictures.greys, scale)
+def any_noise(pictures: Pictures, channels: int, frames: int, seed: int = 0) -> Draw:
+    return BlindExamples(pictures.rgb, channels, frames, seed)
 
 
-def reduced_print(scale: int) -> Damage:
+def compressed(pictures: Pictures) -> Draw:
+    return partial(examples.jpeg_example, Crops(pictures.planes, 1))
+
+
+def screened(pictures: Pictures) -> Draw:
+    return partial(examples.screen_example, Crops(pictures.planes, 3))
+
+
+def dirty(pictures: Pictures) -> Draw:
+    return partial(dust_example, Crops(pictures.planes, 3))
+
+
+def reduced(pictures: Pictures, scale: int, with_print: bool = False) -> Draw:
     """Pages of text keep the model from inventing strokes in letters too small to read."""
-    return lambda pictures: partial(reduced_example, pictures.with_print, scale)
+    crops = Crops(pictures.planes + (pictures.print_pages if with_print else []), 1)
+    return partial(examples.reduced_example, crops, scale=scale)
 
+
+def _alternating(steps: int) -> list[int]:
+    return [index % 2 for index in range(steps)]
+
+
+def _enlarging(scale: int, first: int) -> list[Stage]:
+    return [
+        Stage(partial(reduced, scale=scale), first, 0.008),
+        Stage(partial(reduced, scale=scale, with_print=True), 1500, 0.003),
+    ]
+
+
+_COLOUR = partial(white, channels=3)
+_U_SHAPED = [0, 1, 2, 1] * 2 + [0, 1, 0]
 
 # fmt: off
 ROWS = (
-    Row("grey", new(1, [64, 64], alternating(17)), white_grey, 21_000, 0.005, "cascade/grey"),
-    Row("jpeg", after("grey"), compressed, 4000, 0.004, "cascade-jpeg/grey"),
-    Row("colour-first", new(3, [80, 80], alternating(11)), white_colour, 13_000, 0.006),
-    Row("colour", after("colour-first"), white_colour, 8000, 0.0025, "cascade/colour", seed=1),
-    Row("grey-short", after("grey", alternating(9)), white_grey, 10_000, 0.004,
-        "cascade-short/grey", seed=1),
-    Row("colour-short", after("colour", alternating(7)), white_colour, 7000, 0.004,
-        "cascade-short/colour", seed=2),
-    Row("grey-large", after("grey", [0, 1, 2, 0, 1, 0] * 4 + [0], widths=[96, 64, 64]),
-        white_in_small_crops(1), 16_000, 0.003, "cascade-large-grey/grey", seed=3),
-    Row("colour-large", after("colour", [0, 1, 2] * 3 + [0, 1, 0] * 2 + [0], widths=[112, 80, 80]),
-        white_in_small_crops(3), 13_800, 0.003, "cascade-large-colour/colour", seed=3),
-    Row("grey-tiny", new(1, [40], [0] * 3), white_in_small_crops(1), 2700, 0.008,
-        "cascade-tiny/grey", seed=3),
-    Row("blind-grey-first", after("grey-short", [0, 1, 2] * 3 + [0, 1, 0], CONDITIONING_MAPS[1]),
-        any_noise(1, 2500), 3000, 0.005),
-    Row("blind-grey", after("blind-grey-first"), any_noise(1, 8000, seed=1), 8000, 0.004,
-        "cascade-blind/grey", seed=1),
-    Row("blind-colour-first", after("colour-short", [0, 1, 2] * 3 + [1, 0], CONDITIONING_MAPS[3]),
-        any_noise(3, 2500), 2500, 0.005),
-    Row("blind-colour-second", after("blind-colour-first"), any_noise(3, 5000, seed=1), 4000, 0.004,
-        seed=1),
-    Row("blind-colour", after("blind-colour-second"), any_noise(3, 3500, seed=2), 3000, 0.0025,
-        "cascade-blind/colour", seed=2),
-    Row("halftone", after("grey-short"), screened, 2500, 0.005, "cascade-halftone/grey"),
-    Row("dust-first", new(3, [32, 56, 56], [0, 1, 2, 1] * 2 + [0, 1, 0]), dirty, 7500, 0.007,
-        loss=dust_loss),
-    Row("dust-second", after("dust-first"), dirty, 7500, 0.005, seed=1, loss=dust_loss),
-    Row("dust", after("dust-second"), dirty, 8000, 0.0035, "cascade-dust/grey", 2, dust_loss),
-    Row("pages-first", new(4, [96, 96, 64], [0, 1, 2, 1] * 2 + [0, 1, 0]), white_pages, 1750,
-        0.007),
-    Row("pages", after("pages-first"), white_pages, 1800, 0.004, "cascade-pages/pages", seed=1),
+    Row("cascade/grey", [Stage(white, 21_000, 0.005)], _alternating(17), [64, 64]),
+    Row("cascade/colour", [Stage(_COLOUR, 13_000, 0.006), Stage(_COLOUR, 8000, 0.0025, 1)],
+        _alternating(11), [80, 80], channels=3),
+    Row("cascade-short/grey", [Stage(white, 10_000, 0.004, 1)], _alternating(9),
+        parent="cascade/grey"),
+    Row("cascade-short/colour", [Stage(_COLOUR, 7000, 0.004, 2)], _alternating(7),
+        parent="cascade/colour"),
+    Row("cascade-large-grey/grey", [Stage(partial(white, side=48), 16_000, 0.003, 3)],
+        [0, 1, 2, 0, 1, 0] * 4 + [0], [96, 64, 64], "cascade/grey"),
+    Row("cascade-large-colour/colour", [Stage(partial(_COLOUR, side=48), 13_800, 0.003, 3)],
+        [0, 1, 2] * 3 + [0, 1, 0] * 2 + [0], [112, 80, 80], "cascade/colour"),
+    Row("cascade-tiny/grey", [Stage(partial(white, side=48), 2700, 0.008, 3)], [0] * 3, [40]),
+    Row("cascade-jpeg/grey", [Stage(compressed, 4000, 0.004)], _alternating(17),
+        parent="cascade/grey"),
+    Row("cascade-blind/grey",
+        [Stage(partial(any_noise, channels=1, frames=2500), 3000, 0.005),
+         Stage(partial(any_noise, channels=1, frames=8000, seed=1), 8000, 0.004, 1)],
+        [0, 1, 2] * 3 + [0, 1, 0], parent="cascade-short/grey", conditioning=CONDITIONING_MAPS[1]),
+    Row("cascade-blind/colour",
+        [Stage(partial(any_noise, channels=3, frames=2500), 2500, 0.005),
+         Stage(partial(any_noise, channels=3, frames=5000, seed=1), 4000, 0.004, 1),
+         Stage(partial(any_noise, channels=3, frames=3500, seed=2), 3000, 0.0025, 2)],
+        [0, 1, 2] * 3 + [1, 0], parent="cascade-short/colour", conditioning=CONDITIONING_MAPS[3]),
+    Row("cascade-halftone/grey", [Stage(screened, 2500, 0.005)], _alternating(9),
+        parent="cascade-short/grey"),
+    Row("cascade-dust/grey",
+        [Stage(dirty, 7500, 0.007), Stage(dirty, 7500, 0.005, 1), Stage(dirty, 8000, 0.0035, 2)],
+        _U_SHAPED, [32, 56, 56], channels=3, loss=dust_loss),
+    Row("cascade-pages/pages",
+        [Stage(white_pages, 1750, 0.007), Stage(white_pages, 1800, 0.004, 1)],
+        _U_SHAPED, [96, 96, 64], channels=4),
     # Doubling has the most pixels to get through, so its cascade is the smallest.
-    Row("x2", new(1, [40], [0] * 4, side=2), reduced(2), 14_000, 0.008, "cascade-x2/grey"),
-    Row("x3-first", new(1, [64], [0] * 7, side=3), reduced(3), 4000, 0.008),
-    Row("x3", after("x3-first"), reduced_print(3), 1500, 0.003, "cascade-x3/grey"),
-    Row("x4-first", new(1, [64], [0] * 7, side=4), reduced(4), 3000, 0.008),
-    Row("x4", after("x4-first"), reduced_print(4), 1500, 0.003, "cascade-x4/grey"),
+    Row("cascade-x2/grey", [Stage(partial(reduced, scale=2), 14_000, 0.008)], [0] * 4, [40]),
+    Row("cascade-x3/grey", _enlarging(3, 4000), [0] * 7, [64], side=3),
+    Row("cascade-x4/grey", _enlarging(4, 3000), [0] * 7, [64], side=4),
 )
 # fmt: on

@@ -4,6 +4,7 @@ The bundled samples (camera, chelsea, coffee) are left out: the demo and the sui
 """
 
 import math
+from functools import cached_property
 from importlib.resources import files
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import numpy as np
 from PIL import Image
 
 from dictrestore.core.arrays import Floats
+from dictrestore.imaging.colour import decorrelate
 from dictrestore.simulate import scenes
 
 FROM_SCIKIT_IMAGE = ("astronaut.png", "rocket.jpg", "brick.png", "grass.png", "gravel.png")
@@ -18,17 +20,42 @@ HELD_OUT = "gb82-city.png"  # of the CC0 folder, so that one of its pictures can
 _DRAWN = ((scenes.shapes, 30), (scenes.stripes, 24), (scenes.text, 10), (scenes.lights, 6))
 
 
-def photographs(folder: Path) -> list[Image.Image]:
-    """The pictures of the CC0 folder and of scikit-image, in RGB."""
-    paths = [path for path in sorted(folder.glob("*.png")) if path.name != HELD_OUT]
-    if not paths:
-        raise SystemExit(f"{folder}: no PNG pictures; CREDITS.md says where to get them")
-    paths += [Path(str(files("skimage") / "data" / name)) for name in FROM_SCIKIT_IMAGE]
-    return [Image.open(path).convert("RGB") for path in paths]
+class Pictures:
+    """Every view of every photograph, and the drawn scenes, or a `share` of those."""
+
+    def __init__(self, folder: Path, share: float = 1) -> None:
+        paths = [path for path in sorted(folder.glob("*.png")) if path.name != HELD_OUT]
+        if not paths:
+            raise SystemExit(f"{folder}: no PNG pictures; CREDITS.md says where to get them")
+        paths += [Path(str(files("skimage") / "data" / name)) for name in FROM_SCIKIT_IMAGE]
+        counts = {draw: math.ceil(count * share) for draw, count in _DRAWN}
+        rng = np.random.default_rng(0)
+        self.rgb = [view for path in paths for view in _views(Image.open(path).convert("RGB"), rng)]
+        self._first_drawn = len(self.rgb)
+        self.rgb += [draw(rng) for draw, count in counts.items() for _ in range(count)]
+        self.names = [path.name for path in paths]
+        self.names += [f"{count} drawn {draw.__name__}" for draw, count in counts.items()]
+
+    @cached_property
+    def planes(self) -> list[Floats]:
+        """The pictures as decorrelated planes (3, H, W)."""
+        return [decorrelate(each) for each in self.rgb]
+
+    @property
+    def sharpest(self) -> list[Floats]:
+        """Of `planes`: each photograph's smallest upright and slanted view, and some shapes."""
+        photographed, drawn = self.planes[: self._first_drawn], self.planes[self._first_drawn :]
+        return photographed[3::6] + photographed[5::6] + drawn[:15]
+
+    @cached_property
+    def print_pages(self) -> list[Floats]:
+        """Further pages of drawn text, as decorrelated planes."""
+        rng = np.random.default_rng(1)
+        return [decorrelate(scenes.text(rng, size)) for size in (12, 28) * 75]
 
 
-def views(picture: Image.Image, rng: np.random.Generator) -> list[Floats]:
-    """A picture at several sizes, some of them slanted: (H, W, 3), 0-255."""
+def _views(picture: Image.Image, rng: np.random.Generator) -> list[Floats]:
+    """Return a picture at several sizes, some of them slanted: (H, W, 3), 0-255."""
 
     def reduced(image: Image.Image, factor: float) -> Image.Image:
         size = round(image.width * factor), round(image.height * factor)
@@ -45,22 +72,3 @@ def views(picture: Image.Image, rng: np.random.Generator) -> list[Floats]:
     upright = [picture, *(reduced(picture, factor) for factor in (0.8, 0.62, 0.45))]
     turned = [reduced(slanted(), factor) for factor in (0.45, 0.33)]
     return [np.array(each, np.float32) for each in upright + turned]
-
-
-def sharpest(pictures: list[Floats]) -> list[Floats]:
-    """Of `everything`: each photograph's smallest upright and slanted view, and some shapes."""
-    first_drawn = len(pictures) - sum(count for _, count in _DRAWN)
-    photographed, scenes_drawn = pictures[:first_drawn], pictures[first_drawn:]
-    return photographed[3::6] + photographed[5::6] + scenes_drawn[:15]
-
-
-def drawn(rng: np.random.Generator, share: float = 1) -> list[Floats]:
-    """Shapes, stripes, text and points of light: (H, W, 3), 0-255."""
-    return [draw(rng) for draw, count in _DRAWN for _ in range(math.ceil(count * share))]
-
-
-def everything(folder: Path, share: float = 1) -> list[Floats]:
-    """Every view of every photograph, and the drawn scenes, or a `share` of those."""
-    rng = np.random.default_rng(0)
-    photographed = [view for each in photographs(folder) for view in views(each, rng)]
-    return photographed + drawn(rng, share)

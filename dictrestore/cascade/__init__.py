@@ -1,6 +1,11 @@
-"""Convolutional sparse coding by a fixed run of trained steps; `steps` has the equations."""
+"""The cascade: an unrolled convolutional sparse-coding network, in numpy.
 
-from dictrestore.cascade.running import run_cascade
+Start at `weights`, which has its equations and its stored form. `inference` runs it. `white`,
+`blind` and `specialists` encode a picture for each kind of trained cascade, and `training` makes
+them.
+"""
+
+from dictrestore.cascade.inference import Encoded, apply_cascade, run_cascade
 from dictrestore.cascade.weights import Cascade, Step
 
-__all__ = ["Cascade", "Step", "run_cascade"]
+__all__ = ["Cascade", "Encoded", "Step", "apply_cascade", "run_cascade"]

@@ -1,45 +1,49 @@
-"""Find the noise in planes of any size and contrast with a trained cascade."""
+"""Remove white noise of a known sigma from planes and from volumes, with trained cascades."""
 
 from functools import partial
 
 import numpy as np
 
-from dictrestore.cascade.running import run_cascade
-from dictrestore.cascade.self_ensemble import self_ensemble_sum
-from dictrestore.cascade.steps import mean_around, spread_quads, sum_quads
+from dictrestore.cascade.inference import Encoded, apply_cascade
 from dictrestore.cascade.weights import Cascade, shipped_cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.core.model import Model
-from dictrestore.imaging.pyramid import bordered, local_mean, pixel_shuffle, pixel_unshuffle
+from dictrestore.imaging.bases import dct_basis
+from dictrestore.imaging.joining import map_joined
+from dictrestore.imaging.patches import box_mean
+from dictrestore.imaging.pyramid import (
+    bordered,
+    cell_means,
+    local_mean,
+    pixel_unshuffle,
+)
 
-_MULTIPLE = 16  # of the sides that `local_mean` takes
+CHANNELS = {"grey": 1, "colour": 3}  # of each cascade that a user's model may hold
+_SHIFTS = (0, 0), (1, 3), (2, 2), (3, 1)
 # Noise of sigma 1 all but never has a higher mean square over 12x12 pixels, or a larger value.
 _MOST_POWER, _LARGEST = 1.6, 6.0
 
-
-def removed_noise(cascade: Cascade, planes: Floats, sigma: float, passes: int = 1) -> Floats:
-    """What to subtract from planes (C, H, W) that hold damage of level `sigma`.
-
-    With several `passes` (up to 8) it is the mean over flipped, turned and shifted views.
-    """
-    total = self_ensemble_sum(partial(_one_pass, cascade, sigma), planes, passes)
-    total *= sigma / passes
-    return total
+PAGES = 4  # that the cascade for volumes sees at once
+# The middle pages of a window have neighbours on both sides, so they are restored better.
+_WEIGHTS = np.array([1, 2, 2, 1], np.float32).reshape(PAGES, 1, 1)
+# Squared frequencies, where the finest is 1: below the first, all axes count alike, and below
+# the second, the volume at half its size knows better.
+_EVEN_BELOW, _COARSE_BELOW = 0.01, 0.07
+_SHORTEST_TO_HALVE = 24
 
 
-def _one_pass(cascade: Cascade, sigma: float, planes: Floats, index: int) -> Floats:
-    """In units of sigma. `index` moves the picture against the grid of sites."""
-    _, height, width = planes.shape
-    top, left = index % 4, 3 * index % 4
-    multiple = max(_MULTIPLE, cascade.multiple)
-    padding = (0, 0), (top, -(top + height) % multiple), (left, -(left + width) % multiple)
-    unshuffled = pixel_unshuffle(
-        np.pad(planes, padding, "symmetric") if np.any(padding) else planes
-    )
+def encode_white(planes: Floats, sigma: float = 1.0) -> Encoded:
+    """Return planes (C, H, W) less their local means, in units of `sigma`."""
+    unshuffled = pixel_unshuffle(planes)
     detail = unshuffled - local_mean(unshuffled)
     detail *= 1 / sigma
-    noise = _no_more_than_noise(run_cascade(cascade, detail))
-    return pixel_shuffle(noise)[:, top : top + height, left : left + width]
+    return Encoded(detail, sigma)
+
+
+def removed_noise(cascade: Cascade, planes: Floats, sigma: float, passes: int = 1) -> Floats:
+    """Return what to subtract from planes (C, H, W) whose degradation has the level `sigma`."""
+    encode = partial(encode_white, sigma=sigma)
+    return apply_cascade(cascade, planes, encode, passes, shifts=_SHIFTS, limit=_no_more_than_noise)
 
 
 def _no_more_than_noise(removed: Floats) -> Floats:
@@ -49,21 +53,15 @@ def _no_more_than_noise(removed: Floats) -> Floats:
     sigmas bright, that error is larger than the noise. Where the mean square removed is p > 1,
     the noise's share of it is 1 / p.
     """
-    channels, _, width = removed.shape
-    squares = np.einsum("fij,fij->ij", removed, removed).reshape(1, -1)
-    power = mean_around(bordered(sum_quads(squares, width))) / channels
+    squares = bordered(cell_means(np.einsum("fij,fij->ij", removed, removed)[None], 2))
+    power = box_mean(squares, 3)[:, 1:-1, 1:-1] / len(removed)
     if power.max() > _MOST_POWER:
-        shares = np.zeros_like(squares)
-        spread_quads(1 / (power - _MOST_POWER + 1).clip(1), shares)
-        removed *= shares.reshape(-1, width)
+        removed /= (power - _MOST_POWER + 1).clip(1).repeat(2, 1).repeat(2, 2)
     return removed.clip(-_LARGEST, _LARGEST, out=removed)
 
 
-CHANNELS = {"grey": 1, "colour": 3}
-
-
 def cascade_names(model: Model) -> list[str]:
-    """The cascades that it holds."""
+    """Return the keys of `CHANNELS` for which a model holds a cascade for white noise."""
     return ["grey", "colour"][: 1 + any(name.startswith("colour") for name in model.arrays)]
 
 
@@ -88,3 +86,57 @@ def cascade_denoise(
         cascade = shipped_cascade(f"cascade{size}", name)
     groups = np.split(planes, len(planes) // CHANNELS[name])
     return planes - np.concatenate([removed_noise(cascade, each, sigma, passes) for each in groups])
+
+
+def noise_across(volume: Floats, sigma: float, axis: int = 0, stride: int = 2) -> Floats:
+    """Return the white noise in a volume that is taken as pages across its `axis`.
+
+    Windows of four pages start `stride` apart. The cascade takes the DCT along each window as its
+    four planes.
+    """
+    pages = np.moveaxis(volume, axis, 0)
+    cascade, dct = shipped_cascade("cascade-pages", "pages"), dct_basis(PAGES)
+    last = len(pages) - PAGES
+    starts = [*range(0, last, stride), last]
+
+    # Every second window is turned over, so that those which overlap err differently.
+    turns = [(slice(None, None, -1 if index % 2 else 1),) * 3 for index in range(len(starts))]
+    windows = [
+        pages[start : start + PAGES][turn] for start, turn in zip(starts, turns, strict=True)
+    ]
+
+    def in_window(window: Floats) -> Floats:
+        planes = np.tensordot(dct.T, window, 1)
+        return _WEIGHTS * np.tensordot(dct, removed_noise(cascade, planes, sigma), 1)
+
+    total, weights = np.zeros(pages.shape, np.float32), np.zeros((len(pages), 1, 1), np.float32)
+    for start, turn, noise in zip(starts, turns, map_joined(in_window, windows), strict=True):
+        total[start : start + PAGES] += noise[turn]
+        weights[start : start + PAGES] += _WEIGHTS
+    total /= weights
+    return np.moveaxis(total, 0, axis)
+
+
+def noise_from_three_sides(volume: Floats, sigma: float, stride: int = 2) -> Floats:
+    """Return `noise_across` each axis, fused with weights for the frequencies that it sees best.
+
+    One axis sees far within its pages but only four deep, so it leaves faint streaks: errors that
+    change from page to page and are smooth within each. The other two axes replace those.
+    """
+    from scipy import fft
+
+    squares = np.ix_(*(np.square(np.arange(n, dtype=np.float32) / n) for n in volume.shape))
+    total = squares[0] + squares[1] + squares[2] + 3 * _EVEN_BELOW
+    fused = np.zeros_like(volume)
+    for axis, own in enumerate(squares):
+        spectrum = fft.dctn(noise_across(volume, sigma, axis, stride), norm="ortho")
+        spectrum *= 0.5 - 0.5 * (own + _EVEN_BELOW) / total
+        fused += spectrum
+    if min(volume.shape) >= _SHORTEST_TO_HALVE:
+        # The lower half of the DCT is a smaller volume, in white noise of the same level.
+        low = tuple(slice(length // 2) for length in volume.shape)
+        small = fft.idctn(fft.dctn(volume, norm="ortho")[low], norm="ortho")
+        coarse = fft.dctn(noise_from_three_sides(small, sigma, stride), norm="ortho")
+        fused[low] += np.exp((3 * _EVEN_BELOW - total[low]) / _COARSE_BELOW) * (coarse - fused[low])
+    noise: Floats = fft.idctn(fused, norm="ortho")
+    return noise

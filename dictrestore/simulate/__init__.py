@@ -1,1 +1,5 @@
-"""Every simulator: drawn scenes, and what befalls them. Training, `bench` and tests share them."""
+"""Every simulator: drawn scenes, and their degradations. Training, `bench` and tests share them.
+
+Each module is one subject, and stands alone. Its functions take a numpy `Generator` for all that
+is random, so a seed fixes the result.
+"""

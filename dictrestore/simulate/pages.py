@@ -13,7 +13,7 @@ _LINES = (
 
 
 def printed_page(font: ImageFont.FreeTypeFont | None = None, size: int = 36) -> Array:
-    """Black on white, as uint8, in `font` or in Pillow's own at `size`. It is rich in dots."""
+    """Return uint8 print, rich in dots, black on white, in `font` or in Pillow's at `size`."""
     size = int(font.size) if font else size
     page = Image.new("L", (20 * size, 11 * size), 255)
     for index, line in enumerate(2 * _LINES):
@@ -25,7 +25,7 @@ def printed_page(font: ImageFont.FreeTypeFont | None = None, size: int = 36) -> 
 def speckled(
     page: Array, rng: np.random.Generator, share: float = 0.002, largest: int = 2
 ) -> Array:
-    """The page with black squares of up to `largest` pixels a side, and with white pinholes."""
+    """Return the page with white pinholes, and black squares of up to `largest` pixels a side."""
     result = page.copy()
     result[rng.random(page.shape) < share] = 255
     for top, left in np.argwhere(rng.random(page.shape) < share):

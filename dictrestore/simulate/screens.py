@@ -23,7 +23,7 @@ def screened(
     blur: float = 0.6,
     noise: float = 2.0,
 ) -> Floats:
-    """Printed in dots `period` pixels apart, and scanned with some `blur` and `noise`.
+    """Return it printed in dots `period` pixels apart, and scanned with `blur` and `noise`.
 
     As `roundness` falls to zero the dots stretch, and join into lines.
     """
@@ -49,7 +49,7 @@ def screened(
 
 
 def diffused(picture: Floats, colours: int = 2) -> Floats:
-    """Floyd and Steinberg's dither: onto even greys, or onto a palette chosen as for a GIF."""
+    """Return Floyd and Steinberg's dither onto even greys, or onto a palette as for a GIF."""
     image = Image.fromarray(picture.clip(0, 255).round().astype(np.uint8)).convert("RGB")
     if picture.ndim == 2:
         palette = Image.new("P", (1, 1))
@@ -61,7 +61,7 @@ def diffused(picture: Floats, colours: int = 2) -> Floats:
 
 
 def ordered(picture: Floats, levels: int = 2, side: int = 8) -> Floats:
-    """Bayer's dither in squares whose `side` is a power of 2, onto so many `levels`."""
+    """Return Bayer's dither onto `levels` grey levels, in squares whose `side` is a power of 2."""
     ranks = np.zeros((1, 1))
     while len(ranks) < side:
         ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])

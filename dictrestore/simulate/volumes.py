@@ -15,7 +15,7 @@ Shape = tuple[int, ...]
 
 
 def volume(rng: np.random.Generator, side: int = 72) -> Floats:
-    """Bodies, shells, sheets, tubes and points, painted over one another and a little blurred."""
+    """Return a cube of bodies, sheets, tubes and points, painted over one another and blurred."""
     shape = (side,) * 3
     scene = np.zeros(shape, np.float32) + _paint(rng, shape)
     for _ in range(rng.integers(1, 5)):
@@ -33,7 +33,7 @@ def volume(rng: np.random.Generator, side: int = 72) -> Floats:
 
 
 def _processed(scene: Floats, rng: np.random.Generator) -> Floats:
-    """As scans are often stored: through a window and a curve, with the background cut away."""
+    """Return the scene as scans are stored: through a tone curve, with the background cut away."""
     scene = 255 * (scene / 255 * rng.uniform(1, 1.3)).clip(0, 1) ** log_uniform(rng, 0.5, 1.6)
     if rng.random() < 0.35:
         scene *= scene > np.quantile(scene, rng.uniform(0.05, 0.4))
@@ -43,9 +43,9 @@ def _processed(scene: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _field(rng: np.random.Generator, shape: Shape, width: float, slope: float = 4) -> Floats:
-    """Random values of deviation 1 that vary over about `width` voxels, stretched at a slant.
+    """Return a random field of deviation 1 that varies over about `width` voxels, at a slant.
 
-    The lower the `slope` of their spectrum, the rougher they are. They wrap around.
+    The lower the `slope` of its spectrum, the rougher it is. It wraps around.
     """
     waves = np.meshgrid(*map(fft.fftfreq, shape[:-1]), fft.rfftfreq(shape[-1]), indexing="ij")
     turn = np.linalg.qr(rng.standard_normal((3, 3)))[0] if rng.random() < 0.7 else np.eye(3)
@@ -59,7 +59,7 @@ def _field(rng: np.random.Generator, shape: Shape, width: float, slope: float = 
 
 
 def _paint(rng: np.random.Generator, shape: Shape) -> Floats:
-    """One material: flat, shaded or textured."""
+    """Return the values of one material: flat, shaded or textured."""
     level = np.array(rng.uniform(0, 1), np.float32)
     if rng.random() < 0.4:
         return level
@@ -68,7 +68,7 @@ def _paint(rng: np.random.Generator, shape: Shape) -> Floats:
 
 
 def _depth(rng: np.random.Generator, shape: Shape, level: float) -> Floats:
-    """How many voxels deep each lies within a random body, which is the smaller for its `level`."""
+    """Return how deep each voxel lies in a random body, which is smaller for a higher `level`."""
     field = _field(rng, shape, log_uniform(rng, 4.5, 28), rng.uniform(3.8, 8))
     steepness = np.sqrt(sum(np.square(each) for each in np.gradient(field)))
     depth: Floats = (field - level) / (0.7 * steepness + 0.3 * steepness.mean())
@@ -76,7 +76,7 @@ def _depth(rng: np.random.Generator, shape: Shape, level: float) -> Floats:
 
 
 def _inside(depth: Floats) -> Floats:
-    """The share of each voxel that a body covers."""
+    """Return the share of each voxel that a body covers."""
     return (depth + 0.5).clip(0, 1)
 
 
@@ -85,7 +85,7 @@ def _thickness(rng: np.random.Generator, shape: Shape) -> Floats:
 
 
 def _bodies(rng: np.random.Generator, shape: Shape) -> list[Floats]:
-    """Organs or cells, most of them within one or two skins of other materials."""
+    """Return the covers of organs or cells, most within one or two skins of other materials."""
     depth = _depth(rng, shape, rng.uniform(-0.3, 1.5))
     covers = [_inside(depth / log_uniform(rng, 0.8, 2.5))]
     for _ in range(rng.integers(3)):
@@ -95,28 +95,28 @@ def _bodies(rng: np.random.Generator, shape: Shape) -> list[Floats]:
 
 
 def _sheets(rng: np.random.Generator, shape: Shape) -> list[Floats]:
-    """Membranes or thin bones, which taper to their ends, and may be hollow where thick."""
+    """Return the covers of membranes or thin bones, which taper, and may be hollow where thick."""
     taper = (_field(rng, shape, log_uniform(rng, 5, 20)) + rng.uniform(-0.7, 1.5)).clip(-1, 1.5)
     depth = _thickness(rng, shape) * taper - np.abs(_depth(rng, shape, rng.uniform(0, 1.2)))
     return [_inside(depth), _inside(depth - rng.uniform(1.2, 4))]
 
 
 def _layers(rng: np.random.Generator, shape: Shape) -> list[Floats]:
-    """Bodies whose skin is made of several thin layers."""
+    """Return the covers of bodies whose skin is made of several thin layers."""
     depth, period = _depth(rng, shape, rng.uniform(0, 1.2)), log_uniform(rng, 2.5, 7)
     skin = _inside(depth) * _inside(period * rng.uniform(1, 4) - depth)
     return [skin, skin * _inside(np.sin(2 * np.pi / period * depth) * period / 6)]
 
 
 def _tubes(rng: np.random.Generator, shape: Shape) -> list[Floats]:
-    """Vessels or fibres, along the lines where two surfaces meet."""
+    """Return the covers of vessels or fibres, along the lines where two surfaces meet."""
     distance = np.hypot(*(_depth(rng, shape, rng.uniform(0, 1)) for _ in range(2)))
     depth = 1.4 * _thickness(rng, shape) - distance
     return [_inside(depth), _inside(depth - rng.uniform(1.2, 4))]
 
 
 def _points(rng: np.random.Generator, shape: Shape) -> list[Floats]:
-    """Beads or vesicles."""
+    """Return the cover of beads or vesicles."""
     points, count = np.zeros(shape, np.float32), int(log_uniform(rng, 50, 2000))
     points[tuple(rng.integers(0, shape, (count, 3)).T)] = rng.uniform(0.3, 2, count)
     width = log_uniform(rng, 0.7, 2)
@@ -127,7 +127,7 @@ _FORMS = _bodies, _bodies, _bodies, _sheets, _sheets, _layers, _tubes, _points
 
 
 def slices(scene: Floats, rng: np.random.Generator, pages: int, side: int) -> Floats:
-    """Neighbouring slices of a volume, from any side, at times further apart than its pixels."""
+    """Return neighbouring slices of a volume, from any side, at times further apart than pixels."""
     scene = scene.transpose(rng.permutation(3))[
         tuple(slice(None, None, step) for step in rng.choice([-1, 1], 3))
     ]
@@ -140,7 +140,7 @@ def slices(scene: Floats, rng: np.random.Generator, pages: int, side: int) -> Fl
 def movie(
     photograph: Callable[[int], Floats], rng: np.random.Generator, pages: int, side: int
 ) -> Floats:
-    """Frames that stand still, drift, shake or pan; things may cross them, or the scene be cut.
+    """Return frames that stand still, drift, shake or pan, with things that cross them, or cuts.
 
     `photograph(n)` gives another grey picture (n, n) each time.
     """
@@ -167,7 +167,7 @@ def movie(
 
 
 def with_events(frames: Floats, rng: np.random.Generator) -> Floats:
-    """Now and then, flicker, and spots that light up in one frame only.
+    """Return the frames, now and then with flicker and with spots that light up in only one.
 
     Time may run along any axis, as it does when a movie is seen from the side.
     """

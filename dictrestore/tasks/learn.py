@@ -24,7 +24,7 @@ _LOWEST_ASSUMED_SIGMA = 10.0
 
 
 def train(plan: Plan, sources: Iterable[Source]) -> tuple[Model, Sequence[float]]:
-    """A model, and the objective at each iteration. The images are gone through only once."""
+    """Return a model, and the objective at each iteration. `sources` is iterated only once."""
     request, learner = plan.request, learner_of(plan.name)
     with using_cores(request.jobs):
         pieces, sigma, unit = _gather(plan, sources)
@@ -44,12 +44,12 @@ def train(plan: Plan, sources: Iterable[Source]) -> tuple[Model, Sequence[float]
 
 
 def model_atoms(model: Model) -> Sequence[Floats]:
-    """A model's atoms as pictures: one (count, side, side) array for each scale."""
+    """Return a model's atoms as pictures: one (count, side, side) array for each scale."""
     return learner_of(model.method).atoms(model)
 
 
 def _gather(plan: Plan, sources: Iterable[Source]) -> tuple[list[Floats], float, float]:
-    """An even sample of the images' pieces; the given sigma (or 0) and one step of their scale."""
+    """Return a uniform sample of the images' pieces, the given sigma (or 0), and its unit."""
     rng = np.random.default_rng(plan.request.seed)
     pieces: list[Floats] = []
     levels, seen = [], 0

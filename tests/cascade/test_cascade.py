@@ -1,13 +1,13 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from PIL import Image
 from scipy.ndimage import uniform_filter
 
 import dictrestore
-from dictrestore.cascade import Cascade, Step, run_cascade, running
-from dictrestore.cascade.self_ensemble import self_ensemble_sum
+from dictrestore.cascade import Cascade, Encoded, Step, apply_cascade, inference, run_cascade
+from dictrestore.cascade.training.start import untrained_cascade
 from dictrestore.imaging import pyramid
 
 
@@ -27,7 +27,7 @@ def doubling_matrix(length):
 
 
 def textbook(cascade, planes, conditioning):
-    """The module's equations, one 6x6 patch at a time, on pictures that are not folded."""
+    """The module's equations, one 6x6 patch at a time, on pictures that are not unshuffled."""
     channels, height, width = planes.shape
     parts, codes, sizes = {}, {}, {}
     for step, level in zip(*cascade, strict=True):
@@ -65,7 +65,7 @@ def textbook(cascade, planes, conditioning):
 @pytest.mark.parametrize("channels", [1, 3])
 @pytest.mark.parametrize("strip_values", [1, 1 << 17])
 def test_the_steps_are_those_of_the_equations(rng, monkeypatch, channels, strip_values):
-    monkeypatch.setattr(running, "_STRIP_VALUES", strip_values)
+    monkeypatch.setattr(inference, "_STRIP_VALUES", strip_values)
     cascade = random_cascade(rng, [0, 1, 2, 0, 2, 1, 0], channels, conditioning=2)
     planes = rng.normal(0, 2, (channels, 48, 32))
     conditioning = rng.random((2, 1, 1))
@@ -77,7 +77,7 @@ def test_the_steps_are_those_of_the_equations(rng, monkeypatch, channels, strip_
 
 
 @given(st.integers(1, 3), st.integers(1, 6), st.integers(1, 6), st.integers(2, 4))
-def test_folding_has_its_inverse_and_its_adjoints(channels, height, width, side):
+def test_unshuffling_has_its_inverse_and_its_adjoints(channels, height, width, side):
     rng = np.random.default_rng(0)
     planes = rng.normal(size=(channels, side * height, side * width))
     np.testing.assert_array_equal(
@@ -94,14 +94,22 @@ def test_folding_has_its_inverse_and_its_adjoints(channels, height, width, side)
     )
 
 
-def test_the_eight_views_differ_and_each_is_turned_back(rng):
-    planes, seen = rng.normal(size=(2, 3, 4)), set()
+@settings(max_examples=20)
+@given(st.integers(3, 40), st.integers(3, 40), st.integers(1, 3))
+def test_the_eight_passes_differ_and_each_is_put_back_in_place(height, width, scale):
+    rng, seen = np.random.default_rng(0), set()
+    planes, side = rng.normal(size=(1, height, width)), max(scale, 2)
+    (step,), levels = untrained_cascade(1, [4], [0], rng, side)
+    explains_nothing = Cascade([step._replace(synthesis=0 * step.synthesis)], levels)
 
-    def work(view, _):
+    def encode(view):
         seen.add(view.tobytes())
-        return view.copy()
+        large = np.kron(view, np.ones((scale, scale)))
+        return Encoded(pyramid.pixel_unshuffle(large, side) / 3, 3)
 
-    np.testing.assert_allclose(self_ensemble_sum(work, planes, 8), 8 * planes)
+    shifts = (0, 0), (1, 3), (5, 2)
+    result = apply_cascade(explains_nothing, planes, encode, 8, shifts=shifts, scale=scale)
+    np.testing.assert_allclose(result, np.kron(planes, np.ones((scale, scale))))
     assert len(seen) == 8
 
 

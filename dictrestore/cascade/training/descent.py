@@ -1,15 +1,19 @@
-"""Stochastic descent on a cascade's weights.
+"""The training loop, and its optimiser.
 
-Nesterov momentum with each matrix's update orthogonalised, as in Jordan et al.'s Muon.
+That is Nesterov momentum with each matrix's update orthogonalised, as in Jordan et al.'s Muon.
 """
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
+from time import monotonic
+from typing import NamedTuple
 
 import numpy as np
 
 from dictrestore.cascade import Cascade, Step
 from dictrestore.cascade.training.gradient import Example, Loss, log_error, loss_and_gradient
 from dictrestore.core.arrays import Floats
+from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks
 
 Draw = Callable[[np.random.Generator], Example]
@@ -17,15 +21,82 @@ Draw = Callable[[np.random.Generator], Example]
 # Multiples of the rate, in the order of `Step`. From short runs scored on the tuning pictures.
 _RATES = (1.5, 3.0, 0.4, 0.4, 2.0)
 _WARM_UP = 30  # iterations
+_MOMENTUM = 0.85
+# Muon's quintic: five rounds bring singular values from 0.002 to between about 0.7 and 1.2.
+_QUINTIC, _ROUNDS = (3.4445, -4.775, 2.0315), 5
+BATCH = 2  # examples in an iteration
+_STAGES, _TICKS = 10, 10  # of a run, each of which ends in a validation; and of a stage's bar
+
+
+class Schedule(NamedTuple):
+    """The peak learning rate, and the length of a run: `seconds` if given, else `iterations`."""
+
+    rate: float
+    iterations: int
+    seconds: float | None = None
+
+
+class Trained(NamedTuple):
+    """The outcome of `train`."""
+
+    cascade: Cascade  # the one with the least validation error; the last, if none was measured
+    error: float | None  # its validation error
+    losses: Sequence[float]  # at each iteration
+    interrupted: bool
+
+
+def train(
+    descent: "Descent",
+    schedule: Schedule,
+    label: str,
+    validate: Callable[[Cascade], float] | None = None,
+    *,
+    first: int = 0,
+    checkpoint: Callable[[int], None] = lambda iteration: None,
+) -> Trained:
+    """Run a descent to the end of its schedule, or to Ctrl-C, showing progress under `label`.
+
+    `validate` gives a cascade's error on held-out data. `checkpoint` is called with the count of
+    iterations after each hundredth of the run; a run that is resumed gives that count as `first`.
+    """
+    started, losses = monotonic(), list[float]()
+    best, least, interrupted = descent.cascade, None, False
+
+    def spent() -> float:
+        if schedule.seconds:
+            return (monotonic() - started) / schedule.seconds
+        return (first + len(losses)) / schedule.iterations if schedule.iterations else 1
+
+    def keep_if_best() -> None:
+        nonlocal best, least
+        if validate and (error := validate(descent.cascade)) < (np.inf if least is None else least):
+            best, least = deepcopy(descent.cascade), error
+
+    done = spent()
+    try:
+        for stage in range(_STAGES):
+            keep_if_best()
+            so_far = "" if least is None else f", validation error {least:.4g}"
+            for tick in tracked(range(_TICKS), f"{label}, stage {stage + 1} of {_STAGES}{so_far}"):
+                while done < (goal := (stage * _TICKS + tick + 1) / (_STAGES * _TICKS)):
+                    count = first + len(losses)
+                    rate = scheduled_rate(schedule.rate, count, done)
+                    losses.append(descent.advance(count, rate))
+                    if (done := spent()) >= goal:
+                        checkpoint(count + 1)
+    except KeyboardInterrupt:
+        interrupted = True
+    keep_if_best()
+    return Trained(best, least, losses, interrupted)
 
 
 def scheduled_rate(peak: float, iteration: int, done: float) -> float:
-    """The rate rises quickly to `peak`, and falls in a line to zero as `done` goes to 1."""
+    """Return the learning rate: it rises quickly to `peak`, and falls to zero as `done` nears 1."""
     return peak * min((iteration + 1) / _WARM_UP, 1) * (1 - done)
 
 
 class Descent:
-    """Holds a copy of a cascade, and improves it."""
+    """A copy of a cascade, which `advance` improves in place, and the optimiser's state."""
 
     def __init__(
         self, start: Cascade, draw: Draw, batch: int, seed: int, loss: Loss = log_error
@@ -40,8 +111,9 @@ class Descent:
             weights = stacks[number * len(_RATES) : (number + 1) * len(_RATES)]
             steps |= zip(group, map(Step._make, zip(*weights, strict=True)), strict=True)
         self.cascade = Cascade([steps[index] for index in sorted(steps)], start.levels)
-        self._optimiser, self._draw, self._loss = Muon(stacks), draw, loss
-        self._batch, self._seed = batch, seed
+        # All that a resumed run needs. `cascade` is a view of the weights.
+        self.weights, self.velocities = stacks, [np.zeros_like(each) for each in stacks]
+        self._draw, self._loss, self._batch, self._seed = draw, loss, batch, seed
 
     def advance(self, iteration: int, rate: float) -> float:
         """Take one step on `batch` new examples, which `iteration` chooses; return their loss."""
@@ -51,9 +123,15 @@ class Descent:
             loss, gradient = loss_and_gradient(self.cascade, example, self._loss)
             return loss, self._stacked(gradient)
 
+        def move(index: int) -> None:
+            gradient = np.sum([each[index] for each in gradients], axis=0)
+            self.velocities[index] *= _MOMENTUM
+            self.velocities[index] += gradient
+            direction = orthogonalised(gradient + _MOMENTUM * self.velocities[index])
+            self.weights[index] -= rate * _RATES[index % len(_RATES)] * direction
+
         losses, gradients = zip(*map_blocks(measure, range(self._batch)), strict=True)
-        sums = [np.sum(each, axis=0) for each in zip(*gradients, strict=True)]
-        self._optimiser.descend(sums, [rate * each for each in _RATES] * len(self._groups))
+        list(map_blocks(move, range(len(self.weights))))
         return float(np.mean(losses))
 
     def _stacked(self, steps: Sequence[Step]) -> list[Floats]:
@@ -64,30 +142,8 @@ class Descent:
         ]
 
 
-_MOMENTUM = 0.85
-# Muon's quintic: five rounds bring singular values from 0.002 to between about 0.7 and 1.2.
-_QUINTIC, _ROUNDS = (3.4445, -4.775, 2.0315), 5
-
-
-class Muon:
-    """Moves matrices in place, each by its rate in every direction that its gradient spans."""
-
-    def __init__(self, matrices: Sequence[Floats]) -> None:
-        self._matrices = matrices
-        self._velocities = [np.zeros_like(matrix) for matrix in matrices]
-
-    def descend(self, gradients: Sequence[Floats], rates: Sequence[float]) -> None:
-        def move(index: int) -> None:
-            velocity, matrix = self._velocities[index], self._matrices[index]
-            velocity *= _MOMENTUM
-            velocity += gradients[index]
-            matrix -= rates[index] * orthogonalised(gradients[index] + _MOMENTUM * velocity)
-
-        list(map_blocks(move, range(len(gradients))))
-
-
 def orthogonalised(matrices: Floats) -> Floats:
-    """Roughly U V' for each U S V' in (..., m, n), by Newton-Schulz rounds."""
+    """Return roughly U V' for each U S V' in (..., m, n), by Newton-Schulz iteration."""
     if matrices.shape[-2] > matrices.shape[-1]:
         return orthogonalised(matrices.mT).mT
     linear, cubic, quintic = _QUINTIC

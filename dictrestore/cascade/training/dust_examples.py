@@ -4,57 +4,50 @@ import numpy as np
 from scipy.ndimage import gaussian_filter, uniform_filter
 from scipy.special import expit
 
-from dictrestore.cascade.dust import ODDS_GAIN, dust_input, log_odds
+from dictrestore.cascade.specialists import ODDS_GAIN, encode_dust
 from dictrestore.cascade.training.examples import Crops
 from dictrestore.cascade.training.gradient import Example
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.colour import recorrelate
 from dictrestore.imaging.pyramid import pixel_unshuffle
 from dictrestore.imaging.resample import resize
-from dictrestore.simulate import lookalikes
 from dictrestore.simulate.cameras import as_bytes, compressed
 from dictrestore.simulate.chance import log_uniform
-from dictrestore.simulate.dust import dusty
+from dictrestore.simulate.dust import dusty, with_eye, with_print, with_stars, with_whiskers
 
 _SIDE = 96
 _CLEAN_CHANCE = 0.15
-_LOOKALIKES = {
-    lookalikes.with_eye: 0.13,
-    lookalikes.with_whiskers: 0.04,
-    lookalikes.with_stars: 0.05,
-    lookalikes.with_print: 0.11,
-}
+_LOOKALIKES = {with_eye: 0.13, with_whiskers: 0.04, with_stars: 0.05, with_print: 0.11}
 _LOSS_FLOOR = 0.08
 _VISIBLE = 10.0  # the least change, 0-255, that is worth filling
 
 
 def dust_example(crops: Crops, rng: np.random.Generator) -> Example:
-    """One scanned crop. In place of a clean picture it has what filling each pixel is worth.
+    """Return one scanned crop, whose target is what filling each pixel is worth.
 
-    That is positive on the damage, and grows with it. Elsewhere it is negative, and grows with the
-    detail that filling would lose.
+    That is positive on dirt, and grows with its contrast. Elsewhere it is negative, and grows with
+    the detail that filling would lose.
     """
     size = 0.85 * 2.2 ** rng.random() ** 2.5
     clean = _scene(crops, rng, size)
-    damaged = clean
+    dirty = clean
     if rng.random() > _CLEAN_CHANCE:
-        damaged = dusty(clean, rng, size, log_uniform(rng, 0.5, 2.5))
-    change = np.abs(damaged - clean).mean(axis=0)
+        dirty = dusty(clean, rng, size, log_uniform(rng, 0.5, 2.5))
+    change = np.abs(dirty - clean).mean(axis=0)
     grey = clean.mean(axis=0)
     detail = np.abs(grey - uniform_filter(grey, 7))
     harm = (0.4 + detail / 10).clip(0, 6) * (1 - change / _VISIBLE)
     worth = np.where(change > _VISIBLE, ((change - _VISIBLE) / 25).clip(0, 5), -harm)
-    return Example(
-        dust_input(_scanned(damaged, rng, size)), pixel_unshuffle(worth[None].astype(np.float32))
-    )
+    values = encode_dust(_scanned(dirty, rng, size)).values
+    return Example(values, pixel_unshuffle(worth[None].astype(np.float32)))
 
 
 def dust_loss(residual: Floats, example: Example) -> tuple[float, Floats]:
-    """The log of the logistic loss, with each pixel weighted by its worth; and its slope.
+    """Return the log of the logistic loss, with pixels weighted by worth, and its derivative.
 
     Like PSNR, the logarithm makes a crop that is nearly right count as much as a hopeless one.
     """
-    odds, worth = log_odds(residual), example.clean
+    odds, worth = ODDS_GAIN * residual[-4:], example.clean
     margins = np.where(worth > 0, -odds, odds)
     slope = np.zeros_like(residual)
     mean = float((np.abs(worth) * np.logaddexp(0, margins)).mean()) + _LOSS_FLOOR
@@ -63,7 +56,7 @@ def dust_loss(residual: Floats, example: Example) -> tuple[float, Floats]:
 
 
 def _scene(crops: Crops, rng: np.random.Generator, size: float) -> Floats:
-    """A photograph in colour, grey or sepia; softer where the scan is finer than the film."""
+    """Return a photograph in colour, grey or sepia; softer where the scan outresolves the film."""
     side = int(_SIDE / log_uniform(rng, 1, 2)) if rng.random() < 0.25 else _SIDE
     scene = np.moveaxis(recorrelate(crops.draw(rng, side)), 2, 0)
     if side < _SIDE:
@@ -90,7 +83,7 @@ def _scene(crops: Crops, rng: np.random.Generator, size: float) -> Floats:
 
 
 def _scanned(scan: Floats, rng: np.random.Generator, size: float) -> Floats:
-    """What the scanner and its software do to picture and dust alike."""
+    """Return the scan after what a scanner and its software do to picture and dust alike."""
     if rng.random() < 0.25:
         radius = rng.uniform(0.7, 1.5) * size**0.5
         scan = scan + rng.uniform(0.3, 1.3) * (scan - gaussian_filter(scan, (0, radius, radius)))

@@ -1,4 +1,4 @@
-"""Where training starts, which matters more than any other choice."""
+"""The weights that training starts from, which matter more than any other choice."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from dictrestore.core.arrays import Floats
 from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.pyramid import pixel_unshuffle
 
-# Colour planes are smoother than brightness, so their cosines count as this much finer.
+# Colour planes are smoother than brightness, so their DCT atoms count as this much finer.
 _COLOUR_FINENESS = 1.6
 _EXTRA_NORM = 0.7  # of the random atoms that make up the number, before the frame is tightened
 _NEW_NORM = 0.5  # of the atoms that are added to a trained cascade
@@ -22,10 +22,10 @@ def untrained_cascade(
     rng: np.random.Generator,
     side: int = 2,
 ) -> Cascade:
-    """Steps that each analyse in a tight frame, halve every code, and synthesise in that frame.
+    """Return steps that analyse in a tight frame, halve every code, and synthesise in it.
 
-    `widths` is the number of atoms at each level, and `levels` the level of each step. Sites are
-    `side` pixels square. A gate that starts as a threshold ends 0.2 dB worse.
+    `widths` is the number of atoms at each pyramid level, and `levels` the level of each step.
+    Sites are `side` pixels square. A gate that starts as a threshold ends 0.2 dB worse.
     """
     frames = {atoms: _tight_frame(channels, atoms, side, rng) for atoms in dict.fromkeys(widths)}
 
@@ -55,7 +55,7 @@ def regrown(
 
 
 def _widened(step: Step, atoms: int, conditioning: int) -> Step:
-    """New atoms analyse at random, alike in every step, and synthesise nothing."""
+    """Return the step with more atoms, which analyse at random and synthesise nothing."""
     old, values = step.analysis.shape
     new = atoms - old
     fresh = np.random.default_rng(0).normal(0, _NEW_NORM / values**0.5, (new, values))
@@ -70,12 +70,12 @@ def _widened(step: Step, atoms: int, conditioning: int) -> Step:
 
 
 def _tight_frame(channels: int, atoms: int, side: int, rng: np.random.Generator) -> Floats:
-    """(atoms, n): the smoothest cosines of each plane, and random atoms if there are too few."""
+    """Return (atoms, n): each plane's smoothest DCT atoms, and random ones if those run out."""
     size = 3 * side
-    cosines = np.kron(np.eye(channels), patch_dct_basis(size).T)
+    dct = np.kron(np.eye(channels), patch_dct_basis(size).T)
     fineness = np.hypot(*np.indices((size, size))).ravel()
     order = np.concatenate([fineness] + [fineness * _COLOUR_FINENESS] * (channels - 1)).argsort()
-    extra = rng.normal(0, _EXTRA_NORM / size, (max(atoms - len(cosines), 0), len(cosines)))
-    left, _, right = np.linalg.svd(np.vstack([cosines[order[:atoms]], extra]), full_matrices=False)
+    extra = rng.normal(0, _EXTRA_NORM / size, (max(atoms - len(dct), 0), len(dct)))
+    left, _, right = np.linalg.svd(np.vstack([dct[order[:atoms]], extra]), full_matrices=False)
     unshuffled = pixel_unshuffle((left @ right).reshape(-1, size, size), side).reshape(atoms, -1, 9)
     return unshuffled.swapaxes(1, 2).reshape(atoms, -1)

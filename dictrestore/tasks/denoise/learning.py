@@ -1,9 +1,11 @@
-"""Learning a cascade model from clean pictures.
+"""The learner of the method `cascade`: training for white noise on clean pictures.
 
-What a cascade model holds: steps for grey pictures, and perhaps others for colour.
+Such a model holds a cascade for grey pictures, and perhaps another for colour.
 """
 
+import math
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import msgspec
@@ -11,19 +13,27 @@ import numpy as np
 
 from dictrestore import contract
 from dictrestore.cascade import Cascade, Step
-from dictrestore.cascade.training.denoiser import Budget, train_denoiser
+from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
+from dictrestore.cascade.training.examples import CROP_SIDE, Crops, noisy_example, with_reductions
 from dictrestore.cascade.training.start import untrained_cascade
-from dictrestore.cascade.white import CHANNELS, cascade_names
+from dictrestore.cascade.white import CHANNELS, cascade_names, removed_noise
 from dictrestore.contract import Context, Learned, fill_unset
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model
+from dictrestore.core.threads import spans
 from dictrestore.imaging.pyramid import pixel_shuffle
 
 ITERATIONS_A_MINUTE = 1000  # roughly, on two cores
+_REDUCTIONS = (0.7, 0.5)  # each picture is trained on at these sizes too
+_MOST_HELD_OUT = 12  # strips
+_VALIDATION_SIGMA = 25.0  # on the 0-255 scale, unless the user gives one
+_MOST_LEVELS = 8  # the atoms of one more would be wider than a tile
 
 
 class CascadeParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of the method `cascade`; configs/cascade.yaml explains each."""
+
     passes: Annotated[int, msgspec.Meta(ge=1, le=8)] = contract.AUTO
     rounds: Annotated[int, msgspec.Meta(ge=2, le=1000)] = contract.AUTO
     steps: Annotated[int, msgspec.Meta(ge=1, le=63)] = contract.AUTO
@@ -33,7 +43,7 @@ class CascadeParams(contract.Params, frozen=True, kw_only=True):
 
 
 def resolve_learning(params: CascadeParams, context: Context) -> CascadeParams:
-    """A run that is timed has no set number of iterations."""
+    """Return the parameters with their defaults. A timed run has no set number of iterations."""
     params = fill_unset(params, steps=9, atoms=64, iterations=ITERATIONS_A_MINUTE)
     return msgspec.structs.replace(params, iterations=contract.AUTO) if context.minutes else params
 
@@ -46,26 +56,48 @@ def learn(images: Sequence[Floats], params: CascadeParams, context: Context) -> 
     arrays, info, losses = dict(context.arrays), dict[str, Any](), list[float]()
     for name, chosen in pictures.items():
         is_new = not any(key.startswith(name) for key in arrays)
-        trained = train_denoiser(
-            chosen,
-            _untrained(name, params, context) if is_new else Cascade.from_arrays(arrays, name),
-            budget=Budget(params.iterations, seconds),
-            rate=params.rate or _rate(params.iterations, seconds, is_new),
-            sigma=context.sigma or None,
-            seed=context.seed,
-            label=name,
+        start = _untrained(name, params, context) if is_new else Cascade.from_arrays(arrays, name)
+        kept, strips = _hold_out(chosen, CHANNELS[name])
+        crops = Crops(with_reductions(kept, _REDUCTIONS), CHANNELS[name])
+        draw = partial(noisy_example, crops, sigma=context.sigma or None)
+        rate = params.rate or _rate(params.iterations, seconds, is_new)
+        trained = train(
+            Descent(start, draw, BATCH, context.seed),
+            Schedule(rate, params.iterations, seconds),
+            name,
+            partial(_error, strips, context.sigma or _VALIDATION_SIGMA) if strips else None,
         )
         # Colour goes through the grey cascade better than through one that has barely begun.
         if not (trained.interrupted and is_new and name == "colour"):
             arrays |= trained.cascade.to_arrays(name)
             losses += trained.losses
             info[f"{name}_iterations"] = len(trained.losses)
-            if trained.held_out_psnr is not None:
-                info[f"{name}_held_out_psnr"] = trained.held_out_psnr
+            if trained.error:
+                info[f"{name}_held_out_psnr"] = 20 * math.log10(255 / trained.error)
         if trained.interrupted:
             info["stopped"] = "interrupted"
             break
     return Learned(arrays, info, objective=losses)
+
+
+def _hold_out(pictures: Sequence[Floats], channels: int) -> tuple[list[Floats], list[Floats]]:
+    """Return the pictures less a strip at the foot of a few of them, and those strips."""
+    tall = [index for index, each in enumerate(pictures) if each.shape[1] >= 3 * CROP_SIDE]
+    kept, strips = list(pictures), []
+    for group in spans(len(tall), -(-len(tall) // _MOST_HELD_OUT)) if tall else []:
+        index = tall[group.start]
+        kept[index], strip = np.split(pictures[index], [-CROP_SIDE], axis=1)
+        strips.append(strip if channels > 1 else strip[:1] / len(strip) ** 0.5)
+    return kept, strips
+
+
+def _error(strips: Sequence[Floats], sigma: float, cascade: Cascade) -> float:
+    """Return the geometric mean of the cascade's RMS errors on clean strips with noise added."""
+    rng, errors = np.random.default_rng(0), []
+    for clean in strips:
+        noise = sigma * rng.standard_normal(clean.shape, np.float32)
+        errors.append(np.square(noise - removed_noise(cascade, clean + noise, sigma)).mean())
+    return float(np.exp(np.log(errors).mean() / 2))
 
 
 def _untrained(name: str, params: CascadeParams, context: Context) -> Cascade:
@@ -75,12 +107,9 @@ def _untrained(name: str, params: CascadeParams, context: Context) -> Cascade:
 
 
 def _rate(iterations: int, seconds: float | None, is_new: bool) -> float:
-    """0.015 suits a minute's run and 0.005 twenty; a trained cascade needs only a nudge."""
+    """Return the peak rate: 0.015 suits a minute's run, 0.005 twenty, 0.001 a trained start."""
     minutes = seconds / 60 if seconds else iterations / ITERATIONS_A_MINUTE
     return 0.015 * max(minutes, 1) ** -0.37 if is_new else 0.001
-
-
-_MOST_LEVELS = 8  # the atoms of one more would be wider than a tile
 
 
 def check(model: Model) -> Mapping[str, Any]:
@@ -99,7 +128,7 @@ def check(model: Model) -> Mapping[str, Any]:
 
 
 def _stacks(model: Model, name: str) -> dict[str, int]:
-    """How the names of each stack of steps begin, and how many steps it must hold."""
+    """Return the prefix of each stack of a cascade's steps, and how many it must hold."""
     if f"{name}_levels" not in model.arrays:
         return {name: len(contract.model_array(model, f"{name}_coarse", 1))}
     levels = contract.model_array(model, f"{name}_levels", 1).tolist()
@@ -109,7 +138,7 @@ def _stacks(model: Model, name: str) -> dict[str, int]:
 
 
 def drawn_atoms(model: Model) -> Sequence[Floats]:
-    """The grey atoms that the last step of each level draws with, from the finest."""
+    """Return the grey synthesis atoms of each pyramid level's last step, from the finest."""
     steps, levels = Cascade.from_arrays(model.arrays, "grey")
     last = dict(zip(levels, steps, strict=True))
     return [

@@ -7,8 +7,9 @@ from PIL import Image
 
 import dictrestore
 from dictrestore.cascade import Cascade, Step, run_cascade
-from dictrestore.cascade.training import denoiser
+from dictrestore.cascade.training import descent
 from dictrestore.cascade.training.descent import Descent, orthogonalised
+from dictrestore.cascade.training.examples import Crops, jpeg_example
 from dictrestore.cascade.training.gradient import Example, loss_and_gradient
 from dictrestore.cascade.training.start import regrown, untrained_cascade
 from dictrestore.core.resources import SAMPLES
@@ -33,8 +34,8 @@ def problem(rng):
 
 def plain_loss(cascade, example):
     errors = (
-        example.damaged
-        - run_cascade(cascade, example.damaged, example.conditioning)
+        example.degraded
+        - run_cascade(cascade, example.degraded, example.conditioning)
         - example.clean
     )
     errors *= example.units
@@ -87,7 +88,7 @@ def test_training_denoises_another_picture_and_goes_on_from_a_model(colour, rng)
 
 def test_minutes_replace_iterations(run, save, colour, monkeypatch):
     clock = iter(range(10_000))
-    monkeypatch.setattr(denoiser, "monotonic", lambda: next(clock))
+    monkeypatch.setattr(descent, "monotonic", lambda: next(clock))
     save("a.png", colour)
     result = run(f"learn a.png -o m.npz {QUICKLY} --minutes 0.2 --atoms-png s.png --report -")
     info = dictrestore.load_model("m.npz").info
@@ -121,3 +122,12 @@ def test_a_model_of_the_wrong_shape_is_refused(name, grey, tmp_path):
     dictrestore.Model("cascade", arrays).save(tmp_path / "m.npz")
     with pytest.raises(dictrestore.InputError, match=r"m\.npz: damaged cascade model"):
         dictrestore.load_model(tmp_path / "m.npz")
+
+
+def test_the_error_of_a_jpeg_example_is_of_the_order_of_one_unit():
+    rng = np.random.default_rng(0)
+    picture = 128 + rng.normal(0, 3, (1, 96, 96)).cumsum(axis=2).astype(np.float32)
+    examples = [jpeg_example(Crops([picture], 1), rng) for _ in range(20)]
+    assert {each.degraded.shape for each in examples} == {(4, 64, 64)}
+    assert {each.dtype for example in examples for each in example[:2]} == {np.dtype(np.float32)}
+    assert 0.3 < np.median([np.std(each.degraded - each.clean) for each in examples]) < 3
