@@ -1,4 +1,4 @@
-"""What a picture or a model is, as we read it."""
+"""The facts that `inspect` shows of a picture or a model."""
 
 import json
 from collections import Counter
@@ -16,7 +16,7 @@ from dictrestore.core.threads import using_cores
 from dictrestore.files import formats
 from dictrestore.files.picture import Page, Picture, listing
 from dictrestore.imaging.nodata import absent_samples
-from dictrestore.pipeline.axes import as_given
+from dictrestore.pipeline.axes import as_given, with_axes
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.denoise.stacks.groups import noise_groups
@@ -30,7 +30,7 @@ _MOST_NOISES = 8  # each may take an estimate of its own
 
 
 def is_model(path: Path, wanted: bool = False) -> bool:
-    """A plain array may be either: it is a model if one is `wanted`, or its atoms have length 1."""
+    """Return whether a file is a model. A plain array is if `wanted`, or if it has unit atoms."""
     try:
         if formats.detect_format(path).name != "NPY":
             return False
@@ -44,6 +44,7 @@ def is_model(path: Path, wanted: bool = False) -> bool:
 
 
 def model_facts(model: Model) -> Iterator[Fact]:
+    """Yield a model's method, tasks, arrays, parameters and what learning measured."""
     method = get_method(model.method)
     yield "method", f"{model.method} ({method.summary})"
     solvers = {t: get_method(model.method, t).solvers.get(t) for t in method_tasks(model.method)}
@@ -55,12 +56,14 @@ def model_facts(model: Model) -> Iterator[Fact]:
 
 
 def training_facts(info: Mapping[str, Any]) -> Iterator[Fact]:
+    """Yield each entry of a model's `info`."""
     for name, value in info.items():
         yield name.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def picture_facts(plan: Plan, picture: Picture) -> Iterator[Fact]:
-    """The quick facts come first. `plan` is that of the `denoise` whose noise is described."""
+    """Yield what a picture holds, and last, as it is slow, the noise that `plan` would remove."""
+    picture = with_axes(picture, plan.request.axes)
     pages = picture.pages
     yield "format", picture.format + " (lossy)" * any(page.origin.lossy for page in pages)
     kinds = Counter(map(_kind, pages))
@@ -134,7 +137,7 @@ def _axes_facts(picture: Picture) -> Iterator[Fact]:
 
 
 def _noise_facts(plan: Plan, picture: Picture) -> Iterator[Fact]:
-    """One for each group of pages that `denoise` would give one noise."""
+    """Yield the noise of each group of pages that `denoise` would give one estimate."""
     groups = noise_groups(plan, picture)
     for group, measure in groups[:_MOST_NOISES]:
         found = measure()

@@ -1,7 +1,7 @@
 """Run independent jobs in several processes, or on a Dask cluster.
 
-Each executor yields (index, result) as jobs finish. `lost` gives the result of a job whose worker
-died.
+Each executor yields (index, result) as jobs finish. Its argument `lost` makes the result of a job
+whose worker died, from the job and the cause.
 """
 
 import logging
@@ -35,6 +35,7 @@ def run_in_processes(
     lost: Callable[[Job, str], Outcome],
     workers: int,
 ) -> Generator[tuple[int, Outcome], None, None]:
+    """Yield (index, `work(job)`) from `workers` new processes, which end with this one."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
 
@@ -95,14 +96,14 @@ def run_on_cluster(
     lost: Callable[[Job, str], Outcome],
     scheduler: str,
 ) -> Iterator[tuple[int, Outcome]]:
-    """`Cluster.run`, on a connection of its own."""
+    """Connect to the scheduler at an address, and yield what `Cluster.run` does."""
     with connected(scheduler) as cluster:
         yield from cluster.run(work, jobs, lost)
 
 
 @contextmanager
 def connected(scheduler: str) -> Iterator["Cluster"]:
-    """The cluster at an address, once it has a worker."""
+    """Connect to the scheduler at an address, and give its cluster once that has a worker."""
     try:
         import dask.config
         import dask.utils
@@ -132,7 +133,7 @@ def connected(scheduler: str) -> Iterator["Cluster"]:
 
 @dataclass(frozen=True)
 class _Call:
-    """Is made by unpickling it."""
+    """A call of `work(job)` that is made when it is unpickled."""
 
     work: Callable[[Any], Any]
     job: Any
@@ -142,7 +143,7 @@ class _Call:
 
 
 class Cluster:
-    """Runs jobs on Dask, and notices the faults that Dask would wait out for ever."""
+    """A Dask client that notices the faults which Dask would wait out for ever."""
 
     def __init__(self, client: Any, patience: float) -> None:
         self._client, self._patience, self._staffed = client, patience, time.monotonic()
@@ -153,7 +154,7 @@ class Cluster:
         jobs: Sequence[Job],
         lost: Callable[[Job, str], Outcome],
     ) -> Iterator[tuple[int, Outcome]]:
-        """The job of a lost worker goes to another, so `work` must be repeatable."""
+        """Yield (index, `work(job)`). A lost worker's job runs again, so must be repeatable."""
         waiting, threads = list(range(len(jobs)))[::-1], self.threads()
         pending: dict[int, Any] = {}
         sizes: dict[int, int] = {}
@@ -179,15 +180,17 @@ class Cluster:
                 yield index, outcome if cause is None else lost(jobs[index], cause)
 
     def threads(self) -> int:
-        """How many jobs its workers can run at once."""
+        """Return how many jobs its workers can run at once."""
         with suppress(Exception):  # each way of losing a connection has its own error
             return 0 if self.is_lost() else sum(self._client.nthreads().values())
         return 0
 
     def is_lost(self) -> bool:
+        """Return whether the connection to the scheduler has ended."""
         return self._client.status != "running"
 
     def fault(self) -> str | None:
+        """Return why no job can finish, or None if the cluster is working."""
         now = time.monotonic()
         if now > self._staffed + 1 and self.threads():
             self._staffed = now
@@ -199,7 +202,7 @@ class Cluster:
 
 
 def _collect(future: Any, cluster: Cluster, fault: str | None) -> tuple[Any, str | None]:
-    """A job's outcome, or the cause of its loss."""
+    """Return a job's outcome and None, or None and the cause of its loss."""
     if fault:
         return None, fault
     try:
@@ -212,7 +215,7 @@ def _collect(future: Any, cluster: Cluster, fault: str | None) -> tuple[Any, str
 
 @contextmanager
 def _holding_interrupts() -> Iterator[None]:
-    """Ctrl-C waits for the end of the block, and never reaches a process started within it."""
+    """Delay Ctrl-C to the end of the block, and keep it from any process started within it."""
     if not hasattr(signal, "pthread_sigmask"):  # Windows
         yield
         return

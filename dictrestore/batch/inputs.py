@@ -1,7 +1,4 @@
-"""Turn files, folders and globs into a list of input files.
-
-Find the mask or reference that goes with an input.
-"""
+"""Find the inputs that files, folders and globs name, and the mask or reference of each."""
 
 import os
 import re
@@ -23,6 +20,8 @@ _WILDCARD = re.compile(r"[*?[]")
 
 @dataclass(frozen=True)
 class Input:
+    """One file to work on."""
+
     path: Path
     relative: Path  # where it goes within an output folder
     named: bool = False  # given by its own name, not found in a folder or by a glob
@@ -31,11 +30,11 @@ class Input:
 def find_inputs(
     arguments: Sequence[str], recursive: bool, excluded: Sequence[Path] = ()
 ) -> list[Input]:
-    """The files that `arguments` name, each once.
+    """Return the files that `arguments` name, each once.
 
-    Folders and globs pass over hidden files, other than images, our own outputs unless the glob
-    spells their tag, and whatever is, or lies within, one of `excluded`. A folder that cannot be
-    read counts as an input, so that it fails as a file would, and the rest goes on.
+    Folders and globs pass over hidden files, files that are not images, our own outputs unless the
+    glob spells their tag, and whatever is, or lies within, one of `excluded`. A folder that cannot
+    be read counts as an input, so that it fails as a file would, and the rest goes on.
     """
     found: dict[Path, Input] = {}
     for argument in arguments:
@@ -60,7 +59,7 @@ def find_inputs(
 
 
 def real_path(path: Path) -> Path:
-    """One spelling for each file, for comparing paths."""
+    """Return the one spelling of a path by which files are compared."""
     return Path(os.path.normcase(os.path.realpath(path)))
 
 
@@ -69,12 +68,13 @@ def _is_image(path: Path) -> bool:
 
 
 def _is_folder(path: Path) -> bool:
-    """A Zarr store is one input, which fails by name. Path.is_dir raises on a locked folder."""
+    """Return whether it is a folder. A Zarr store is not: it is one input, which fails by name."""
+    # Path.is_dir would raise on a locked folder.
     return os.path.isdir(path) and not is_zarr(path)  # noqa: PTH112
 
 
 def _entries(folder: Path) -> list[Path] | None:
-    """None if it cannot be listed, or nothing in it could be opened."""
+    """Return a folder's sorted contents, or None if they cannot be listed or opened."""
     try:
         os.stat(os.path.join(folder, "."))  # noqa: PTH116, PTH118  (Path would drop the dot)
         return sorted(folder.iterdir())
@@ -83,7 +83,7 @@ def _entries(folder: Path) -> list[Path] | None:
 
 
 def _split_pattern(pattern: Path) -> tuple[Path, Sequence[str]]:
-    """The folder that a glob starts from, and the rest. One that exists is meant as it is spelt."""
+    """Return the folder that a glob starts from, and the rest. One that exists is no pattern."""
     root, parts = Path(), list(pattern.parts)
     while len(parts) > 1 and (not _WILDCARD.search(parts[0]) or _is_folder(root / parts[0])):
         root /= parts.pop(0)
@@ -149,7 +149,7 @@ def _select(
 
 
 def _is_wanted(name: str, pattern: str) -> bool:
-    """An earlier output is, only if the pattern would not match it without its tag."""
+    """Return false for an earlier output, unless the pattern matches it only by its tag."""
     ours = _OUR_OUTPUT.search(name)
     if ours is None:
         return True
@@ -159,7 +159,10 @@ def _is_wanted(name: str, pattern: str) -> bool:
 
 
 def companion_finder(path: Path | None, kind: str) -> Callable[[Input], Path | None]:
-    """A function giving `path` itself or, if that is a folder, its image with the input's stem."""
+    """Return a function that gives an input's mask or reference, which errors call a `kind`.
+
+    That is `path` itself or, if `path` is a folder, the image in it that has the input's stem.
+    """
     if path is not None and not path.exists():
         raise InputError(f"{path}: no such {kind} file or folder")
 

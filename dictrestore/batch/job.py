@@ -9,7 +9,6 @@ from pathlib import Path
 
 from dictrestore.batch.by_products import mask_picture, write_mask, write_psf
 from dictrestore.batch.options import Batch
-from dictrestore.batch.previewing import file_previews
 from dictrestore.batch.scoring import reference_pixels, scale_warnings, score
 from dictrestore.core.arrays import Mask
 from dictrestore.core.atomic import prepare_output
@@ -24,6 +23,7 @@ from dictrestore.pipeline.depth import blank_at_depth
 from dictrestore.pipeline.pictures import as_requested, restore_picture
 from dictrestore.pipeline.pieces import Spread, one_by_one
 from dictrestore.pipeline.request import DEPTHS, Plan
+from dictrestore.reports.previews import file_previews
 from dictrestore.reports.report import Result
 from dictrestore.tasks.inpaint.mask_rules import ruled_mask
 from dictrestore.tasks.inpaint.masks import masks_and_doubt, painted_mask
@@ -117,6 +117,7 @@ def _run(job: Job, spread: Spread) -> Result:
         objective=first.objective or None,
         method_ran=any(each.method_ran for each in restored.pages),
         used=restored.used,
+        assumed=first.assumed,
         previews=previews,
     )
 

@@ -22,6 +22,8 @@ _LONGEST_NAME = 255  # bytes, on nearly every file system
 
 @dataclass(frozen=True)
 class Output:
+    """Where the result of one input goes, and in what format."""
+
     source: Input
     path: Path
     format: str | None  # None keeps the input's
@@ -65,13 +67,14 @@ def plan_outputs(
 
 
 def is_folder_name(name: str) -> bool:
+    """Return whether a name that was typed means a folder, which need not exist yet."""
     return name.endswith(("/", os.sep)) or not Path(name).suffix or os.path.isdir(name)  # noqa: PTH112
 
 
 def plan_by_products(
     inputs: Sequence[Input], name: str, flag: str, extension: Callable[[Input], str]
 ) -> list[Path]:
-    """Where the mask or PSF of each input is saved: the file `name`, or a file in that folder."""
+    """Return where the by-product `flag` of each input goes: the file `name`, or that folder."""
     if name == "-":
         raise UsageError(f"{option(flag)} takes a file or a folder, not stdout")
     if not is_folder_name(name):
@@ -90,6 +93,7 @@ def plan_by_products(
 
 
 def refuse_existing(paths: Sequence[Path], remedy: str) -> None:
+    """Raise UsageError, which advises the options in `remedy`, if any of `paths` exists."""
     existing = [path for path in paths if os.path.lexists(path)]
     if existing:
         others = f" (and {len(existing) - 1} more)" if len(existing) > 1 else ""
@@ -97,7 +101,7 @@ def refuse_existing(paths: Sequence[Path], remedy: str) -> None:
 
 
 def refuse_replacing(written: Sequence[Path], needed: Sequence[Path]) -> None:
-    """Reports and other by-products must not replace what the call reads, or its outputs."""
+    """Raise UsageError if a file to be `written` is one that the call reads or outputs."""
     if not written:
         return
     identity = _identities([*written, *needed])
@@ -133,7 +137,7 @@ def _renamed(path: Path, tag: str, extension: str) -> Path:
 
 
 def _identities(paths: Sequence[Path]) -> dict[Path, str]:
-    """For each path a name that two share only if they would be one file."""
+    """Return for each path a name that two share only if they would be one file."""
     real = {path: real_path(path) for path in paths}
     spellings: dict[str, set[Path]] = {}
     for each in real.values():
@@ -150,7 +154,7 @@ def _folded(path: Path) -> str:
 
 
 def _ignores_case(folder: Path) -> bool:
-    """It depends on the disk, not on the system, so try it where the folder is or will be."""
+    """Return whether names in a folder ignore letter case. That depends on the disk, so try it."""
     existing = next(each for each in (folder, *folder.parents) if os.path.lexists(each))
     try:
         with tempfile.NamedTemporaryFile(prefix=".dictrestore-", dir=existing) as probe:

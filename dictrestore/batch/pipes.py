@@ -27,6 +27,7 @@ class Pipes:
     stdout: Path | None = None  # the folder that its file goes to
 
     def worded(self, message: str) -> str:
+        """Return a message with "stdin" in place of the name of its temporary file."""
         return message.replace(str(self.stdin), "stdin") if self.stdin else message
 
     def finish(self, result: Result) -> Result:
@@ -42,11 +43,13 @@ class Pipes:
 
 
 def writes_to_stdout(names: Sequence[str], out: str | None) -> bool:
+    """Return whether a call with these inputs and this output sends its picture to stdout."""
     return out == STREAM or (out is None and STREAM in names)
 
 
 @contextmanager
 def piped(names: Sequence[str], batch: Batch) -> Iterator[Pipes]:
+    """Give the call with temporary files for its streams. Raise UsageError if they cannot work."""
     if batch.out == "/dev/stdout":
         raise UsageError(f"to write to stdout, give {option('output', STREAM)}")
     reads, writes = STREAM in names, writes_to_stdout(names, batch.out)
@@ -73,7 +76,7 @@ def piped(names: Sequence[str], batch: Batch) -> Iterator[Pipes]:
 
 
 def read_from(names: Sequence[str]) -> AbstractContextManager[Pipes]:
-    """`piped` for a call that writes no picture."""
+    """Return `piped` for a call that writes no picture."""
     return piped(names, Batch(out=os.devnull))
 
 

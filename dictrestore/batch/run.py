@@ -1,14 +1,15 @@
 """Plan a whole batch, then run it."""
 
 import os
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NoReturn
 
-from dictrestore.batch import executors
 from dictrestore.batch.by_products import plan_saved_masks, psf_format
+from dictrestore.batch.executors import Cluster, connected, run_in_processes
 from dictrestore.batch.inputs import companion_finder, find_inputs, real_path
 from dictrestore.batch.job import Job, run_job
 from dictrestore.batch.options import Batch
@@ -20,16 +21,24 @@ from dictrestore.batch.outputs import (
     refuse_existing,
     refuse_replacing,
 )
-from dictrestore.batch.spreading import over_cluster, over_processes
-from dictrestore.core.errors import InputError, option
+from dictrestore.core.errors import DictrestoreError, InputError, option
+from dictrestore.core.progress import tracked
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.formats import detect_format
+from dictrestore.pipeline.pieces import Piece, Restoration, one_by_one
 from dictrestore.pipeline.request import Plan
 from dictrestore.reports.report import Result
 from dictrestore.tasks.deblur.psfs import psf_file
 
 # A larger file keeps every core busy by itself, and several at once would multiply the memory.
 _SMALL_FILE_BYTES = 1 << 20
+# The same holds for the pieces of one picture.
+_SMALL_PIECE_VALUES = 1 << 20
+# Less than this is done before the processes have started.
+_FEWEST_VALUES = 1 << 19
+
+Done = Iterable[tuple[int, Iterable[Restoration]]]
+Outcome = list[Restoration] | DictrestoreError
 
 
 def plan_batch(names: Sequence[str], batch: Batch, plan: Plan) -> list[Job | Result]:
@@ -117,20 +126,20 @@ def run_batch(
     if not jobs:
         return
     if scheduler:
-        with executors.connected(scheduler) as cluster:
+        with connected(scheduler) as cluster:
             yield from _on_cluster(jobs, cluster)
         return
     cores = next(iter(jobs.values())).plan.request.jobs or allowed_cores()
     small = [index for index, job in jobs.items() if _is_small(job.input)]
     if cores > 1 and len(small) >= 2 * cores:
         sent = [_with_cores(jobs.pop(index), 1) for index in small]
-        for position, result in executors.run_in_processes(run_job, sent, _lost, cores):
+        for position, result in run_in_processes(run_job, sent, _lost, cores):
             yield small[position], result
     for index, job in jobs.items():
         yield index, run_job(job, partial(over_processes, cores))
 
 
-def _on_cluster(jobs: dict[int, Job], cluster: executors.Cluster) -> Iterator[tuple[int, Result]]:
+def _on_cluster(jobs: dict[int, Job], cluster: Cluster) -> Iterator[tuple[int, Result]]:
     """Each file goes to a worker. With too few files for that, stacks are shared out in pieces."""
     are_few = len(jobs) < cluster.threads()
     shared = [index for index, job in jobs.items() if are_few and _may_be_a_stack(job.input)]
@@ -171,3 +180,38 @@ def _for_cluster(job: Job) -> Job:
 
 def _lost(job: Job, cause: str) -> Result:
     return job.failed(f"{job.input}: {cause}")
+
+
+def over_processes(processes: int, plan: Plan, pieces: Sequence[Piece]) -> Done:
+    """Many small pieces go to up to `processes`; others are done here, one at a time."""
+    sizes, workers = [piece.values for piece in pieces], min(processes, len(pieces) // 2)
+    if workers < 2 or max(sizes) > _SMALL_PIECE_VALUES or sum(sizes) < _FEWEST_VALUES:
+        yield from one_by_one(plan, pieces)
+        return
+    on_one_core = partial(_restore, plan.with_jobs(1))
+    with closing(run_in_processes(on_one_core, pieces, _lost_piece, workers)) as running:
+        yield from _checked(running, len(pieces))
+
+
+def over_cluster(cluster: Cluster, plan: Plan, pieces: Sequence[Piece]) -> Done:
+    """Each piece takes one worker thread, and carries its pixels with it."""
+    on_a_worker = partial(_restore, plan.with_jobs(plan.request.jobs or 1))
+    return _checked(cluster.run(on_a_worker, pieces, _lost_piece), len(pieces))
+
+
+def _restore(plan: Plan, piece: Piece) -> Outcome:
+    try:
+        return list(piece.results(plan))
+    except DictrestoreError as error:  # the picture's fault, which a cluster would call its own
+        return error
+
+
+def _checked(outcomes: Iterable[tuple[int, Outcome]], total: int) -> Done:
+    for position, outcome in tracked(outcomes, "parts", total):
+        if isinstance(outcome, DictrestoreError):
+            raise outcome
+        yield position, outcome
+
+
+def _lost_piece(_: object, cause: str) -> NoReturn:
+    raise InputError(cause)

@@ -20,7 +20,7 @@ _SAMPLED_ROWS = 256
 
 
 def reference_pixels(clean: Page, page: Page, enlargement: Enlargement, path: Path | None) -> Page:
-    """The reference in the page's units, or an error if it does not line up with the result."""
+    """Return the reference in the page's units. Raise InputError unless it fits the result."""
     height, width, channels = page.colour_samples.shape
     scale = math.ceil(enlargement(height, width)[0] / height)
     height, width = enlargement(height, width)
@@ -45,7 +45,7 @@ def reference_pixels(clean: Page, page: Page, enlargement: Enlargement, path: Pa
 
 
 def scale_warnings(after: Page, clean: Page | None, path: Path | None) -> list[str]:
-    """If the reference's levels and their spread are both many times the result's, or a part."""
+    """Return a warning if the mean and spread of either page are many times those of the other."""
     if clean is None:
         return []
     rows = slice(None, None, max(len(clean.pixels) // _SAMPLED_ROWS, 1))
@@ -70,7 +70,7 @@ def scale_warnings(after: Page, clean: Page | None, path: Path | None) -> list[s
 def score(
     before: Page, after: Page, clean: Page | None, data_range: float | None
 ) -> tuple[float | None, ...]:
-    """PSNR and SSIM before, then after. An enlargement is compared with bicubic's.
+    """Return PSNR and SSIM before, then after. For an enlargement, "before" is bicubic.
 
     Samples that the result or the reference lacks are left out of PSNR, and are equal for SSIM.
     """

@@ -1,4 +1,8 @@
-"""Parse, call, print. Modules here import the heavy layers late, so that help is quick."""
+"""Flags in, text out. Start at `commands`, which declares flags, and `restoring`, which runs them.
+
+`app` lists the commands and turns errors into exit statuses. The modules that it imports load the
+lower layers only inside functions, so that help and completion do not wait for numpy.
+"""
 
 from dictrestore.cli.app import main
 

@@ -1,18 +1,35 @@
-"""The command, and its exit statuses."""
+"""The entry point: the table of commands, the exit statuses, and the settings of the process."""
 
+import atexit
+import ctypes
+import gc
+import os
 import signal
 import sys
 from collections.abc import Sequence
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import Any
 
 import typer
 
 from dictrestore import __version__
-from dictrestore.cli import bench, deblur, denoise, inpaint, inspect, learn, methods, superres
+from dictrestore.cli import bench, commands, deblur, inspect, learn
 from dictrestore.cli.console import complain, examples
-from dictrestore.cli.options import RestoringFlags, as_command
-from dictrestore.cli.process import tune_process
+from dictrestore.cli.options import Flags, flag
 from dictrestore.core.errors import DictrestoreError, UsageError
+
+_COMMANDS: dict[str, type[Flags]] = {
+    "denoise": commands.Denoise,
+    "inpaint": commands.Inpaint,
+    "superres": commands.Superres,
+    "deblur": deblur.Command,
+    "inspect": inspect.Inspect,
+    "learn": learn.Command,
+    "bench": getattr(bench, "Command", None) or vars(bench)["command"],
+    "methods": inspect.Methods,
+}
+# Parameters of glibc's mallopt, as numbered in <malloc.h>.
+_TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
 app = typer.Typer(
     name="dictrestore",
@@ -27,18 +44,10 @@ app = typer.Typer(
 )
 
 
-def _restore_files(flags: RestoringFlags) -> int:
-    from dictrestore.cli.restoring import restore_files
-
-    return restore_files(flags)
-
-
-for _module in (denoise, inpaint, superres, deblur, inspect, learn, bench, methods):
-    if _flags := getattr(_module, "Command", None):
-        _command = as_command(_flags, getattr(_flags, "run", _restore_files))
-    else:
-        _command = _module.command
-    app.command(_module.__name__.rpartition(".")[2], epilog=_module.EXAMPLES)(_command)
+for _name, _flags in _COMMANDS.items():
+    _former = sys.modules[_flags.__module__]
+    _epilog = getattr(_former, "EXAMPLES", None) or examples(*_flags.examples)
+    app.command(_name, epilog=_epilog)(getattr(_former, "command", None) or _flags.as_function())
 
 
 def _show_version(wanted: bool) -> None:
@@ -47,15 +56,11 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
+_VERSION = flag("--version", "Show the version and exit.", callback=_show_version, is_eager=True)
+
+
 @app.callback()
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option(
-            "--version", callback=_show_version, is_eager=True, help="Show the version and exit."
-        ),
-    ] = False,
-) -> None:
+def _root(version: bool = _VERSION) -> None:
     """Denoise, deblur, inpaint and enlarge images with learned dictionaries.
 
     Exit status: 0 done; 1 an input failed, or bench found a regression; 2 a wrong call or
@@ -64,7 +69,7 @@ def _root(
 
 
 def _without_types(group: Any) -> Any:
-    """Newer versions of typer show each argument's Python type, which means nothing to a user."""
+    """Hide each argument's Python type, which newer versions of typer show in help."""
     for command in group.commands.values():
         for each in command.params:
             if each.param_type_name == "argument":
@@ -78,10 +83,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        command = _without_types(typer.main.get_command(app))
-        status = (
-            command.main(list(arguments) or ["--help"], "dictrestore", standalone_mode=False) or 0
-        )
+        run = _without_types(typer.main.get_command(app)).main
+        status = run(list(arguments) or ["--help"], "dictrestore", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except DictrestoreError as error:
@@ -105,3 +108,25 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if status == 130:
         complain("interrupted")
     return status
+
+
+def tune_process() -> None:
+    """Make the settings that save time but that a library must leave to its caller.
+
+    Call it before numpy is imported.
+    """
+    # We run our own threads; BLAS's would only spin while numpy loads.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage; collecting among them is a tenth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # and so is the last collection, on the way out
+    with suppress(AttributeError, OSError, ValueError):  # not every system has glibc
+        if os.confstr("CS_GNU_LIBC_VERSION"):
+            _keep_freed_memory(ctypes.CDLL(None))
+
+
+def _keep_freed_memory(libc: ctypes.CDLL) -> None:
+    """Let each tile reuse the last one's memory, which the kernel would otherwise wipe anew."""
+    libc.mallopt(_MMAP_THRESHOLD, 31 << 20)
+    libc.mallopt(_TRIM_THRESHOLD, 512 << 20)
+    libc.mallopt(_ARENA_MAX, 1)  # or each thread would keep its own; numpy allocates under the GIL

@@ -1,30 +1,28 @@
-"""Everything that reaches the terminal."""
+"""Everything that reaches the terminal: lines, tables, progress bars and complaints."""
 
 import sys
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import Any, TextIO
 
 from dictrestore.core.errors import MARK
 from dictrestore.core.progress import watching
-from dictrestore.reports.text import printable
-
-if TYPE_CHECKING:
-    from dictrestore.reports.report import Table
+from dictrestore.reports.report import Table, printable
 
 
 def examples(*commands: str) -> str:
-    """The closing paragraph of a help text; \\b stops it from being rewrapped."""
+    """Return the closing paragraph of a help text, which \\b stops from being rewrapped."""
     return "\b\nExamples:\n" + "\n".join(f"  dictrestore {command}" for command in commands)
 
 
 def as_flags(message: str) -> str:
-    """A message from a lower layer, with each option that it marks spelled as a flag."""
+    """Return a message from a lower layer with each option that it marks spelled as a flag."""
     return MARK.sub(lambda m: f"--{m['name'].replace('_', '-')} {m['value']}".rstrip(), message)
 
 
 def complain(message: str, kind: str = "error") -> None:
+    """Print an error or a warning on stderr, as one line."""
     if sys.stderr:  # None if it was closed
         _write(f"{kind}: {as_flags(message)}", sys.stderr)
 
@@ -38,14 +36,16 @@ class Console:
 
     @property
     def _stream(self) -> TextIO | None:
-        """None if it was closed."""
+        """Return the stream to print on, or None if it was closed."""
         return sys.stderr if self.stdout_is_taken else sys.stdout
 
     def say(self, line: str) -> None:
+        """Print one line, unless quiet."""
         if self._stream and not self.quiet:
             _write(line, self._stream)
 
-    def show(self, table: "Table") -> None:
+    def show(self, table: Table) -> None:
+        """Print a table, unless quiet or it has no rows."""
         if self.quiet or not (table.rows and self._stream):
             return
         import rich.box
@@ -60,16 +60,15 @@ class Console:
             pad_edge=False,
         )
         for index, column in enumerate(table.columns):
-            drawn.add_column(
-                column, justify="left" if index < table.labels else "right", overflow="fold"
-            )
+            is_name = index < table.labels
+            drawn.add_column(column, justify="left" if is_name else "right", overflow="fold")
         for row in table.rows:
             drawn.add_row(*(Text(printable(cell)) for cell in row))
         width = None if self._stream.isatty() else 200
         rich.console.Console(file=self._stream, width=width).print(drawn)
 
     def progress(self) -> AbstractContextManager[None]:
-        """Show bars for long loops within the block, on a terminal."""
+        """Return a context in which long loops show bars, if stderr is a terminal."""
         return watching(_bar if sys.stderr and sys.stderr.isatty() and not self.quiet else None)
 
 

@@ -1,228 +1,220 @@
-"""The flags that subcommands share.
+"""How a command declares its flags, and the flags that several commands share.
 
-A subcommand is a dataclass of its flags, and `as_command` hands it to typer. A flag
-fills the field of the same name in `pipeline.request.Request` or `batch.options.Batch`.
+A command is a subclass of `Flags` whose annotated attributes are made by `flag`. Each fills the
+field of the same name in `pipeline.request.Request` or `batch.options.Batch`.
 """
 
 import inspect
-from collections.abc import Callable
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
 from typer import Argument, Option
+from typer.models import ParameterInfo
 
 from dictrestore.core.limits import MAX_PIXELS
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks.methods import PRESETS, method_names
 
 
-def method_option(task: Task) -> Any:
+def flag(usage: str, text: str, default: Any = None, among: Sequence[str] = (), **more: Any) -> Any:
+    """Return a flag declared by its usage, such as "--jobs -j N", and its help text.
+
+    With no word for a value it is a switch, and with no dash a positional argument. The shell
+    completes the values in `among`. `more` goes to typer.
+    """
+    names = [word for word in usage.split() if word.startswith("-")]
+    value = usage.split()[len(names) :]
+    more |= {"help": text, "autocompletion": (lambda: list(among)) if among else None}
+    if not names:
+        return Argument(default, metavar=usage, show_default=bool(default), **more)
+    return Option(default if value else False, *names, metavar="".join(value) or None, **more)
+
+
+def method_flag(task: Task) -> Any:
+    """Return `--method`, with the methods that can do `task`."""
     names = method_names(task.name)
     text = f"{', '.join(names)}. Default: {task.default_method}, or the model's. "
-    text += "`dictrestore methods` describes them."
-    return Option("--method", metavar="NAME", help=text, autocompletion=lambda: names)
+    return flag("--method NAME", text + "`dictrestore methods` describes them.", among=names)
 
 
-def sigma_option(meaning: str) -> Any:
+def sigma_flag(meaning: str) -> Any:
+    """Return `--sigma`, whose help ends with what it means to one task."""
     units = "in the file's own units (0-255 at 8 bits, 0-65535 at 16), or N% of the data range"
-    return Option(
-        "--sigma", metavar="S", help=f"Standard deviation of the noise, {units}. {meaning}"
+    return flag("--sigma S", f"Standard deviation of the noise, {units}. {meaning}")
+
+
+def saving_flag(name: str, what: str) -> Any:
+    """Return `--save-NAME`, which writes one of `batch.by_products`."""
+    return flag(f"--save-{name} PATH", f"Write {what}: a file, or a folder for several inputs.")
+
+
+ATOMS_PNG = flag("--atoms-png FILE", "Draw the model's atoms, its learned patterns, as a PNG.")
+SCHEDULER = flag("--scheduler ADDRESS", "Run on this Dask cluster, which shares the file system.")
+
+
+class Flags:
+    """The parsed flags of a command, whose help is the docstring. None means not given."""
+
+    examples: ClassVar[Sequence[str]] = ()
+
+    def run(self) -> int:
+        """Do the command, and return its exit status."""
+        raise NotImplementedError
+
+    def given(self, declared: type[Any]) -> dict[str, Any]:
+        """Return the flags that were given and are fields of the dataclass `declared`."""
+        values = {each.name: getattr(self, each.name, None) for each in fields(declared)}
+        values.pop("task", None)
+        return {name: v for name, v in values.items() if v is not None and v is not False}
+
+    @classmethod
+    def as_function(cls) -> Callable[..., int]:
+        """Return a function for typer that takes these flags, inherited ones last, and runs."""
+
+        def command(**given: Any) -> int:
+            flags = object.__new__(cls)
+            vars(flags).update(given)
+            return flags.run()
+
+        kinds: dict[str, Any] = {}
+        for each in cls.__mro__:
+            kinds |= {k: v for k, v in inspect.get_annotations(each).items() if k not in kinds}
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        parameters = [
+            inspect.Parameter(name, keyword, default=getattr(cls, name), annotation=kinds[name])
+            for name in sorted(kinds, key=lambda name: name != "out")
+            if isinstance(getattr(cls, name, None), ParameterInfo)
+            or hasattr(kinds[name], "__metadata__")
+        ]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__doc__ = cls.__doc__
+        return command
+
+
+class ReadingFlags(Flags):
+    """The flags that say how to read a picture."""
+
+    nodata: float | None = flag(
+        "--nodata VALUE",
+        "Pixels of this value, like NaN, hold no measurement: they are never read, and stay. "
+        "Default: the file's own.",
+    )
+    axes: str | None = flag(
+        "--axes LETTERS",
+        "One letter for each axis, such as ZYX or YXC: Y, X, Z (depth), T (time), "
+        "C (channels or bands), S (colours), Q (unknown). Default: the file's own.",
+    )
+    max_pixels: int = flag(
+        "--max-pixels N", "Refuse an input or output with more pixels.", MAX_PIXELS, min=1
     )
 
 
-def _text(flag: str, metavar: str, text: str, *short: str, **more: Any) -> Any:
-    return Option(flag, *short, metavar=metavar, help=text, **more)
+class RunningFlags(Flags):
+    """The flags of every command that does long work and reports on it."""
 
-
-Reports = Annotated[
-    list[str] | None,
-    _text(
-        "--report",
-        "FILE",
+    reports: list[str] | None = flag(
+        "--report FILE",
         "Write a .json, .csv, .md or .html report; repeatable. - is JSON on stdout.",
-    ),
-]
-Jobs = Annotated[
-    int | None,
-    _text(
-        "--jobs",
-        "N",
-        "Cores to use. Default: all that are allowed; 1 for each cluster job.",
-        "-j",
-        min=1,
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    _text("--scheduler", "ADDRESS", "Run on this Dask cluster, which shares the file system."),
-]
-Nodata = Annotated[
-    float | None,
-    _text(
-        "--nodata",
-        "VALUE",
-        "Pixels of this value, like NaN, hold no measurement: they are never read, and stay. "
-        "Default: the file's own.",
-    ),
-]
-Axes = Annotated[
-    str | None,
-    _text(
-        "--axes",
-        "LETTERS",
-        "One letter for each axis, such as ZYX or YXC: Y, X, Z (depth), T (time), "
-        "C (channels or bands), S (colours), Q (unknown). Default: the file's own.",
-    ),
-]
-MaxPixels = Annotated[
-    int, _text("--max-pixels", "N", "Refuse an input or output with more pixels.", min=1)
-]
-AtomsPng = Annotated[
-    Path | None,
-    _text("--atoms-png", "FILE", "Draw the model's atoms, the patterns that it learned, as a PNG."),
-]
-Quiet = Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")]
+    )
+    jobs: int | None = flag(
+        "--jobs -j N", "Cores to use. Default: all that are allowed; 1 for each cluster job.", min=1
+    )
+    quiet: bool = flag("--quiet -q", "Print only warnings and errors.")
 
 
-@dataclass(frozen=True, kw_only=True)
-class TaskFlags:
-    """The flags of every task. None stands for a flag that was not given."""
+class InputFlags(ReadingFlags, RunningFlags):
+    """The flags of every command that makes files from the user's pictures."""
+
+    inputs: list[str] | None = flag("INPUT", "Image files, folders or globs; - is stdin.")
+    recursive: bool = flag("--recursive -r", "Look in folders within folders.")
+    overwrite: bool = flag("--overwrite", "Replace outputs that exist.")
+    skip_existing: bool = flag("--skip-existing", "Leave outputs that exist: resumes a batch.")
+    seed: int | None = flag("--seed N", "Seeds the random choices, so runs repeat. Default: 0.")
+    data_range: float | None = flag(
+        "--data-range SPAN",
+        "The span from black to white, in the file's units. "
+        "Default: 255 at 8 bits, else taken from the pixels.",
+    )
+
+
+class TaskFlags(InputFlags):
+    """The flags of every command that does one task, by a method of the user's choice."""
 
     task: ClassVar[Task]
 
-    inputs: Annotated[
-        list[str] | None,
-        Argument(
-            metavar="INPUT", help="Image files, folders or globs; - is stdin.", show_default=False
-        ),
-    ] = None
-    preset: Annotated[
-        str | None,
-        _text(
-            "--preset",
-            "|".join(PRESETS),
-            "Quicker or better. A method that has no such preset says so.",
-            autocompletion=lambda: list(PRESETS),
-        ),
-    ] = None
-    config: Annotated[
-        Path | None, _text("--config", "FILE.yaml", "Read the method's parameters from a file.")
-    ] = None
-    settings: Annotated[
-        list[str] | None,
-        _text(
-            "--set",
-            "KEY=VALUE",
-            "Set a parameter; repeatable. Flags beat --set, which beats --config.",
-        ),
-    ] = None
-    print_config: Annotated[
-        bool, Option("--print-config", help="Print the resulting config as YAML and exit.")
-    ] = False
-    model: Annotated[
-        Path | None,
-        _text(
-            "--model",
-            "FILE",
-            "Use a model from `dictrestore learn` (.npz), which implies its method, or a "
-            "dictionary from scikit-learn or SPAMS (.npy).",
-        ),
-    ] = None
-    data_range: Annotated[
-        float | None,
-        _text(
-            "--data-range",
-            "SPAN",
-            "The span from black to white, in the file's units. "
-            "Default: 255 at 8 bits, else taken from the pixels.",
-        ),
-    ] = None
-    nodata: Nodata = None
-    axes: Axes = None
-    reports: Reports = None
-    recursive: Annotated[
-        bool, Option("--recursive", "-r", help="Look in folders within folders.")
-    ] = False
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False
-    skip_existing: Annotated[
-        bool, Option("--skip-existing", help="Leave outputs that exist: resumes a batch.")
-    ] = False
-    max_pixels: MaxPixels = MAX_PIXELS
-    jobs: Jobs = None
-    seed: Annotated[
-        int | None,
-        _text("--seed", "N", "Seeds the random choices, so that runs repeat. Default: 0."),
-    ] = None
-    quiet: Quiet = False
-
-    def given(self, declared: type[Any]) -> dict[str, Any]:
-        """The flags that were given and are fields of the dataclass `declared`."""
-        names = {each.name for each in fields(declared)}
-        values = {name: value for name, value in vars(self).items() if name in names}
-        return {name: v for name, v in values.items() if v is not None and v is not False}
+    preset: str | None = flag(
+        "--preset " + "|".join(PRESETS),
+        "Quicker or better. A method that has no such preset says so.",
+        among=PRESETS,
+    )
+    config: Path | None = flag("--config FILE.yaml", "Read the method's parameters from a file.")
+    settings: list[str] | None = flag(
+        "--set KEY=VALUE", "Set a parameter; repeatable. Flags beat --set, which beats --config."
+    )
+    print_config: bool = flag("--print-config", "Print the resulting config as YAML and exit.")
+    model: Path | None = flag(
+        "--model FILE",
+        "Use a model from `dictrestore learn` (.npz), which implies its method, or a "
+        "dictionary from scikit-learn or SPAMS (.npy).",
+    )
 
 
-@dataclass(frozen=True, kw_only=True)
-class RestoringFlags(TaskFlags):
-    """The flags of every task that writes pictures."""
+class OutputFlags(InputFlags):
+    """The flags of every command that writes pictures."""
 
-    out: Annotated[
-        str | None,
-        _text(
-            "--output",
-            "OUT",
-            "A file for one input, else a folder that mirrors the inputs; - is stdout. "
-            "Default: beside each input, under a new name.",
-            "-o",
-        ),
-    ] = None
-    format: Annotated[
-        str | None,
-        _text("--format", "EXT", "Write this format, such as png. Default: the input's."),
-    ] = None
-    quality: Annotated[
-        int | None,
-        _text(
-            "--quality",
-            "N",
-            "From 1 (small) to 100 (faithful), for lossy formats. "
-            "Default: 95 for JPEG and AVIF; the others are lossless.",
-            min=1,
-            max=100,
-        ),
-    ] = None
-    depth: Annotated[
-        str | None,
-        _text(
-            "--depth",
-            "8|16|float",
-            "Bits for each value of the output; floats keep the input's units. "
-            "Default: the input's.",
-            autocompletion=lambda: ["8", "16", "float"],
-        ),
-    ] = None
-    reference: Annotated[
-        Path | None,
-        _text(
-            "--reference",
-            "PATH",
-            "The clean picture, or a folder of them with the inputs' names. Scores the result "
-            "against it, by PSNR (dB) and SSIM; higher is better.",
-        ),
-    ] = None
-    scheduler: Scheduler = None
+    out: str | None = flag(
+        "--output -o OUT",
+        "A file for one input, else a folder that mirrors the inputs; - is stdout. "
+        "Default: beside each input, under a new name.",
+    )
+    format: str | None = flag("--format EXT", "Such as png or tif. Default: the input's format.")
+    quality: int | None = flag(
+        "--quality N",
+        "From 1 (small) to 100 (faithful), for lossy formats. "
+        "Default: 95 for JPEG and AVIF; the others are lossless.",
+        min=1,
+        max=100,
+    )
+    depth: str | None = flag(
+        "--depth 8|16|float",
+        "Bits for each value of the output; floats keep the input's units. Default: the input's.",
+        among=("8", "16", "float"),
+    )
+    reference: Path | None = flag(
+        "--reference PATH",
+        "The clean picture, or a folder of them with the inputs' names. Scores the result "
+        "against it, by PSNR (dB) and SSIM; higher is better.",
+    )
+    scheduler: str | None = SCHEDULER
 
 
-def as_command(flags: type[Any], run: Callable[[Any], int]) -> Callable[..., int]:
-    """A function for typer that takes the fields of `flags`, shared ones last, and runs them."""
+class RestoringFlags(OutputFlags, TaskFlags):
+    """The flags of every command that restores pictures by one task."""
 
-    def command(**given: Any) -> int:
-        return run(flags(**given))
+    def run(self) -> int:
+        """Restore the inputs, and return the exit status."""
+        from dictrestore.cli.restoring import run_task
 
-    order = ["out", *(name for each in flags.__mro__ for name in inspect.get_annotations(each))]
-    parameters = inspect.signature(flags).parameters.values()
-    signature = inspect.Signature(sorted(parameters, key=lambda each: order.index(each.name)))
-    command.__signature__ = signature  # type: ignore[attr-defined]
-    command.__doc__ = flags.__doc__
-    return command
+        return run_task(self)
+
+
+# The former way to declare flags, until `bench`, `deblur` and `learn` use `flag`.
+def _former(made: Any) -> Any:
+    return Option(*made.param_decls, metavar=made.metavar, help=made.help, min=made.min)
+
+
+def method_option(task: Task) -> Any:
+    return _former(method_flag(task))
+
+
+def sigma_option(meaning: str) -> Any:
+    return _former(sigma_flag(meaning))
+
+
+Reports = Annotated[list[str] | None, _former(RunningFlags.reports)]
+Jobs = Annotated[int | None, _former(RunningFlags.jobs)]
+Quiet = Annotated[bool, _former(RunningFlags.quiet)]
+Scheduler = Annotated[str | None, _former(SCHEDULER)]
+AtomsPng = Annotated[Path | None, _former(ATOMS_PNG)]

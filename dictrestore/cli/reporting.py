@@ -1,4 +1,4 @@
-"""Handle `--report`."""
+"""Check the names given to `--report`, and write the reports."""
 
 import sys
 from collections.abc import Iterable, Sequence
@@ -10,21 +10,20 @@ from dictrestore.batch.outputs import refuse_replacing
 from dictrestore.cli.console import Console, as_flags
 from dictrestore.core.atomic import prepare_output
 from dictrestore.core.errors import UsageError
-from dictrestore.reports.records import as_json
 from dictrestore.reports.report import Report, Result
-from dictrestore.reports.writers import check_report_name, needs_previews, write_report
+from dictrestore.reports.writers import as_json, check_report_name, needs_previews, write_report
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
 
 def spelled(result: AnyResult) -> AnyResult:
-    """A job's result, with its messages as the command line words them."""
+    """Return the result with the options in its messages spelled as flags."""
     warnings = [as_flags(warning) for warning in result.warnings]
     return replace(result, error=result.error and as_flags(result.error), warnings=warnings)
 
 
 class Reporter:
-    """Checks the report names at once, so that no work is lost to a typing mistake."""
+    """A call's reports and console. It checks their names at once, so a typo loses no work."""
 
     def __init__(self, names: Sequence[str] | None, quiet: bool, piping: bool = False) -> None:
         self.paths = [Path(name) for name in names or () if name != "-"]
@@ -45,6 +44,7 @@ class Reporter:
             prepare_output(path)
 
     def write(self, report: Report) -> None:
+        """Write the report in every form that was asked for."""
         if self._to_stdout:
             print(as_json(report), end="")
         for path in self.paths:

@@ -18,7 +18,7 @@ from dictrestore.core.progress import tracked
 from dictrestore.reports.report import Result, results_report
 
 
-def restore_files(flags: RestoringFlags) -> int:
+def run_task(flags: RestoringFlags) -> int:
     """Run a restoring subcommand, and return the exit status."""
     plan = plan_from_flags(flags)
     if flags.print_config:
@@ -73,6 +73,7 @@ def _announce(result: Result, console: Console) -> None:
         facts.append(f"sigma {result.sigma:.4g}" + " (estimated)" * result.sigma_estimated)
     if result.filled is not None:
         facts.append(f"{result.filled * 100:.3g}% filled")
+    facts += result.assumptions
     console.say(f"{source} -> {output}: {', '.join(facts)}, {result.seconds:.2f} s")
     if result.noise:
         console.say(f"  noise: {result.noise['summary']}")

@@ -1,4 +1,4 @@
-"""One self-contained HTML page: tables, plots and pictures."""
+"""A report as one self-contained HTML page of tables, plots and pictures."""
 
 import base64
 import hashlib
@@ -7,10 +7,8 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 from dictrestore import __version__
-from dictrestore.reports.noise_map import noise_figure
-from dictrestore.reports.plot import as_svg
-from dictrestore.reports.report import Report, Result, Table
-from dictrestore.reports.text import printable
+from dictrestore.reports.plot import as_svg, noise_figure, objective_figure
+from dictrestore.reports.report import Report, Result, Table, printable
 
 _STYLE = """
 :root { color-scheme: light dark; font: 15px/1.45 system-ui, sans-serif }
@@ -27,7 +25,8 @@ figure { margin: 0 } figcaption { font-size: .85rem; opacity: .75 } img { displa
 svg { width: 34rem; max-width: 100%; overflow: visible }
 svg text { fill: currentColor; font-size: 12px }
 svg path { stroke: #8884 } svg .leader { stroke: #37c8; stroke-dasharray: 2 3 }
-circle { fill: #37c }
+circle { fill: #37c } polyline { fill: none; stroke: #37c; stroke-width: 2 }
+figure.plot { width: auto; max-width: 100% }
 tr.means { font-weight: 600 }
 img { image-rendering: pixelated } figure { width: min-content; min-width: 9rem }
 .compare { --at: 50%; position: relative; width: max-content }
@@ -42,6 +41,7 @@ img { image-rendering: pixelated } figure { width: min-content; min-width: 9rem 
 .compare:has(:focus-visible) { outline: 2px solid #37c }
 .sides { display: flex; justify-content: space-between; gap: 1rem }
 """
+_SLIDER = '<input type="range" step="0.5" autocomplete="off" aria-label="Before or restored">'
 _SCRIPT = (
     'addEventListener("input", ({target}) =>'
     ' target.parentNode.style.setProperty("--at", target.value + "%"))'
@@ -53,6 +53,7 @@ _POLICY = (
 
 
 def as_html(report: Report) -> str:
+    """Return the page, which loads nothing from elsewhere."""
     title = _text(report.title)
     parts = [
         '<!doctype html><html lang="en"><head><meta charset="utf-8">',
@@ -66,7 +67,7 @@ def as_html(report: Report) -> str:
     parts += map(_table, report.tables)
     plots = [f"<div><h3>{_text(each.title)}</h3>{as_svg(each)}</div>" for each in report.plots]
     parts += _section("PSNR against time", plots)
-    parts += _section("Pictures", [_pictures(each) for each in report.results if each.previews])
+    parts += _section("Pictures", [_pictures(each) for each in report.results if _is_shown(each)])
     parts.append(f"<footer>dictrestore {__version__}</footer>")
     parts.append(f"<script>{_SCRIPT}</script></body></html>\n")
     return "\n".join(parts)
@@ -89,15 +90,19 @@ def _table(table: Table) -> str:
     return f'<h2>{_text(table.title)}</h2><div class="scroll"><table>{rows}</table></div>'
 
 
+def _is_shown(result: Result) -> bool:
+    return bool(result.previews or result.objective)
+
+
 def _pictures(result: Result) -> str:
-    """A row for each view. Captions such as "VIEW: before" belong to a further one."""
+    """Return a row of figures for each view. A caption such as "VIEW: before" names its view."""
     views: dict[str, dict[str, bytes]] = defaultdict(dict)
     for caption, png in result.previews.items():
         view, _, name = caption.rpartition(": ")
         views[view][name] = png
-    rows = {view: _figures(previews) for view, previews in views.items()}
-    if across := (result.noise or {}).get("across"):
-        rows[next(iter(rows))] += noise_figure(across)
+    rows = {view: _figures(previews) for view, previews in views.items()} or {"": ""}
+    drawings = noise_figure((result.noise or {}).get("across") or ())
+    rows[next(iter(rows))] += drawings + objective_figure(result.objective or ())
     shown = "".join(
         f"<h4>{_text(view)}</h4>" * bool(view) + f'<div class="row">{figures}</div>'
         for view, figures in rows.items()
@@ -106,23 +111,19 @@ def _pictures(result: Result) -> str:
 
 
 def _figures(previews: Mapping[str, bytes]) -> str:
-    """The first two lie under one slider."""
-    captions = [_text(caption) for caption in previews]
+    """Return the PNGs with their captions. "before" and the next lie under one slider."""
+    captions = [f"<span>{_text(caption)}</span>" for caption in previews]
     images = [
-        f'<img alt="{caption}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-        for caption, png in zip(captions, previews.values(), strict=True)
+        f'<img alt="{_text(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        for caption, png in previews.items()
     ]
-    slider = '<input type="range" step="0.5" autocomplete="off" aria-label="Before or restored">'
-    sides = "".join(f"<span>{caption}</span>" for caption in captions[:2])
-    figures = [
-        f'<figure><div class="compare">{"".join(images[:2])}{slider}</div>'
-        f'<figcaption class="sides">{sides}</figcaption></figure>',
-        *(
-            f"<figure>{image}<figcaption>{caption}</figcaption></figure>"
-            for image, caption in zip(images[2:], captions[2:], strict=True)
-        ),
-    ]
-    return "".join(figures)
+    if "before" in previews:
+        images[:2] = [f'<div class="compare">{"".join(images[:2])}{_SLIDER}</div>']
+        captions[:2] = ["".join(captions[:2])]
+    return "".join(
+        f'<figure>{image}<figcaption class="sides">{caption}</figcaption></figure>'
+        for image, caption in zip(images, captions, strict=True)
+    )
 
 
 def _text(text: str) -> str:

@@ -1,23 +1,52 @@
-"""Crops at full resolution, for the HTML page."""
+"""The pictures of the HTML page: crops at full resolution, and cuts through stacks."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.threads import spans
+from dictrestore.files.conversion import convert
+from dictrestore.files.formats import FORMATS
+from dictrestore.files.picture import Page, Picture
+from dictrestore.imaging.nodata import absent_samples
+from dictrestore.pipeline.axes import Run, find_runs
 
 Window = tuple[slice, slice]
-_SHOWN_PERCENT = 99.8
+_SHOWN_PERCENT = 99.8  # of the levels; the rest, such as hot pixels, are clipped
+_SIDE = 360  # of a crop, in pixels
+_FEWEST_PAGES = 4  # for a side view
+_MOST_STRETCH = 8  # rows for each page of a side view
+
+
+def file_previews(
+    before: Picture, after: Picture, references: Sequence[Page | None], masks: Sequence[Mask] | None
+) -> dict[str, bytes]:
+    """Return the PNGs that show what was done to a file, by caption.
+
+    A stack is shown by its middle page, since the first is often empty, and from the side.
+    """
+    run = next((family[0] for family in find_runs(before)), None)
+    shown = run.numbers[len(run.numbers) // 2] if run else 0
+    clean, mask = references[shown], masks[shown] if masks and not before.given_axes else None
+    start, result = _displayable(before.pages[shown]), _displayable(after.pages[shown])
+    truth = _displayable(clean) if clean else None
+    previews = dict(make_previews(start, result, truth, mask, _SIDE))
+    if run and len(run.numbers) >= _FEWEST_PAGES and not after.pages[shown].enlarged:
+        cuts = _side_view(before.pages, run), _side_view(after.pages, run)
+        for caption, png in make_previews(*cuts, None, None, _SIDE).items():
+            previews[f"from the side, with {run.axis} downwards: {caption}"] = png
+    return previews
 
 
 def make_previews(
     before: Array, after: Array, reference: Array | None, mask: Mask | None, side: int
 ) -> Mapping[str, bytes]:
-    """PNGs of one crop, by caption: before and restored, then what was removed and the reference.
+    """Return PNGs of one crop by caption: before, restored, the residual and the reference.
 
-    The crop is the most masked, or else the most detailed. Data of any type but 8-bit are
-    stretched, all alike, over the levels of the restored crop.
+    The crop is the most masked, or else the most detailed, and at most `side` pixels on a side.
+    Data of any type but 8-bit are stretched, all alike, over the levels of the restored crop.
     """
     before, after = np.atleast_3d(before), np.atleast_3d(after)
     window = _window(after if reference is None else np.atleast_3d(reference), mask, side)
@@ -35,11 +64,11 @@ def make_previews(
         f"restored{stretch}": _png(result, black, white),
     }
     if before.shape[:2] == after.shape[:2]:
-        removed = np.nan_to_num(start - result, posinf=0, neginf=0)
-        changes = np.abs(removed[removed != 0])
+        residual = np.nan_to_num(start - result, posinf=0, neginf=0)
+        changes = np.abs(residual[residual != 0])
         reach = float(np.percentile(changes, _SHOWN_PERCENT)) if changes.size else 0
-        caption = f"removed (grey is 0, white +{reach:.3g})" if reach else "removed (nothing)"
-        previews[caption] = _png(removed, -(reach or 1), reach or 1)
+        caption = f"residual (grey is 0, white +{reach:.3g})" if reach else "residual (none)"
+        previews[caption] = _png(residual, -(reach or 1), reach or 1)
     if reference is not None:
         previews["reference"] = _png(_visible(np.atleast_3d(reference)[window]), black, white)
     return previews
@@ -61,13 +90,13 @@ def _window(image: Array, mask: Mask | None, side: int) -> Window:
 
 
 def _visible(pixels: Array) -> Floats:
-    """The first three channels, or the first alone, with NaN for what is not finite."""
+    """Return the first three channels, or the first alone, with NaN for what is not finite."""
     shown = pixels[..., : 3 if pixels.shape[2] >= 3 else 1].astype(np.float64)
     return np.where(np.isfinite(shown), shown, np.nan)
 
 
 def _levels(pixels: Floats) -> tuple[float, float] | None:
-    """Black and white, unmoved by a few hot pixels; None for a flat picture."""
+    """Return black and white, unmoved by a few hot pixels, or None for a flat picture."""
     values = pixels[~np.isnan(pixels)]
     for percent in (_SHOWN_PERCENT, 100) if values.size else ():
         black, white = np.percentile(values, [100 - percent, percent])
@@ -83,3 +112,26 @@ def _png(pixels: Floats, black: float, white: float) -> bytes:
     levels = (255 * shares).round().astype(np.uint8)
     shown = levels if levels.shape[2] == 3 else levels[..., 0]
     return iio.imwrite("<bytes>", shown, plugin="pillow", extension=".png")
+
+
+def _side_view(pages: Sequence[Page], run: Run) -> Array:
+    """Return the middle row of each of the middle pages, repeated to show their true spacing."""
+    stretch = min(max(round(run.spacing or 1), 1), _MOST_STRETCH)
+    count = _SIDE // stretch
+    first = max(len(run.numbers) - count, 0) // 2
+    middle = len(pages[run.numbers[0]].pixels) // 2
+    rows = [_displayable(pages[number])[middle].copy() for number in run.numbers[first:][:count]]
+    return np.repeat(rows, stretch, axis=0)
+
+
+def _displayable(page: Page) -> Array:
+    """Return the pixels with inks as RGB, and with missing data as the darkest level."""
+    page = replace(page, pixels=np.asarray(page.pixels))
+    if (absent := absent_samples(np.atleast_3d(page.pixels), page.nodata, None)) is not None:
+        data = np.atleast_3d(page.pixels)[~absent]
+        darkest = data.min() if data.size else 0
+        page = replace(
+            page, pixels=np.where(absent.reshape(page.pixels.shape), darkest, page.pixels)
+        )
+    is_ink = page.colour == "cmyk" and page.pixels.dtype.name in ("uint8", "uint16")
+    return (convert(page, FORMATS["BMP"]) if is_ink else page).pixels

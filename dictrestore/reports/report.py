@@ -1,16 +1,29 @@
-"""What a report holds, whatever it is written as."""
+"""What a report holds, whatever it is written as. It imports no numpy, so help stays quick."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Literal
 
 FORMAT_VERSION = 1
+# Control characters, direction overrides, and the surrogates that stand for undecodable bytes.
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+# For each column of figures: its heading, its field of `Result`, and its format.
+_FIGURES = (
+    ("Sigma", "sigma", ".4g"),
+    ("Filled", "filled", ".2%"),
+    ("PSNR before", "psnr_before", ".2f"),
+    ("PSNR", "psnr", ".2f"),
+    ("SSIM before", "ssim_before", ".4f"),
+    ("SSIM", "ssim", ".4f"),
+    ("Seconds", "seconds", ".2f"),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
-    """One restored file. Its fields, bar `previews`, are those of the JSON and CSV reports."""
+    """What happened to one file. Its fields, bar `previews`, are those of JSON and CSV reports."""
 
     input: str
     output: str | None = None
@@ -32,16 +45,28 @@ class Result:
     objective: Sequence[float] | None = None  # of learning, at each iteration
     method_ran: bool | None = None  # false if nothing was done, or the noise's own model did it
     used: str | None = None  # what did the work, where the name of the method does not say it all
+    # What was taken to be true of the input. Each entry is a field of its own in JSON and CSV.
+    assumed: Mapping[str, Any] = field(default_factory=dict)
     previews: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # PNGs by caption
 
     @property
     def title(self) -> str:
+        """Return the heading of its pictures and plots."""
         return self.input
+
+    @property
+    def assumptions(self) -> list[str]:
+        """Return each entry of `assumed` in words, such as "gamma srgb" or "12% padding"."""
+        return [
+            f"{100 * value:.3g}% padding" if name == "padding" else f"{name} {value}"
+            for name, value in self.assumed.items()
+            if value
+        ]
 
 
 @dataclass(frozen=True)
 class Table:
-    """Text ready to show. The first `labels` columns are names; the rest are figures."""
+    """Text ready to show. The first `labels` columns are names, and the rest are figures."""
 
     title: str
     columns: Sequence[str]
@@ -50,6 +75,7 @@ class Table:
     ends_in_means: bool = False
 
     def without_empty_columns(self) -> "Table":
+        """Return the table without the columns in which every cell is empty."""
         kept = [i for i in range(len(self.columns)) if any(row[i] for row in self.rows)]
         rows = [[row[i] for i in kept] for row in self.rows]
         labels = sum(i < self.labels for i in kept)
@@ -58,7 +84,7 @@ class Table:
 
 @dataclass(frozen=True)
 class Plot:
-    """PSNR against time: (seconds, dB) by method."""
+    """A plot of PSNR against time, whose points are (seconds, dB) by method."""
 
     title: str
     points: Mapping[str, tuple[float, float]]
@@ -66,6 +92,8 @@ class Plot:
 
 @dataclass(frozen=True)
 class Report:
+    """The results of one command, with the tables and plots that show them."""
+
     title: str
     results: Sequence[Result]
     tables: Sequence[Table]
@@ -74,30 +102,18 @@ class Report:
 
 
 def figure(value: float | None, spec: str) -> str:
-    """A number for a table; empty for None."""
+    """Return a number formatted for a table, or an empty text for None."""
     return "" if value is None else format(value, spec)
 
 
-# Heading, field of `Result`, format.
-_FIGURES = (
-    ("Sigma", "sigma", ".4g"),
-    ("Filled", "filled", ".2%"),
-    ("PSNR before", "psnr_before", ".2f"),
-    ("PSNR", "psnr", ".2f"),
-    ("SSIM before", "ssim_before", ".4f"),
-    ("SSIM", "ssim", ".4f"),
-    ("Seconds", "seconds", ".2f"),
-)
-
-
 def mean_of_all(values: Iterable[float | None]) -> float | None:
-    """None unless every value is there: a partial mean would mislead."""
+    """Return the mean, or None if a value is missing, since a partial mean would mislead."""
     listed = list(values)
     return fmean(v for v in listed if v is not None) if listed and None not in listed else None
 
 
 def results_report(task: str, results: Sequence[Result]) -> Report:
-    """The report of a restoring command."""
+    """Return the report of the command `task`, with a row for each file and one of means."""
 
     def figures(group: Sequence[Result]) -> list[str]:
         return [
@@ -105,13 +121,21 @@ def results_report(task: str, results: Sequence[Result]) -> Report:
             for _, name, spec in _FIGURES
         ]
 
-    rows = [(r.input, r.output or "", r.method or "", r.status, *figures([r])) for r in results]
+    rows = [
+        (r.input, r.output or "", r.method or "", r.status, ", ".join(r.assumptions), *figures([r]))
+        for r in results
+    ]
     done = [each for each in results if each.status == "ok"]
     if len(done) > 1:
-        rows.append((f"Mean of {len(done)}", "", "", "", *figures(done)))
-    columns = ("Input", "Output", "Method", "Status", *(heading for heading, _, _ in _FIGURES))
-    tables = [Table("Results", columns, rows, 4, len(done) > 1).without_empty_columns()]
+        rows.append((f"Mean of {len(done)}", "", "", "", "", *figures(done)))
+    columns = ("Input", "Output", "Method", "Status", "Assumed", *(each[0] for each in _FIGURES))
+    tables = [Table("Results", columns, rows, 5, len(done) > 1).without_empty_columns()]
     if warnings := [(each.input, warning) for each in results for warning in each.warnings]:
         tables.append(Table("Warnings", ("Input", "Warning"), warnings, labels=2))
     problems = [each.error for each in results if each.error]
     return Report(f"dictrestore {task}", results, tables, problems=problems)
+
+
+def printable(text: str) -> str:
+    """Return `text` on one line, with anything that a terminal would act on spelled out."""
+    return _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)

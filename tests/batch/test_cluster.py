@@ -13,7 +13,7 @@ import tifffile
 
 from dictrestore.batch import run as batch_run
 from dictrestore.batch.executors import Cluster
-from dictrestore.batch.spreading import over_cluster
+from dictrestore.batch.run import over_cluster
 from dictrestore.tasks.denoise.stacks import slabs
 
 dask = pytest.importorskip("dask")

@@ -10,7 +10,7 @@ import pytest
 import tifffile
 from PIL import Image
 
-from dictrestore.batch import spreading
+from dictrestore.batch import run as batch_run
 from dictrestore.batch.executors import run_in_processes
 
 DCT = "--method dct --sigma 10"
@@ -108,7 +108,7 @@ def test_many_files_give_the_same_bytes_in_processes(run, save, noisy):
 def test_a_stack_gives_the_same_bytes_and_errors_in_processes(run, noisy, monkeypatch):
     started = []
     monkeypatch.setattr(
-        spreading, "run_in_processes", lambda *a: started.append(a[3]) or run_in_processes(*a)
+        batch_run, "run_in_processes", lambda *a: started.append(a[3]) or run_in_processes(*a)
     )
     stack = np.stack([np.roll(noisy, shift) for shift in range(50)]).astype(np.float32)
     tifffile.imwrite("a.tif", stack, imagej=True)

@@ -8,12 +8,12 @@ import sys
 
 import pytest
 
-from dictrestore.cli.process import tune_process
+from dictrestore.cli.app import tune_process
 
 # Prints the page faults of filling 200 MB for the second time.
 REFILL = """
 import resource, sys
-from dictrestore.cli.process import tune_process
+from dictrestore.cli.app import tune_process
 if sys.argv[1] == "tuned":
     tune_process()
 for _ in range(2):

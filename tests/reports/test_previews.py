@@ -21,7 +21,7 @@ def test_bytes_are_shown_as_they_are_with_what_was_removed():
     pictures = shown(before, after, None)
     assert (pictures["before"] == before).all()
     assert (pictures["restored"] == after).all()
-    removed = pictures["removed (grey is 0, white +10)"]
+    removed = pictures["residual (grey is 0, white +10)"]
     assert (removed[3, 4], removed[5, 6], removed[0, 0]) == (255, 0, 128)
 
 

@@ -1,19 +1,19 @@
 import csv
 import io
 import json
+import re
 from html.parser import HTMLParser
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
 from dictrestore.reports.html import as_html
-from dictrestore.reports.markdown import as_markdown
-from dictrestore.reports.records import as_csv, as_json
-from dictrestore.reports.report import Plot, Report, Result, results_report
-from dictrestore.reports.text import printable
+from dictrestore.reports.report import Plot, Report, Result, printable, results_report
+from dictrestore.reports.writers import as_csv, as_json, as_markdown
 
 PIECES = [
     "<b>",
@@ -117,3 +117,21 @@ def test_the_noise_is_mapped_with_its_range(across, cells, text):
     page = page_of(previews={"before": b"", "restored": b""}, noise={"across": across})
     assert Parsed(page).tags.count("rect") == cells
     assert text in page
+
+
+def test_what_was_assumed_has_fields_of_its_own():
+    assumed = [{}, {"padding": 0.125, "gamma": "srgb"}]
+    report = results_report("a", [Result(input="a", task="a", assumed=each) for each in assumed])
+    assert json.loads(as_json(report))["results"][1].items() >= assumed[1].items()
+    assert [row["padding"] for row in csv.DictReader(io.StringIO(as_csv(report)))] == ["", "0.125"]
+    assert "12.5% padding, gamma srgb" in Parsed(as_html(report)).texts
+
+
+@given(st.lists(st.floats(-1e12, 1e12, width=64).map(lambda x: round(x, 9)), min_size=2))
+def test_the_objective_is_plotted_with_higher_values_higher(objective):
+    points = re.search('<polyline points="(.*?)"', page_of(objective=objective))[1].split()
+    heights = [-float(point.split(",")[1]) for point in points]
+    assert [height for _, height in sorted(zip(objective, heights, strict=True))] == sorted(heights)
+    assert (heights[0] != heights[-1]) or abs(objective[0] - objective[-1]) <= np.ptp(
+        objective
+    ) / 99
