@@ -10,11 +10,17 @@ from training_pictures import Pictures
 
 from dictrestore.cascade import Cascade
 from dictrestore.cascade.blind import CONDITIONING_MAPS
-from dictrestore.cascade.training import examples
 from dictrestore.cascade.training.blind_examples import BlindExamples
+from dictrestore.cascade.training.degradations import (
+    PageCrops,
+    dust_example,
+    dust_loss,
+    jpeg_example,
+    reduced_example,
+    screen_example,
+)
 from dictrestore.cascade.training.descent import Draw
-from dictrestore.cascade.training.dust_examples import dust_example, dust_loss
-from dictrestore.cascade.training.examples import CROP_SIDE, Crops, PageCrops
+from dictrestore.cascade.training.examples import CROP_SIDE, Crops, noisy_example
 from dictrestore.cascade.training.gradient import Loss, log_error
 from dictrestore.cascade.training.start import regrown, untrained_cascade
 
@@ -64,11 +70,11 @@ class Row:
 
 def white(pictures: Pictures, channels: int = 1, side: int = CROP_SIDE) -> Draw:
     """Smaller crops fit the cache better, and give more iterations in the same time."""
-    return partial(examples.noisy_example, Crops(pictures.planes, channels), side=side)
+    return partial(noisy_example, Crops(pictures.planes, channels), side=side)
 
 
 def white_pages(pictures: Pictures) -> Draw:
-    return partial(examples.noisy_example, PageCrops(pictures.planes))
+    return partial(noisy_example, PageCrops(pictures.planes))
 
 
 def any_noise(pictures: Pictures, channels: int, frames: int, seed: int = 0) -> Draw:
@@ -76,11 +82,11 @@ def any_noise(pictures: Pictures, channels: int, frames: int, seed: int = 0) -> 
 
 
 def compressed(pictures: Pictures) -> Draw:
-    return partial(examples.jpeg_example, Crops(pictures.planes, 1))
+    return partial(jpeg_example, Crops(pictures.planes, 1))
 
 
 def screened(pictures: Pictures) -> Draw:
-    return partial(examples.screen_example, Crops(pictures.planes, 3))
+    return partial(screen_example, Crops(pictures.planes, 3))
 
 
 def dirty(pictures: Pictures) -> Draw:
@@ -90,7 +96,7 @@ def dirty(pictures: Pictures) -> Draw:
 def reduced(pictures: Pictures, scale: int, with_print: bool = False) -> Draw:
     """Pages of text keep the model from inventing strokes in letters too small to read."""
     crops = Crops(pictures.planes + (pictures.print_pages if with_print else []), 1)
-    return partial(examples.reduced_example, crops, scale=scale)
+    return partial(reduced_example, crops, scale=scale)
 
 
 def _alternating(steps: int) -> list[int]:

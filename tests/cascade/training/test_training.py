@@ -8,8 +8,9 @@ from PIL import Image
 import dictrestore
 from dictrestore.cascade import Cascade, Step, run_cascade
 from dictrestore.cascade.training import descent
+from dictrestore.cascade.training.degradations import jpeg_example
 from dictrestore.cascade.training.descent import Descent, orthogonalised
-from dictrestore.cascade.training.examples import Crops, jpeg_example
+from dictrestore.cascade.training.examples import Crops
 from dictrestore.cascade.training.gradient import Example, loss_and_gradient
 from dictrestore.cascade.training.start import regrown, untrained_cascade
 from dictrestore.core.resources import SAMPLES
