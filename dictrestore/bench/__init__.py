@@ -1,1 +1,7 @@
-"""Suites, degradations, baselines and peers."""
+"""Score methods on degraded pictures whose truth is known. docs/bench.md is the manual.
+
+A run goes through these modules in order: `suite` reads the file, `cells` expands it and reads the
+pictures, `degradations` makes a problem of each, `measure` solves it with a method of ours or one
+of `peers`, `scoring` compares the result with the truth, `checks` looks for regressions, and
+`summary` lays out the report.
+"""

@@ -1,109 +1,127 @@
-"""Expand a suite into cells: one picture, degradation, method and seed each."""
+"""Expand a suite into cells, check that each can run, and make its problem."""
 
 import glob
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from dictrestore.api import load_model
+from dictrestore.bench.degradations import Degradation, Problem, Stored, Units, degrade
 from dictrestore.bench.peers import PEERS
-from dictrestore.bench.suite import ROW_OPTIONS, SUITES, Case, Contender, Degradation, Suite
+from dictrestore.bench.suite import ROW_OPTIONS, SUITES, Case, Row, Suite
+from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
 from dictrestore.core.resources import SAMPLES
 from dictrestore.files.formats import looks_like_image
+from dictrestore.files.images import read_picture
 from dictrestore.pipeline.request import Request
-from dictrestore.simulate.drawings import DRAWINGS, STACKS
+from dictrestore.simulate.drawings import DRAWINGS, STACKS, drawing
 from dictrestore.tasks.deblur.psfs import open_psf
 from dictrestore.tasks.planning import make_plan
 
 _BUNDLED = "bundled:"
 _DRAWN = "drawn:"
-_SHAPE = re.compile(r"[a-z]{2,}:")
+_SHAPE = re.compile(r"[a-z]{2,}:")  # of a PSF, such as gaussian:2; one letter would be a drive
+
+
+class Key(NamedTuple):
+    """What tells a cell from every other of its suite, in reports and baselines."""
+
+    case: str
+    image: str
+    degradation: str
+    label: str
+    seed: int = 0
+
+    def __str__(self) -> str:
+        return ", ".join(filter(None, (*self[:4], f"seed {self.seed}" if self.seed else "")))
 
 
 @dataclass(frozen=True)
 class Selection:
-    """What a run is narrowed to; empty means everything."""
+    """The names that a run is narrowed to. An empty list admits all."""
 
     methods: Sequence[str] = ()
     images: Sequence[str] = ()
     degradations: Sequence[str] = ()
 
-    def admits(self, method: str, label: str, image: str, degradation: str) -> bool:
+    def admits(self, method: str, key: Key) -> bool:
+        """Return whether the run includes a cell, whose method may be named by its label too."""
         return (
-            (not self.methods or method in self.methods or label in self.methods)
-            and (not self.images or image in self.images)
-            and (not self.degradations or degradation in self.degradations)
+            (not self.methods or method in self.methods or key.label in self.methods)
+            and (not self.images or key.image in self.images)
+            and (not self.degradations or key.degradation in self.degradations)
         )
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One picture under one degradation and seed, restored by one method."""
+
     case: Case
     entry: str  # the image as the suite writes it
     degradation: Degradation
-    contender: Contender
+    row: Row
     seed: int
     request: Request  # a peer uses only its method, params and jobs
-    files: tuple[Path, ...] = field(default=())  # the clean picture, then any degraded twin
+    files: tuple[Path, ...] = ()  # the clean picture, then any degraded twin
     psf: str | Path | None = None  # the true blur: a shape, or the file that was found
     previews: bool = False
 
     @property
-    def image(self) -> str:
-        return image_name(self.entry)
+    def key(self) -> Key:
+        """The cell's names."""
+        image = _image_name(self.entry)
+        return Key(self.case.name, image, self.degradation.label, self.row.name, self.seed)
 
     @property
     def drawing(self) -> str | None:
-        return self.image if self.entry.startswith(_DRAWN) else None
-
-    @property
-    def is_built_in(self) -> bool:
-        return self.entry.startswith((_BUNDLED, _DRAWN))
+        """The name of the picture, if it is drawn."""
+        return self.key.image if self.entry.startswith(_DRAWN) else None
 
     @property
     def guided(self) -> bool:
+        """Whether the picture guided the design of the methods."""
         marked = self.case.guided
-        return marked if isinstance(marked, bool) else self.image in map(image_name, marked)
-
-    @property
-    def as_file(self) -> bool:
-        return self.case.as_file or self.degradation.needs_file
-
-    @property
-    def axes(self) -> str | None:
-        """Those of a stack's grey pages; None for a single picture."""
-        return "TYX" if self.degradation.movie else self.case.axes
-
-    @property
-    def looks_at_flat_parts(self) -> bool:
-        """They take time to find, so that is done only in a case that limits what they hold."""
-        rows = self.case.methods
-        limits = [each for row in rows for each in (row.limits, row.mean_limits)]
-        return any((each.structure, each.bias) != (None, None) for each in limits)
+        return marked if isinstance(marked, bool) else self.key.image in map(_image_name, marked)
 
     @property
     def border(self) -> int:
+        """The width in pixels of the margin that is not scored."""
         border = self.case.scoring.border
         return math.ceil(self.degradation.reduce or 1) if border == "scale" else border
 
     @property
+    def as_file(self) -> bool:
+        """Whether the degraded picture is saved, and restored from that file."""
+        return self.case.as_file or self.degradation.needs_file
+
+    @property
+    def axes(self) -> str | None:
+        """The axes of a stack's grey pages, or None for a single picture."""
+        return "TYX" if self.degradation.movie else self.case.axes
+
+    @property
     def true_sigma(self) -> float | None:
-        """The level of the noise, if the method is told it."""
-        withheld = self.contender.blind or self.degradation.pair or self.as_file
+        """The noise level, if the method is told it."""
+        withheld = self.row.blind or self.degradation.pair or self.as_file
         return None if withheld else self.degradation.noise or None
 
     def published(self, image: str) -> float | None:
-        values = self.contender.published.get(image)
+        """Return the published PSNR of that image, or of "mean", under this degradation."""
+        values = self.row.published.get(image)
         return values[self.case.degradations.index(self.degradation)] if values else None
 
 
-def image_name(entry: str) -> str:
+def _image_name(entry: str) -> str:
     return Path(entry.removeprefix(_BUNDLED).removeprefix(_DRAWN)).stem
 
 
@@ -114,62 +132,49 @@ def plan_cells(
     settings: Mapping[str, Any],
     jobs: int | None,
 ) -> list[Cell]:
-    """The selected cells, with every method checked and every picture found."""
+    """Return the selected cells, with every method checked and every picture found."""
     if data and not data.is_dir():
         raise UsageError(f"{data}: {option('data')} must name a folder of pictures")
-    cells = list(_expand(suite, data or suite.folder, settings, jobs))
-    named = [cell for cell in cells if "*" not in cell.entry]  # the rest matched no file
-    keys = [(c.case.name, c.image, c.degradation.label, c.contender.name, c.seed) for c in named]
-    if len(set(keys)) < len(keys):
-        twice = next(key for key in keys if keys.count(key) > 1)
-        raise UsageError(f"the suite holds {twice[1:4]} twice; add a `label`, or a case `name`")
-    for kind, wanted, known in (
-        (
-            "method",
-            selection.methods,
-            [n for c in cells for n in (c.contender.method, c.contender.name)],
-        ),
-        ("image", selection.images, [c.image for c in cells]),
-        ("degradation", selection.degradations, [c.degradation.label for c in cells]),
-    ):
-        for name in set(wanted) - set(known):
-            raise unknown_name(kind, name, dict.fromkeys(known))
-    cells = [
-        cell
-        for cell in cells
-        if selection.admits(
-            cell.contender.method, cell.contender.name, cell.image, cell.degradation.label
-        )
-    ]
+    folder = data or suite.folder
+    cells = [cell for case in suite.cases for cell in _expand(case, folder, settings, jobs)]
+    _check_names(cells, selection)
+    cells = [cell for cell in cells if selection.admits(cell.row.method, cell.key)]
     if not cells:
         raise UsageError("the suite never runs those methods, images and degradations together")
     cells = [cell for cell in cells if data or not cell.case.needs_data]
     if not cells:
         raise UsageError(f"name the folder of these cells' pictures with {option('data')}")
     checked = [replace(cell, request=_checked(cell, suite.folder)) for cell in cells]
-    return _with_files(checked, data or suite.folder, given=data is not None)
+    return _with_files(checked, folder, given=data is not None)
 
 
 def _expand(
-    suite: Suite, data: Path, settings: Mapping[str, Any], jobs: int | None
+    case: Case, data: Path, settings: Mapping[str, Any], jobs: int | None
 ) -> Iterator[Cell]:
-    for case in suite.cases:
-        entries = [each for entry in case.images for each in _matches(entry, data)]
-        for degradation, entry, contender, seed in product(
-            case.degradations, entries, case.methods, case.seeds
-        ):
-            request = Request(
-                contender.task(degradation),
-                contender.method,
-                contender.preset,
-                {**contender.params, **contender.options, **settings},
-                scale=degradation.reduce,
-                jobs=jobs,
-            )
-            yield Cell(case, entry, degradation, contender, seed, request)
+    entries = [each for entry in case.images for each in _matches(entry, data)]
+    combinations = product(case.degradations, entries, case.methods, case.seeds)
+    for degradation, entry, row, seed in combinations:
+        task, given = row.task(degradation), {**row.params, **row.options, **settings}
+        request = Request(task, row.method, row.preset, given, scale=degradation.reduce, jobs=jobs)
+        yield Cell(case, entry, degradation, row, seed, request)
+
+
+def _check_names(cells: Sequence[Cell], selection: Selection) -> None:
+    """Raise UsageError if two cells have one key, or if the selection names what no cell has."""
+    keys = Counter(cell.key for cell in cells if "*" not in cell.entry)  # the rest matched no file
+    if twice := [key for key, count in keys.items() if count > 1]:
+        raise UsageError(f"the suite holds {twice[0][1:4]} twice; add a `label`, or a case `name`")
+    for kind, wanted, known in (
+        ("method", selection.methods, [n for c in cells for n in (c.row.method, c.row.name)]),
+        ("image", selection.images, [c.key.image for c in cells]),
+        ("degradation", selection.degradations, [c.key.degradation for c in cells]),
+    ):
+        for name in set(wanted) - set(known):
+            raise unknown_name(kind, name, dict.fromkeys(known))
 
 
 def _matches(entry: str, data: Path) -> list[str]:
+    """Return the pictures that match a pattern, or the entry itself if none does."""
     if "*" not in entry:
         return [entry]
     names = glob.glob(entry, root_dir=data)  # noqa: PTH207  (Path.glob takes no absolute pattern)
@@ -177,14 +182,12 @@ def _matches(entry: str, data: Path) -> list[str]:
 
 
 def _checked(cell: Cell, folder: Path) -> Request:
-    """The cell's request, with its options told from its parameters. Raises if it cannot run."""
+    """Return the cell's request with its options set apart from its parameters, or raise."""
     _check_picture(cell)
-    if _SHAPE.match(cell.degradation.psf or ""):
-        open_psf(cell.degradation.psf)
-    request, contender = cell.request, cell.contender
+    request, row = cell.request, cell.row
     given = dict(request.params or {})
-    with blaming(contender.name):
-        if peer := PEERS.get(contender.method):
+    with blaming(row.name):
+        if peer := PEERS.get(row.method):
             if find_spec(peer.module) is None:
                 raise UsageError(f"needs {peer.module}: install dictrestore's `peers` extra")
             if peer.task != request.task:
@@ -198,8 +201,8 @@ def _checked(cell: Cell, folder: Path) -> Request:
         options = {key: given.pop(key) for key in ROW_OPTIONS if key in given}
         options = {"sigma": cell.true_sigma, "data_range": None if cell.as_file else 255} | options
         request = replace(request, params=given, **options)
-        if contender.model:
-            request = replace(request, model=load_model(folder / contender.model))
+        if row.model:
+            request = replace(request, model=load_model(folder / row.model))
         # The true PSF is read with the pictures, so any other will do for this check.
         is_told = request.task.needs_psf and request.psf is None
         make_plan(replace(request, psf="gaussian:1") if is_told else request)
@@ -207,6 +210,7 @@ def _checked(cell: Cell, folder: Path) -> Request:
 
 
 def _check_picture(cell: Cell) -> None:
+    """Raise UsageError if the picture, its blur and its scoring do not fit together."""
     if cell.drawing and cell.drawing not in DRAWINGS:
         raise unknown_name("drawing", cell.drawing, DRAWINGS)
     if cell.drawing and cell.degradation.pair:
@@ -215,6 +219,8 @@ def _check_picture(cell: Cell) -> None:
         raise UsageError(f"{cell.entry} is not a stack, so its case takes no axes")
     if cell.drawing in STACKS and not cell.case.axes:
         raise UsageError(f"{cell.entry} is a stack, so its case needs axes")
+    if _SHAPE.match(cell.degradation.psf or ""):
+        open_psf(cell.degradation.psf)
     if cell.case.scoring.align and (cell.axes or not cell.border):
         raise UsageError("align needs a border, and pictures that are not stacks")
     if cell.case.crop and 2 * cell.border >= cell.case.crop:
@@ -222,6 +228,8 @@ def _check_picture(cell: Cell) -> None:
 
 
 def _with_files(cells: list[Cell], data: Path, given: bool) -> list[Cell]:
+    """Return the cells with their files found, or raise one error that names all the missing."""
+
     def entries(cell: Cell) -> list[str]:
         if cell.drawing:
             return []
@@ -243,24 +251,20 @@ def _with_files(cells: list[Cell], data: Path, given: bool) -> list[Cell]:
         )
     paths = {entry: path.absolute() for entry, path in found.items() if path}
     return [
-        replace(
-            cell,
-            files=tuple(paths[entry] for entry in entries(cell)),
-            psf=paths.get(psf(cell), psf(cell)),
-        )
-        for cell in cells
+        replace(c, files=tuple(paths[each] for each in entries(c)), psf=paths.get(psf(c), psf(c)))
+        for c in cells
     ]
 
 
 def _filled(pattern: str, entry: str) -> str:
-    """{} is the entry, and {1}, {2} and so on are its parts between hyphens."""
+    """Replace {} with the entry, and {1}, {2} and so on with its parts between hyphens."""
     for number, part in enumerate(entry.split("-"), 1):
         pattern = pattern.replace(f"{{{number}}}", part)
     return pattern.replace("{}", entry)
 
 
 def _find(entry: str, data: Path) -> Path | None:
-    """A picture, with or without its extension, at its path within `data` or directly in it."""
+    """Find a picture, with or without its extension, at its path in `data` or directly in it."""
     if entry.startswith(_BUNDLED):
         entry, data = entry.removeprefix(_BUNDLED), SAMPLES
     for path in (data / entry, data / Path(entry).name):
@@ -268,3 +272,49 @@ def _find(entry: str, data: Path) -> Path | None:
             if each.is_file() and looks_like_image(each):
                 return each
     return None
+
+
+def make_problem(cell: Cell) -> Problem:
+    """Read or draw a cell's pictures, and degrade them."""
+    clean, start = _pixels(cell, 0), _pixels(cell, -1)
+    if clean.shape != start.shape:
+        raise InputError(f"{cell.files[0]} and {cell.files[-1]} differ in size")
+    psf = open_psf(cell.psf).kernel if cell.psf else None
+    if cell.degradation.is_ready_made:
+        # A camera seldom fills a deep file's range, so white is the brightest value in the pair.
+        white = 255 if start.dtype == np.uint8 else float(max(clean.max(), start.max()))
+        units, path = Units(gain=white / 255 if white > 0 else 1), cell.files[-1]
+        stored = Stored(path.suffix, path.read_bytes(), units, tuple(range(start.shape[2])))
+        return Problem(units.grey_levels(clean), units.grey_levels(start), None, stored, psf)
+    problem = degrade(clean, start, cell.degradation, cell.seed, cell.as_file, psf)
+    if cell.degradation.given == {"pair"}:  # its EXIF and JPEG tables are still true of the pixels
+        page = read_picture(cell.files[-1]).pages[0]
+        if page.colour_samples.shape == start.shape:
+            return replace(problem, origin=page.origin)
+    return problem
+
+
+def _pixels(cell: Cell, index: int) -> Array:
+    """Return one of a cell's pictures, cropped, and on the 0-255 scale unless it is ready-made."""
+    if cell.drawing:
+        return _cropped(drawing(cell.drawing), cell.case.crop)
+    pages = read_picture(cell.files[index]).pages
+    pixels = np.asarray(pages[0].colour_samples)
+    if cell.case.axes:
+        if len(pages) == 1 or len({page.pixels.shape for page in pages}) > 1:
+            raise InputError("the case has axes, but this is not a stack of like pages")
+        pixels = np.stack([page.colour_samples for page in pages])
+    pixels = _cropped(pixels, cell.case.crop)
+    if cell.degradation.is_ready_made:
+        return pixels
+    if pixels.shape[-1] == 3 and (pixels == pixels[..., :1]).all():
+        pixels = pixels[..., :1]  # many copies of the classic grey pictures are stored as RGB
+    is_unit_range = pixels.dtype.kind != "f" or pixels.max() <= 2
+    return (pixels * (255 / pages[0].peak if is_unit_range else 1)).astype(np.float32)
+
+
+def _cropped(pixels: Array, side: int | None) -> Array:
+    if not side:
+        return pixels
+    top, left = (max(length - side, 0) // 2 for length in pixels.shape[-3:-1])
+    return pixels[..., top : top + side, left : left + side, :]

@@ -1,15 +1,16 @@
-"""Compare a run with published values, limits and a baseline. Each check returns complaints."""
+"""Compare a run with published values, limits and a baseline, and name each regression."""
 
 import json
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from statistics import fmean
+from typing import Any
 
 import msgspec
 
-from dictrestore.bench.cells import Cell, Selection
+from dictrestore.bench.cells import Cell, Key, Selection
 from dictrestore.bench.measure import CellResult
 from dictrestore.bench.suite import Limits
 from dictrestore.core.errors import UsageError, blaming
@@ -23,12 +24,12 @@ _LIMITS = {
     "lead": ("lead", True, "lead of {:+.2f} dB is under {:+g}"),
     "signal": ("signal_change", False, "the mean signal changed by {:+.1%}; {:.1%} is allowed"),
     "structure": ("structure_ratio", False, "{:.2f} times its rival's structure; {:g} is allowed"),
-    "bias": ("bias", False, "flat parts are off by {:+.1f} levels; {:g} is allowed"),
+    "bias": ("bias", False, "flat parts are off by {:+.1f} grey levels; {:g} is allowed"),
 }
 
 
 class BaselineCell(msgspec.Struct):
-    """What a baseline needs of a result in a JSON report."""
+    """The fields of a JSON report's result that a baseline needs."""
 
     case: str
     image: str
@@ -40,125 +41,96 @@ class BaselineCell(msgspec.Struct):
     psnr: float | None
 
 
-class _Version(msgspec.Struct):
+class _Report(msgspec.Struct):
     format: int
+    results: Any = None  # checked once the format is known
 
 
-class _Baseline(msgspec.Struct):
-    results: list[BaselineCell]
+def grouped(run: Run, **pooled: Any) -> dict[Key, Run]:
+    """Group cells by their keys, once the fields in `pooled` and the seed are made the same."""
+    groups = defaultdict(list)
+    for cell, result in run:
+        groups[cell.key._replace(seed=0, **pooled)].append((cell, result))
+    return dict(groups)
+
+
+def mean(run: Run, field: str) -> float | None:
+    """Return the mean of a field of the results, or None unless all of them have it."""
+    return mean_of_all(getattr(result, field) for _, result in run)
 
 
 def read_baseline(path: Path) -> list[BaselineCell]:
+    """Read the cells of an earlier JSON report. Raises UsageError if it is not one."""
     with blaming(path):
         try:
             content = path.read_bytes()
             text = content.decode(json.detect_encoding(content))  # PowerShell's > writes UTF-16
-            version = msgspec.json.decode(text, type=_Version).format
-            cells = (
-                msgspec.json.decode(text, type=_Baseline).results
-                if version <= FORMAT_VERSION
-                else None
-            )
+            report = msgspec.json.decode(text, type=_Report)
+            if report.format <= FORMAT_VERSION:
+                return msgspec.convert(report.results, list[BaselineCell])
         except OSError as error:
             raise UsageError(f"cannot read the baseline: {error.strerror}") from error
         except (msgspec.DecodeError, UnicodeDecodeError) as error:
             raise UsageError(f"not a JSON report of `dictrestore bench` ({error})") from error
-        if cells is None:
-            raise UsageError(
-                f"format {version} is newer than this release reads; upgrade dictrestore"
-            )
-        return cells
+        raise UsageError(f"format {report.format} is too new for this release; upgrade dictrestore")
 
 
 def check_baseline(
     run: Run, baseline: Sequence[BaselineCell], selection: Selection, tolerance: float
-) -> list[str]:
-    now = {_key(result): result for _, result in run}
-    expected = [
-        old
-        for old in baseline
-        if old.status == "ok"
-        and selection.admits(old.method, old.label, old.image, old.degradation)
-    ]
+) -> Iterator[str]:
+    """Name each selected cell of the baseline that is missing, or fell by over `tolerance` dB."""
+    now = {cell.key: result for cell, result in run}
+    keyed = {Key(*msgspec.structs.astuple(old)[:5]): old for old in baseline if old.status == "ok"}
+    expected = {key: old for key, old in keyed.items() if selection.admits(old.method, key)}
     if not expected:
-        return ["the baseline holds none of this run's cells, so nothing was compared"]
-    complaints = []
-    for old in expected:
-        result = now.get(_key(old))
+        yield "the baseline holds none of this run's cells, so nothing was compared"
+    for key, old in expected.items():
         before = math.inf if old.psnr is None else old.psnr  # a perfect score is stored as null
-        if result is None:
-            name = ", ".join(filter(None, (old.case, old.image, old.degradation, old.label)))
-            complaints.append(f"{name}, seed {old.seed}: in the baseline but missing from this run")
+        if (result := now.get(key)) is None:
+            yield f"{key}: in the baseline but missing from this run"
         elif result.psnr is not None and result.psnr < before - tolerance:
-            complaints.append(f"{result.title}: fell from {before:.3f} to {result.psnr:.3f} dB")
-    return complaints
+            yield f"{key}: fell from {before:.3f} to {result.psnr:.3f} dB"
 
 
-def check_published(run: Run, selection: Selection) -> list[str]:
-    """A mean over some of a table's cells proves nothing, so narrowed runs check cells alone."""
-    scores: dict[tuple[str, ...], list[float]] = defaultdict(list)
-    targets: dict[tuple[str, ...], float] = {}
+def check_published(run: Run, selection: Selection) -> Iterator[str]:
+    """Name each cell and mean that is further under its published value than its row allows.
 
-    def add(
-        key: tuple[str, ...], score: float, published: float | None, tolerance: float | None
-    ) -> None:
-        if published is not None and tolerance is not None:
-            scores[key].append(score - published)
-            targets[key] = tolerance
-
+    A mean over some of a table's cells proves nothing, so a narrowed run checks cells alone.
+    """
+    shortfalls, allowed = defaultdict(list), {}
     for cell, result in run:
-        if result.psnr is None:
-            continue
-        allowed, name = cell.contender.tolerance, result.label
-        add(
-            (result.case, result.image, result.degradation, name),
-            result.psnr,
-            result.published,
-            allowed.cell,
-        )
+        key, tolerance = cell.key._replace(seed=0), cell.row.tolerance
+        comparisons = [(key, result.published, tolerance.cell)]
         if not selection.images:
-            add(
-                (result.case, "mean", result.degradation, name),
-                result.psnr,
-                cell.published("mean"),
-                allowed.mean,
-            )
+            key = key._replace(image="mean")
+            comparisons.append((key, cell.published("mean"), tolerance.mean))
             if not selection.degradations:
-                add((result.case, "mean", name), result.psnr, result.published, allowed.mean)
-    return [
-        f"{', '.join(filter(None, key))}: {-fmean(differences):.3f} dB under the published value; "
-        f"{targets[key]:g} is allowed"
-        for key, differences in scores.items()
-        if fmean(differences) < -targets[key]
-    ]
+                comparisons.append((key._replace(degradation=""), result.published, tolerance.mean))
+        for key, published, limit in comparisons:
+            if result.psnr is not None and published is not None and limit is not None:
+                shortfalls[key].append(published - result.psnr)
+                allowed[key] = limit
+    for key, limit in allowed.items():
+        if (shortfall := fmean(shortfalls[key])) > limit:
+            yield f"{key}: {shortfall:.3f} dB under the published value; {limit:g} is allowed"
 
 
-def check_limits(run: Run, selection: Selection) -> list[str]:
-    """As with published values, a run on some of the pictures has no mean to check."""
-    complaints, rows = [], defaultdict(list)
+def check_limits(run: Run, selection: Selection) -> Iterator[str]:
+    """Name each limit that a cell or a mean breaks. A run on some of the pictures has no mean."""
     for cell, result in run:
-        complaints += _broken(cell.contender.limits, [result], result.title)
-        wanted = cell.contender.warns
+        yield from (f"{cell.key}: {each}" for each in beyond(cell.row.limits, [(cell, result)]))
+        wanted = cell.row.warns
         if wanted and result.status == "ok" and not any(wanted in w for w in result.warnings):
-            complaints.append(f"{result.title}: no warning holds {wanted!r}")
-        rows[result.case, result.degradation, result.label].append((cell, result))
-    for (case, *rest), row in rows.items() if not selection.images else ():
-        title = ", ".join(filter(None, (case, "mean", *rest)))
-        complaints += _broken(row[0][0].contender.mean_limits, [r for _, r in row], title)
-    return complaints
+            yield f"{cell.key}: no warning holds {wanted!r}"
+    for key, group in grouped(run, image="mean").items() if not selection.images else ():
+        yield from (f"{key}: {each}" for each in beyond(group[0][0].row.mean_limits, group))
 
 
-def _broken(limits: Limits, results: Sequence[CellResult], title: str) -> list[str]:
-    """The limits that the mean of these results is beyond."""
-    complaints = []
+def beyond(limits: Limits, group: Run) -> Iterator[str]:
+    """Describe each limit that the mean of these cells breaks."""
     for key, (field, is_lowest, complaint) in _LIMITS.items():
-        limit, value = getattr(limits, key), mean_of_all(getattr(r, field) for r in results)
+        limit, value = getattr(limits, key), mean(group, field)
         if limit is None or value is None:
             continue
         if value < limit if is_lowest else abs(value) > limit:
-            complaints.append(f"{title}: {complaint.format(value, limit)}")
-    return complaints
-
-
-def _key(cell: BaselineCell | CellResult) -> tuple[object, ...]:
-    return cell.case, cell.image, cell.degradation, cell.label, cell.seed
+            yield complaint.format(value, limit)

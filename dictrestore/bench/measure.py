@@ -1,32 +1,50 @@
-"""Run one cell and score it."""
+"""Run cells: hand each problem to a peer, to the pipeline, or as a file to a command's job."""
 
-import math
+import tempfile
+import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from dictrestore.batch.executors import run_on_cluster
-from dictrestore.bench.cells import Cell
-from dictrestore.bench.degradations import Problem
-from dictrestore.bench.pictures import make_problem
-from dictrestore.bench.scoring import aligned, left_in_flat_parts, scored_part
-from dictrestore.bench.solving import solve
+from dictrestore.batch.job import Job, run_job
+from dictrestore.batch.options import Batch
+from dictrestore.bench.cells import Cell, Key, make_problem
+from dictrestore.bench.degradations import Problem, Stored
+from dictrestore.bench.peers import PEERS
+from dictrestore.bench.scoring import scores
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import DictrestoreError, InputError, UsageError
 from dictrestore.core.progress import tracked
-from dictrestore.imaging.metrics import psnr, ssim
+from dictrestore.core.threads import allowed_cores
+from dictrestore.files.images import read_picture
+from dictrestore.files.picture import array_picture
+from dictrestore.pipeline.pictures import restore, restore_picture
+from dictrestore.pipeline.request import Plan
 from dictrestore.reports.previews import make_previews
-from dictrestore.reports.report import Result, mean_of_all
+from dictrestore.reports.report import Result
+from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
+from dictrestore.tasks.planning import make_plan
 
 _PREVIEW_SIDE = 168
 _WARM_UP_SIDE, _WARM_UP_PAGES = 48, 8
 _warm: set[str | None] = set()
+# The fields of a report that are copied from a restoration, or from the result of a file's job.
+_COPIED = "params", "sigma", "sigma_estimated", "noise", "used"
+
+# A restored picture on the 0-255 scale, and the fields of a report that say how it was made.
+_Solution = tuple[Floats, dict[str, Any]]
 
 
 @dataclass(frozen=True, kw_only=True)
 class CellResult(Result):
+    """The record of one cell in a report."""
+
     case: str
     image: str
     degradation: str
@@ -37,142 +55,155 @@ class CellResult(Result):
     signal_change: float | None = None  # of the mean, as a share
     guided: bool = False  # the picture guided the design
     note: str = ""
-    structure: float | None = None  # left where the truth is flat, in levels
+    structure: float | None = None  # left where the truth is flat, in grey levels
     bias: float | None = None  # the mean error there
     lead: float | None = None  # in dB, over the row's rival on the same problem
     structure_ratio: float | None = None  # to the rival's
 
     @property
     def gain(self) -> float | None:
-        """In dB, over the degraded picture."""
-        if self.psnr is None or self.psnr_before is None:
-            return None
-        return 0.0 if self.psnr == self.psnr_before else self.psnr - self.psnr_before
+        """The PSNR over that of the degraded picture, in dB."""
+        return _margin(self.psnr, self.psnr_before)
 
     @property
     def title(self) -> str:
-        seed = f"seed {self.seed}" if self.seed else ""
-        return ", ".join(filter(None, (self.case, self.image, self.degradation, self.label, seed)))
-
-
-def _failed(cell: Cell, error: str) -> CellResult:
-    return replace(_blank(cell), status="failed", error=error)
+        """The cell's names, for messages."""
+        return str(Key(self.case, self.image, self.degradation, self.label, self.seed))
 
 
 def measure_all(cells: Sequence[Cell], scheduler: str | None) -> list[CellResult]:
-    """Locally cells run one at a time, so that their times mean something."""
+    """Return the result of each cell. Locally they run one at a time, so that times compare."""
     if scheduler is None:
-        return _compared(cells, [measure(cell) for cell in tracked(cells, "cells")])
-    sent = [
-        replace(each, request=replace(each.request, jobs=each.request.jobs or 1)) for each in cells
-    ]
-    results = dict(tracked(run_on_cluster(measure, sent, _failed, scheduler), "cells", len(cells)))
-    return _compared(cells, [results[index] for index in range(len(cells))])
-
-
-def _compared(cells: Sequence[Cell], results: Sequence[CellResult]) -> list[CellResult]:
-    """Each result with how it stands to its rival's, if that ran too."""
-    by_key = {(r.case, r.image, r.degradation, r.seed, r.label): r for r in results}
-
-    def compared(cell: Cell, ours: CellResult) -> CellResult:
-        key = ours.case, ours.image, ours.degradation, ours.seed, cell.contender.versus or ""
-        theirs = by_key.get(key)
-        if theirs is None or ours.psnr is None or theirs.psnr is None:
-            return ours
-        ours = replace(ours, lead=0.0 if ours.psnr == theirs.psnr else ours.psnr - theirs.psnr)
-        if ours.structure is None or theirs.structure is None:
-            return ours
-        return replace(ours, structure_ratio=ours.structure / max(theirs.structure, 1e-6))
-
-    return list(map(compared, cells, results))
+        done = dict(enumerate(map(measure, tracked(cells, "cells"))))
+    else:
+        sent = [replace(c, request=replace(c.request, jobs=c.request.jobs or 1)) for c in cells]
+        done = dict(tracked(run_on_cluster(measure, sent, _failed, scheduler), "cells", len(cells)))
+    results = {cell.key: done[index] for index, cell in enumerate(cells)}
+    rivals = (results.get(cell.key._replace(label=cell.row.versus or "")) for cell in cells)
+    return list(map(_compared, results.values(), rivals))
 
 
 def measure(cell: Cell) -> CellResult:
-    """A cell that fails is a result, unless the call itself is wrong."""
+    """Run and score one cell. A failure is a result too, unless the call itself is wrong."""
     try:
-        return _measure(cell)
+        problem = make_problem(cell)
+        if cell.case.relative_to and cell.request.method not in _warm:
+            _warm_up(cell, problem)
+        image, how = _solve(cell, problem)
+        if not np.isfinite(image).all():
+            raise InputError("the result holds NaN or infinity")
+        filled = None if problem.mask is None else float(problem.mask.mean())
+        previews = _previews(problem, image) if cell.previews else {}
+        return _result(cell, filled=filled, previews=previews, **how | scores(cell, problem, image))
     except UsageError as error:
-        raise UsageError(f"{cell.contender.name}: {error.marked}") from error
+        raise UsageError(f"{cell.row.name}: {error.marked}") from error
     except Exception as error:
         return _failed(cell, error.marked if isinstance(error, DictrestoreError) else repr(error))
 
 
-def _blank(cell: Cell) -> CellResult:
+def _result(cell: Cell, **fields: Any) -> CellResult:
     return CellResult(
         input=cell.entry,
         task=cell.request.task.name,
         method=cell.request.method,
-        case=cell.case.name,
-        image=cell.image,
-        degradation=cell.degradation.label,
-        label=cell.contender.name,
-        seed=cell.seed,
-        published=cell.published(cell.image),
+        published=cell.published(cell.key.image),
         guided=cell.guided,
-        note=cell.contender.note,
+        note=cell.row.note,
+        **cell.key._asdict() | fields,
     )
 
 
-def _measure(cell: Cell) -> CellResult:
-    problem, scoring = make_problem(cell), cell.case.scoring
-    if cell.case.relative_to and cell.request.method not in _warm:  # keep imports out of a ratio
-        _warm.add(cell.request.method)
-        _warm_up(cell, problem)
-    truth = scored_part(problem.clean, scoring, cell.border)
-    restored, seconds = solve(cell, problem)
-    if not np.isfinite(restored.image).all():
-        raise InputError("the result holds NaN or infinity")
+def _failed(cell: Cell, error: str) -> CellResult:
+    return _result(cell, status="failed", error=error)
 
-    def scored(image: Floats) -> Floats:
-        image = aligned(image, problem.clean, cell.border) if scoring.align else image
-        return scored_part(image, scoring, cell.border)
 
-    image, ceiling = scored(restored.image), scoring.ceiling or math.inf
-    psnr_before = None
-    if problem.scale == 1:
-        psnr_before = min(psnr(scored(problem.degraded), truth, 255), ceiling)
-    structure, bias = None, None
-    if cell.looks_at_flat_parts:
-        structure, bias = left_in_flat_parts(restored.image, problem.clean)
-        if structure is None:
-            raise InputError("it has no flat part, in which to measure structure and bias")
-    pages = (each.reshape(-1, *each.shape[-3:]) for each in (image, truth))
-    return replace(
-        _blank(cell),
-        params=restored.params,
-        sigma=restored.sigma,
-        sigma_estimated=restored.sigma_estimated,
-        noise=restored.noise,
-        used=restored.used,
-        warnings=restored.advice,
-        filled=None if problem.mask is None else float(problem.mask.mean()),
-        seconds=seconds,
-        psnr=min(psnr(image, truth, 255), ceiling),
-        psnr_before=psnr_before,
-        signal_change=_signal_change(restored.image, problem, cell),
-        structure=structure,
-        bias=bias,
-        ssim=mean_of_all(ssim(page, clean, 255) for page, clean in zip(*pages, strict=True)),
-        timings=restored.timings if cell.case.timings else {},
-        objective=restored.objective or None,
-        previews=_previews(problem, restored.image) if cell.previews else {},
-    )
+def _margin(ours: float | None, theirs: float | None) -> float | None:
+    """Return the difference of two PSNRs, which is 0 if both are infinite."""
+    if ours is None or theirs is None:
+        return None
+    return 0.0 if ours == theirs else ours - theirs
+
+
+def _compared(ours: CellResult, rival: CellResult | None) -> CellResult:
+    """Add to a result how it stands to its rival's, if that ran too."""
+    if rival and ours.structure is not None and rival.structure is not None:
+        ours = replace(ours, structure_ratio=ours.structure / max(rival.structure, 1e-6))
+    return replace(ours, lead=_margin(ours.psnr, rival.psnr)) if rival else ours
 
 
 def _warm_up(cell: Cell, problem: Problem) -> None:
-    """Solve a corner of the problem, with no file."""
+    """Solve a corner of the problem, so that the time of imports stays out of a ratio."""
 
     def corner(picture: Array, scale: float = 1) -> Array:
         side = round(_WARM_UP_SIDE * scale)
         return (picture[:_WARM_UP_PAGES] if picture.ndim == 4 else picture)[..., :side, :side, :]
 
-    clean, degraded = corner(problem.clean, problem.scale), corner(problem.degraded)
+    _warm.add(cell.request.method)
+    clean, degraded = corner(problem.clean, cell.degradation.reduce or 1), corner(problem.degraded)
     mask = None if problem.mask is None else corner(problem.mask[..., None])[..., 0]
     with suppress(Exception):  # a corner may be too small for what the whole is not
-        solve(cell, replace(problem, clean=clean, degraded=degraded, mask=mask, stored=None))
+        _solve(cell, replace(problem, clean=clean, degraded=degraded, mask=mask, stored=None))
+
+
+def _solve(cell: Cell, problem: Problem) -> _Solution:
+    if cell.row.method in PEERS:
+        return _by_peer(cell, problem)
+    is_grey, started = problem.clean.shape[-1] == 1, time.perf_counter()
+    axes = cell.axes and cell.axes + "S" * (not is_grey)
+    psf = problem.psf if cell.request.psf is None else cell.request.psf
+    plan = make_plan(replace(cell.request, psf=psf, axes=axes))
+    if problem.stored:
+        return _through_file(plan, problem, problem.stored)
+    if axes:
+        stack = array_picture(problem.degraded[..., 0] if is_grey else problem.degraded, axes)
+        whole = restore_picture(plan, stack)
+        image = whole.picture.pixels.reshape(problem.clean.shape)
+        done = replace(whole.pages[0], image=image, used=whole.used, advice=whole.warnings)
+    else:
+        done = restore(plan, problem.degraded, problem.mask, alpha=False, origin=problem.origin)
+    return done.image, {name: getattr(done, name) for name in _COPIED} | {
+        "seconds": time.perf_counter() - started,
+        "warnings": done.advice,
+        "timings": done.timings if cell.case.timings else {},
+        "objective": done.objective or None,
+    }
+
+
+def _by_peer(cell: Cell, problem: Problem) -> _Solution:
+    """Run a peer. If it needs a noise level it gets the row's, the true one, or an estimate."""
+    params = dict(cell.request.params or {})
+    sigma = params.get("sigma") or cell.true_sigma if "sigma" in params else None
+    if is_estimated := "sigma" in params and sigma is None:
+        pages = problem.degraded.reshape(-1, *problem.degraded.shape[-3:])
+        sigma = estimate_sigma(list(pages.transpose(0, 3, 1, 2)))
+    told = params if sigma is None else params | {"sigma": sigma}
+    image, seconds = PEERS[cell.row.method].solve(
+        problem, cell.request.jobs or allowed_cores(), told
+    )
+    how = {"params": params, "sigma": sigma, "sigma_estimated": is_estimated, "seconds": seconds}
+    return image, how
+
+
+def _through_file(plan: Plan, problem: Problem, stored: Stored) -> _Solution:
+    """Run the command's job. It writes a TIFF of the input's type: rounded, but no more lossy."""
+    with tempfile.TemporaryDirectory() as name:
+        folder, mask = Path(name), None
+        source, output = folder / f"degraded{stored.suffix}", folder / "restored.tif"
+        source.write_bytes(stored.content)
+        if problem.mask is not None:
+            mask = folder / "mask.png"
+            Image.fromarray(problem.mask).save(mask)
+        done = run_job(Job(plan, Batch(mask=mask), source, output, "TIFF", mask))
+        if done.error:
+            raise InputError(done.error.removeprefix(f"{source}: "))
+        pages = np.stack([np.atleast_3d(page.pixels) for page in read_picture(output).pages])
+    how = {name: getattr(done, name) for name in (*_COPIED, "seconds", "warnings")}
+    how["sigma"] = done.sigma and done.sigma / stored.units.gain
+    return stored.picture(pages if plan.request.axes else pages[0]), how
 
 
 def _previews(problem: Problem, result: Floats) -> Mapping[str, bytes]:
+    """Return PNGs by caption. A stack is shown by its middle page, and from the side."""
     shown = problem.degraded, result, problem.clean
     before, after, clean = (each.round().clip(0, 255).astype(np.uint8) for each in shown)
     if clean.ndim == 3:
@@ -183,12 +214,3 @@ def _previews(problem: Problem, result: Floats) -> Mapping[str, bytes]:
         **make_previews(before[page], after[page], clean[page], None, _PREVIEW_SIDE),
         **{f"from the side: {caption}": png for caption, png in side.items()},
     }
-
-
-def _signal_change(result: Array, problem: Problem, cell: Cell) -> float | None:
-    """Photons are held to those that arrived: in a faint picture, chance moves their total."""
-    of_input = cell.case.scoring.signal_of_input or cell.degradation.holds_only(
-        "photons", "read_noise"
-    )
-    light = float((problem.degraded if of_input else problem.clean).mean(dtype=float))
-    return float(result.mean(dtype=float)) / light - 1 if light > 0 else None

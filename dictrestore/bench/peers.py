@@ -1,4 +1,7 @@
-"""Other libraries' methods, run on the same problems. Each is imported only when it runs."""
+"""Other libraries' methods, run on the same problems. Each is imported only when it runs.
+
+A peer's function takes the problem, the number of cores, and its parameters as keywords.
+"""
 
 import time
 from collections.abc import Callable, Mapping
@@ -7,8 +10,9 @@ from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from scipy import ndimage
 
-from dictrestore.bench.degradations import Problem
+from dictrestore.bench.degradations import Amount, Problem
 from dictrestore.coding import omp
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import UsageError, unknown_name
@@ -19,25 +23,25 @@ from dictrestore.imaging.resample import resize
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
-Options = Mapping[str, Any]
 _BLUR_WIDTHS = 0.5, 0.7, 1, 1.4, 2, 2.8, 4
 _EITHER = "picture", "stack"
+_SIGMA = {"sigma": None}  # among a peer's defaults, if it needs the noise level
 _Whole = Annotated[int, msgspec.Meta(ge=1, le=1000)]
-_Amount = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 
 
 @dataclass(frozen=True)
 class Peer:
+    """Another library's method, with the module that it needs."""
+
     module: str
     task: Task
-    # Given the problem, the options and the number of cores: the restored picture, and the
-    # seconds that count if they are not the whole call's.
-    run: Callable[[Problem, Options, int], tuple[Array, float | None]]
-    defaults: Options = field(default_factory=dict)  # with `sigma`, if it needs the noise level
+    # Returns the restored picture, or that and its seconds if only a part of the call is timed.
+    run: Callable[..., Array | tuple[Array, float]]
+    defaults: Mapping[str, Any] = field(default_factory=dict)
     takes: tuple[str, ...] = ("picture",)
 
-    def checked(self, given: Options) -> Options:
-        """Every option's value. All are numbers: whole ones where the default is."""
+    def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
+        """Return every parameter's value. All are numbers: whole ones where the default is."""
         values = dict(self.defaults)
         for key, value in given.items():
             if key not in self.defaults:
@@ -45,49 +49,64 @@ class Peer:
             if value is None:
                 continue
             is_whole = isinstance(self.defaults[key], int)
-            kind: Any = _Whole if is_whole else _Amount
             try:
-                values[key] = msgspec.convert(value, kind, strict=False)
+                values[key] = msgspec.convert(value, _Whole if is_whole else Amount, strict=False)
             except msgspec.ValidationError as error:
                 wanted = "a whole number of 1 or more" if is_whole else "a number of 0 or more"
                 raise UsageError(f"{key} must be {wanted}, not {value!r}") from error
         return values
 
+    def solve(
+        self, problem: Problem, cores: int, params: Mapping[str, Any]
+    ) -> tuple[Floats, float]:
+        """Return the restored picture, in the truth's shape, and the seconds that it took."""
+        started = time.perf_counter()
+        is_noiseless = params.get("sigma") == 0  # some divide by it
+        done = problem.degraded if is_noiseless else self.run(problem, cores, **params)
+        image, seconds = done if isinstance(done, tuple) else (done, time.perf_counter() - started)
+        return image.reshape(problem.clean.shape).astype(np.float32), seconds
 
-def _bm3d(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+
+def _by_channel(restore: Callable[[Floats], Array], image: Floats) -> Array:
+    return np.stack([restore(each) for each in np.moveaxis(image, -1, 0)], -1)
+
+
+def _on_cores(profile: Any, cores: int) -> Any:
+    profile.num_threads = cores
+    return profile
+
+
+def _bytes(problem: Problem) -> Array:
+    return np.ascontiguousarray(problem.degraded.round().clip(0, 255).squeeze(), np.uint8)
+
+
+def _bm3d(problem: Problem, cores: int, sigma: float) -> Array:
     import bm3d
 
-    profile = bm3d.BM3DProfile()
-    profile.num_threads = cores
     denoise = bm3d.bm3d_rgb if problem.degraded.shape[2] == 3 else bm3d.bm3d
-    return 255 * denoise(problem.degraded.squeeze() / 255, problem.sigma / 255, profile), None
+    profile = _on_cores(bm3d.BM3DProfile(), cores)
+    return 255 * denoise(problem.degraded.squeeze() / 255, sigma / 255, profile)
 
 
-def _bm4d(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _bm4d(problem: Problem, cores: int, sigma: float) -> Array:
     import bm4d
 
-    profile = bm4d.BM4DProfile()
-    profile.num_threads = cores
-    channels = np.moveaxis(problem.degraded, -1, 0)
-    return np.stack([bm4d.bm4d(each, problem.sigma, profile) for each in channels], -1), None
+    profile = _on_cores(bm4d.BM4DProfile(), cores)
+    return _by_channel(lambda each: bm4d.bm4d(each, sigma, profile), problem.degraded)
 
 
-def _bm3d_deblurring(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
-    """It takes the blur to wrap around."""
+def _bm3d_deblurring(problem: Problem, cores: int, sigma: float) -> Array:
+    """Deblur with bm3d, which takes the borders to wrap around."""
     import bm3d
 
     vars(np).setdefault("trapz", np.trapezoid)  # bm3d 4.0.3 calls it, and numpy 2.4 dropped it
-    profile = bm3d.BM3DProfile()
-    profile.num_threads = cores
-    planes = [
-        bm3d.bm3d_deblurring(each / 255, problem.sigma / 255, problem.psf, profile)
-        for each in np.dsplit(problem.degraded, problem.degraded.shape[2])
-    ]
-    return 255 * np.dstack(planes), None
+    known = sigma / 255, problem.psf, _on_cores(bm3d.BM3DProfile(), cores)
+    planes = np.dsplit(problem.degraded / 255, problem.degraded.shape[2])
+    return 255 * np.dstack([bm3d.bm3d_deblurring(each, *known) for each in planes])
 
 
-def _richardson_lucy(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
-    """scikit-image takes all beyond the borders to be black; where it is not, they are mirrored."""
+def _richardson_lucy(problem: Problem, cores: int, iterations: int) -> Array:
+    """Deconvolve with scikit-image, with mirrored borders unless the outside is dark."""
     from skimage.restoration import richardson_lucy
 
     assert problem.psf is not None
@@ -95,106 +114,89 @@ def _richardson_lucy(problem: Problem, options: Options, cores: int) -> tuple[Ar
     psf = problem.psf[None] if problem.psf.ndim < len(shape) else problem.psf
     margins = [(0 if problem.is_dark_outside else side // 2,) * 2 for side in psf.shape]
     inner = tuple(slice(edge, edge + n) for (edge, _), n in zip(margins, shape, strict=True))
-    planes = [
-        richardson_lucy(np.pad(each, margins, "symmetric"), psf, options["iterations"], False)
-        for each in np.moveaxis(problem.degraded.clip(0), -1, 0)
-    ]
-    return np.stack(planes, -1)[inner], None
+    padded = np.pad(problem.degraded.clip(0), [*margins, (0, 0)], "symmetric")
+    return _by_channel(lambda each: richardson_lucy(each, psf, iterations, False), padded)[inner]
 
 
-def _skimage_means(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _skimage_means(problem: Problem, cores: int, sigma: float, h: float, **sizes: int) -> Array:
     from skimage.restoration import denoise_nl_means
 
-    sigma = problem.sigma
-    sizes = options["patch_size"], options["patch_distance"]
-    strength = options["h"] * sigma
     pixels = problem.degraded.squeeze()
     axis = 2 if pixels.ndim == 3 else None
-    return denoise_nl_means(pixels, *sizes, strength, sigma=sigma, channel_axis=axis), None
+    return denoise_nl_means(pixels, h=h * sigma, sigma=sigma, channel_axis=axis, **sizes)
 
 
-def _biharmonic(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _biharmonic(problem: Problem, cores: int) -> Array:
     from skimage.restoration import inpaint_biharmonic
 
-    return inpaint_biharmonic(problem.degraded, problem.mask, channel_axis=2), None
+    return inpaint_biharmonic(problem.degraded, problem.mask, channel_axis=2)
 
 
-def _opencv_means(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _opencv_means(problem: Problem, cores: int, sigma: float, h: float, **sizes: int) -> Array:
     import cv2
 
     cv2.setNumThreads(cores)
-    strength = options["h"] * problem.sigma
-    return cv2.fastNlMeansDenoising(
-        _bytes(problem), None, strength, options["patch_size"], options["window"]
-    ), None
+    windows = sizes["patch_size"], sizes["window"]
+    return cv2.fastNlMeansDenoising(_bytes(problem), None, h * sigma, *windows)
 
 
-def _opencv_fsr(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _opencv_fsr(problem: Problem, cores: int) -> Array:
     import cv2
 
     cv2.setNumThreads(cores)
-    pixels = _bytes(problem)
+    pixels, known = _bytes(problem), np.logical_not(problem.mask).astype(np.uint8)
     result = np.zeros_like(pixels)
-    cv2.xphoto.inpaint(
-        pixels, (~np.asarray(problem.mask)).astype(np.uint8), result, cv2.xphoto.INPAINT_FSR_FAST
-    )
-    return result, None
+    cv2.xphoto.inpaint(pixels, known, result, cv2.xphoto.INPAINT_FSR_FAST)
+    return result
 
 
-def _lanczos(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
+def _lanczos(problem: Problem, cores: int) -> Array:
     height, width, _ = problem.clean.shape
-    planes = resize(problem.degraded.transpose(2, 0, 1), height, width, "lanczos")
-    return planes.transpose(1, 2, 0), None
+    return resize(problem.degraded.transpose(2, 0, 1), height, width, "lanczos").transpose(1, 2, 0)
 
 
-def _blur(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
-    from scipy.ndimage import gaussian_filter
-
-    axes = range(problem.degraded.ndim - 1)
-    return gaussian_filter(problem.degraded, options["radius"], axes=axes), None
+def _blur(problem: Problem, cores: int, radius: float) -> Array:
+    return ndimage.gaussian_filter(problem.degraded, radius, axes=range(problem.degraded.ndim - 1))
 
 
-def _best_blur(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
-    """The truth chooses the width, so no user could do better with a blur."""
-    blurs = (_blur(problem, {"radius": width}, cores)[0] for width in _BLUR_WIDTHS)
-    return max(blurs, key=lambda each: psnr(each, problem.clean, 255)), None
+def _best_blur(problem: Problem, cores: int) -> Array:
+    """Return the Gaussian blur that is closest to the truth, which no user could better."""
+    blurs = (_blur(problem, cores, width) for width in _BLUR_WIDTHS)
+    return max(blurs, key=lambda each: psnr(each, problem.clean, 255))
 
 
-def _median(problem: Problem, options: Options, cores: int) -> tuple[Array, None]:
-    from scipy.ndimage import median_filter
-
-    return median_filter(problem.degraded, (options["size"], options["size"], 1)), None
-
-
-def _bytes(problem: Problem) -> Array:
-    return np.ascontiguousarray(problem.degraded.round().clip(0, 255).squeeze(), np.uint8)
+def _median(problem: Problem, cores: int, size: int) -> Array:
+    return ndimage.median_filter(problem.degraded, (size, size, 1))
 
 
 def _coder(module: str, code: Callable[[Floats, Floats, float, int], Any]) -> Peer:
-    """Denoise every 8x8 patch in the overcomplete DCT, timing the sparse coding alone."""
+    """Return a peer that codes every 8x8 patch in the overcomplete DCT, and times that alone."""
 
-    def run(problem: Problem, options: Options, cores: int) -> tuple[Array, float]:
+    def run(problem: Problem, cores: int, sigma: float) -> tuple[Array, float]:
         dictionary, planes, seconds = overcomplete_dct(8, 256), [], 0.0
         for plane in problem.degraded.transpose(2, 0, 1):
             patches = extract_patches(plane, 8)
             means = patches.mean(axis=0)
             signals = np.ascontiguousarray((patches - means).T)
             started = time.perf_counter()
-            codes = code(signals, dictionary, 64 * (1.15 * problem.sigma) ** 2, cores)
+            codes = code(signals, dictionary, 64 * (1.15 * sigma) ** 2, cores)
             seconds += time.perf_counter() - started
             total = add_patches((codes @ dictionary.T).T + means, plane.shape, 8)
             planes.append(total / add_patches(np.ones_like(patches), plane.shape, 8))
         return np.stack(planes, axis=2), seconds
 
-    return Peer(module, DENOISE, run, {"sigma": None})
+    return Peer(module, DENOISE, run, _SIGMA)
+
+
+def _our_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
+    return omp(signals, dictionary, tolerance=tolerance)
 
 
 def _spams_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
     import spams
 
-    return spams.omp(
-        signals.T, np.asfortranarray(dictionary), L=64, eps=tolerance, numThreads=cores
-    ).T
+    atoms = np.asfortranarray(dictionary)
+    return spams.omp(signals.T, atoms, L=64, eps=tolerance, numThreads=cores).T
 
 
 def _sklearn_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
@@ -208,21 +210,16 @@ def _sklearn_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: i
     return codes
 
 
-# The defaults of non-local means are its best on the tuning pictures at sigma 25; h is in sigmas.
+# Non-local means does best with these on the tuning pictures at sigma 25. h is in sigmas.
+_SKIMAGE_MEANS = _SIGMA | {"h": 0.75, "patch_size": 5, "patch_distance": 3}
+_OPENCV_MEANS = _SIGMA | {"h": 1.15, "patch_size": 5, "window": 7}
 PEERS = {
-    "bm3d": Peer("bm3d", DENOISE, _bm3d, {"sigma": None}),
-    "bm4d": Peer("bm4d", DENOISE, _bm4d, {"sigma": None}, ("stack",)),
-    "bm3d-deblurring": Peer("bm3d", DEBLUR, _bm3d_deblurring, {"sigma": None}),
+    "bm3d": Peer("bm3d", DENOISE, _bm3d, _SIGMA),
+    "bm4d": Peer("bm4d", DENOISE, _bm4d, _SIGMA, ("stack",)),
+    "bm3d-deblurring": Peer("bm3d", DEBLUR, _bm3d_deblurring, _SIGMA),
     "richardson-lucy": Peer("skimage", DEBLUR, _richardson_lucy, {"iterations": 30}, _EITHER),
-    "skimage-nlm": Peer(
-        "skimage",
-        DENOISE,
-        _skimage_means,
-        {"sigma": None, "h": 0.75, "patch_size": 5, "patch_distance": 3},
-    ),
-    "opencv-nlm": Peer(
-        "cv2", DENOISE, _opencv_means, {"sigma": None, "h": 1.15, "patch_size": 5, "window": 7}
-    ),
+    "skimage-nlm": Peer("skimage", DENOISE, _skimage_means, _SKIMAGE_MEANS),
+    "opencv-nlm": Peer("cv2", DENOISE, _opencv_means, _OPENCV_MEANS),
     "skimage-biharmonic": Peer("skimage", INPAINT, _biharmonic),
     "opencv-fsr": Peer("cv2", INPAINT, _opencv_fsr),
     "lanczos": Peer("PIL", SUPERRES, _lanczos),
@@ -231,7 +228,5 @@ PEERS = {
     "median": Peer("scipy", DENOISE, _median, {"size": 3}),
     "spams-omp": _coder("spams", _spams_omp),
     "sklearn-omp": _coder("sklearn", _sklearn_omp),
-    "dictrestore-omp": _coder(
-        "dictrestore", lambda signals, atoms, tolerance, _: omp(signals, atoms, tolerance=tolerance)
-    ),
+    "dictrestore-omp": _coder("dictrestore", _our_omp),
 }

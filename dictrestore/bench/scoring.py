@@ -1,12 +1,18 @@
 """Compare a result with the truth. Both are (H, W, C) or (pages, H, W, C), on the 0-255 scale."""
 
+import math
+from typing import Any
+
 import numpy as np
 from scipy import ndimage, signal
 
-from dictrestore.bench.suite import Scoring
+from dictrestore.bench.cells import Cell
+from dictrestore.bench.degradations import Problem
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError
 from dictrestore.imaging.colour import luma
+from dictrestore.imaging.metrics import psnr, ssim
+from dictrestore.reports.report import mean_of_all
 
 _IN_PAGE = -3, -2
 # Flat means for this far around, so that no blur of the widest, 4, spills into what is measured.
@@ -15,8 +21,36 @@ _FEWEST_FLAT = 1000  # samples
 _FINEST_FEATURE = 1.0  # pixels; anything finer is grain, which no one takes for a feature
 
 
-def scored_part(image: Array, scoring: Scoring, border: int) -> Array:
-    """What the case scores of a picture."""
+def scores(cell: Cell, problem: Problem, result: Floats) -> dict[str, Any]:
+    """Return the scores of a result, by their fields in a report."""
+    scoring, truth = cell.case.scoring, _scored_part(cell, problem.clean)
+
+    def scored(image: Floats) -> tuple[Floats, float]:
+        image = aligned(image, problem.clean, cell.border) if scoring.align else image
+        part = _scored_part(cell, image)
+        return part, min(psnr(part, truth, 255), scoring.ceiling or math.inf)
+
+    image, score = scored(result)
+    pages = zip(*(each.reshape(-1, *each.shape[-3:]) for each in (image, truth)), strict=True)
+    # Photons are held to those that arrived: in a faint picture, chance moves their total.
+    of_input = scoring.signal_of_input or cell.degradation.given <= {"photons", "read_noise"}
+    flux = float((problem.degraded if of_input else problem.clean).mean(dtype=float))
+    found: dict[str, Any] = {
+        "psnr": score,
+        "psnr_before": None if cell.degradation.reduce else scored(problem.degraded)[1],
+        "ssim": mean_of_all(ssim(page, clean, 255) for page, clean in pages),
+        "signal_change": float(result.mean(dtype=float)) / flux - 1 if flux > 0 else None,
+    }
+    # Flat parts take time to find, so that is done only in a case that limits what they hold.
+    limits = [each for row in cell.case.methods for each in (row.limits, row.mean_limits)]
+    if any((each.structure, each.bias) != (None, None) for each in limits):
+        found["structure"], found["bias"] = left_in_flat_parts(result, problem.clean)
+    return found
+
+
+def _scored_part(cell: Cell, image: Array) -> Array:
+    """Clip a picture, take its luma and cut off its border, as far as the case asks for each."""
+    scoring, border = cell.case.scoring, cell.border
     image = image.clip(0, 255) if scoring.clip else image
     if scoring.luma:
         image = luma(image.reshape(-1, *image.shape[-2:])).reshape(*image.shape[:-1], 1)
@@ -27,7 +61,7 @@ def scored_part(image: Array, scoring: Scoring, border: int) -> Array:
 
 
 def aligned(image: Floats, truth: Floats, border: int) -> Floats:
-    """The picture moved by up to `border`, to where it fits the truth best within that border.
+    """Shift a picture by up to `border` pixels, to where it fits the truth best inside them.
 
     A real blurred shot and its sharp twin never line up exactly, and an estimated PSF has no
     known centre.
@@ -52,8 +86,8 @@ def aligned(image: Floats, truth: Floats, border: int) -> Floats:
     return moved(best.x)
 
 
-def left_in_flat_parts(image: Floats, truth: Floats) -> tuple[float | None, float | None]:
-    """Where the truth is flat: how much structure the error has, and its mean. In levels.
+def left_in_flat_parts(image: Floats, truth: Floats) -> tuple[float, float]:
+    """Return the structure of the error, and its mean, where the truth is flat, in grey levels.
 
     Whatever is seen there was not in the scene. The structure is the contrast of the error once
     its finest grain is smoothed, as the fourth root of the mean fourth power: unlike a standard
@@ -63,9 +97,9 @@ def left_in_flat_parts(image: Floats, truth: Floats) -> tuple[float | None, floa
     lowest = ndimage.minimum_filter(truth, side, axes=_IN_PAGE)
     flat = lowest == ndimage.maximum_filter(truth, side, axes=_IN_PAGE)
     if flat.sum() < _FEWEST_FLAT:
-        return None, None
+        raise InputError("it has no flat part, in which to measure structure and bias")
     error = ndimage.gaussian_filter(image - truth.astype(float), _FINEST_FEATURE, axes=_IN_PAGE)
     error, regions = error[flat], np.unique(truth[flat], return_inverse=True)[1]
-    # An offset is not a feature, and each flat level may have its own.
+    # An offset is not a feature, and each grey level may have its own.
     offsets = np.bincount(regions, error) / np.bincount(regions)
     return float(np.mean((error - offsets[regions]) ** 4) ** 0.25), float(error.mean())

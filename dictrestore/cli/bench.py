@@ -1,4 +1,4 @@
-"""`dictrestore bench`."""
+"""`dictrestore bench`: run a suite, print its tables, and exit 1 on a regression."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typer import Argument, Option
 from dictrestore.cli import options
 from dictrestore.cli.console import Console, complain, examples
 from dictrestore.core.errors import UsageError
+from dictrestore.core.resources import SAMPLES
 
 EXAMPLES = examples(
     "bench",
@@ -49,7 +50,7 @@ def command(
     ] = None,
     degradation: Annotated[
         list[str] | None,
-        Option(metavar="LABEL", help="Run only this damage, such as 'noise 25'; repeatable."),
+        Option(metavar="LABEL", help="Run only this one, such as 'noise 25'; repeatable."),
     ] = None,
     settings: Annotated[
         list[str] | None,
@@ -83,12 +84,10 @@ def command(
     selection = Selection(method or (), image or (), degradation or ())
     cells = plan_cells(loaded, data, selection, parse_settings(settings or ()), jobs)
     cells = [replace(cell, previews=reporter.needs_previews) for cell in cells]
-    models = [loaded.folder / cell.contender.model for cell in cells if cell.contender.model]
-    pictures = [
-        path for cell in cells for path in (*cell.files, cell.psf) if isinstance(path, Path)
-    ]
+    models = [loaded.folder / cell.row.model for cell in cells if cell.row.model]
+    pictures = [path for c in cells for path in (*c.files, c.psf) if isinstance(path, Path)]
     reporter.prepare([Path(suite), baseline, *models, *pictures])
-    if data and all(cell.is_built_in and not isinstance(cell.psf, Path) for cell in cells):
+    if data and all(path.is_relative_to(SAMPLES) for path in pictures):
         complain(
             f"{data} is not used: this run of {suite!r} has only built-in pictures. Name a suite "
             f"that reads it, as in `dictrestore bench bao2013 --data {data}`; --list shows them, "
@@ -99,7 +98,7 @@ def command(
     with reporter.console.progress():
         run = list(zip(cells, map(spelled, measure_all(cells, scheduler)), strict=True))
     problems = [f"{result.title}: failed: {result.error}" for _, result in run if result.error]
-    problems += checks.check_published(run, selection) + checks.check_limits(run, selection)
+    problems += [*checks.check_published(run, selection), *checks.check_limits(run, selection)]
     if expected is not None:
         problems += checks.check_baseline(run, expected, selection, tolerance)
     report = bench_report(loaded.title, run, problems)

@@ -16,7 +16,7 @@ _FINENESS = 2  # marks are measured on a grid this much finer than the picture
 def blemished(
     picture: Floats, rng: np.random.Generator, size: float = 1.0, faint: bool = False
 ) -> tuple[Floats, Mask]:
-    """An (H, W) or (H, W, C) picture, 0-255, with about 2% of it dirty; and which pixels are.
+    """Return an (H, W) or (H, W, C) picture, 0-255, with about 2% dirty, and the dirt's mask.
 
     `size` enlarges every mark, as a finer scan would. Marks are in focus and nearly opaque, unless
     they are `faint`.
@@ -43,7 +43,7 @@ def blemished(
 def _overlap(
     mark: tuple[int, ...], picture: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """Put a mark's middle anywhere: the parts of the mark and of the picture that then meet."""
+    """Centre a mark at random, and return the slices of it and of the picture that overlap."""
     here, there = [], []
     for length, room in zip(mark, picture, strict=True):
         start = int(rng.integers(room)) - length // 2
@@ -53,7 +53,7 @@ def _overlap(
 
 
 def _flake(rng: np.random.Generator, size: float) -> Mask:
-    """An island of a random field."""
+    """Draw an island of a random field."""
     radius = _FINENESS * size * min(0.9 + rng.exponential(1.1), 5)
     reach = np.arange(-int(2 * radius), int(2 * radius) + 1) / radius
     field = gaussian_filter(rng.standard_normal((len(reach), len(reach))), radius / 2.5)
@@ -61,22 +61,23 @@ def _flake(rng: np.random.Generator, size: float) -> Mask:
 
 
 def _fibre(rng: np.random.Generator, size: float) -> Mask:
-    """A cubic Bezier curve, which may loop."""
+    """Draw a cubic Bezier curve, which may loop."""
     points = rng.random((4, 2)) * size * rng.uniform(15, 70)
     t = np.linspace(0, 1, 1200)[:, None]
     weights = np.hstack([(1 - t) ** 3, 3 * t * (1 - t) ** 2, 3 * t**2 * (1 - t), t**3])
-    return _beside(weights @ points, size * rng.uniform(1, 2.2))
+    return _stroke(weights @ points, size * rng.uniform(1, 2.2))
 
 
 def _tramline(rng: np.random.Generator, size: float) -> Mask:
-    """A long line that wavers like a sine."""
+    """Draw a long line that wavers like a sine."""
     along = np.arange(0, size * rng.uniform(60, 220), 0.25)
     across = size * rng.uniform(0, 2) * np.sin(along / size / rng.uniform(10, 40))
     line = (along + 1j * across) * np.exp(1j * rng.uniform(0, np.pi))
-    return _beside(np.column_stack([line.real, line.imag]), size * rng.uniform(1, 2))
+    return _stroke(np.column_stack([line.real, line.imag]), size * rng.uniform(1, 2))
 
 
-def _beside(curve: Array, width: float) -> Mask:
+def _stroke(curve: Array, width: float) -> Mask:
+    """Return a mask, on the fine grid, of a stroke `width` pixels wide along (N, 2) points."""
     margin = int(_FINENESS * width) + 1
     cells = (_FINENESS * (curve - curve.min(axis=0))).round().astype(int) + margin
     free = np.ones(cells.max(axis=0) + margin + 1, bool)

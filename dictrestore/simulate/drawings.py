@@ -1,7 +1,6 @@
-"""Pictures that need no file, for scoring: specimens, and detail that looks like noise.
+"""Test pictures and inpainting masks that need no file, for scoring.
 
-Each is float32 (H, W, 1), or (pages, H, W, 1) if it is in `STACKS`. Its values are whole numbers
-from 0 to 255, and the same every time.
+The pictures are specimens, and detail that is easily taken for noise.
 """
 
 from collections.abc import Callable
@@ -10,16 +9,18 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage, signal
 
-from dictrestore.core.arrays import Array, Floats
+from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.simulate.blur import fluorescent
 from dictrestore.simulate.pages import printed_page
 
 _SIDE = 256
-_GROUND = 60  # of a slide: the light where there is no specimen
+_BACKGROUND = 60  # of a slide: the grey level where there is no specimen
+_TEXT_ZOOM = 2  # makes the strokes of a text mask two pixels wide
+_HOLE_RADIUS = 20  # pixels
 _WORDS = "Sphinx of black quartz, judge my vow. Pack my box with 5 dozen liquor jugs! "
 
 
-def write_lines(canvas: Image.Image, pitch: int, ink: int, rng: np.random.Generator) -> None:
+def _write_lines(canvas: Image.Image, pitch: int, ink: int, rng: np.random.Generator) -> None:
     """Cover a canvas with lines of text."""
     # The bitmap font, unlike a rasterised one, is the same on every machine.
     draw, font = ImageDraw.Draw(canvas), ImageFont.load_default_imagefont()
@@ -29,14 +30,14 @@ def write_lines(canvas: Image.Image, pitch: int, ink: int, rng: np.random.Genera
 
 
 def _small_print(rng: np.random.Generator) -> Array:
-    """A full page, reduced a little so that its strokes are grey, as in a scan."""
+    """Draw a page of text, reduced a little so that its strokes are grey, as in a scan."""
     page = Image.new("L", (_SIDE * 5 // 4,) * 2, 240)
-    write_lines(page, 11, 10, rng)
+    _write_lines(page, 11, 10, rng)
     return np.asarray(page.resize((_SIDE, _SIDE), Image.Resampling.BILINEAR))
 
 
 def _line_art(rng: np.random.Generator) -> Array:
-    """Thin circles, with a hatched corner and one of screentone."""
+    """Draw thin circles, with a hatched corner and one of screentone."""
     zoom, half = 4, _SIDE // 2
     sheet = Image.new("L", (_SIDE * zoom,) * 2, 255)
     draw = ImageDraw.Draw(sheet)
@@ -50,7 +51,7 @@ def _line_art(rng: np.random.Generator) -> Array:
 
 
 def _stars(rng: np.random.Generator) -> Array:
-    """Many faint stars and a few bright ones. They hold much of the light, so a loss shows."""
+    """Draw many faint stars and a few bright ones, which hold much of the flux."""
     count, axis = 400, np.arange(_SIDE)
     down, across = np.exp(-0.5 * ((axis - rng.uniform(0, _SIDE, (2, count, 1))) / 1.2) ** 2)
     peaks = np.minimum(20 * (1 + rng.pareto(1.2, (count, 1))), 240)
@@ -58,14 +59,14 @@ def _stars(rng: np.random.Generator) -> Array:
     return sky
 
 
-def _field(rng: np.random.Generator, width: float) -> Array:
-    """Random values of deviation 1 that vary over about `width` pixels."""
+def _smooth_noise(rng: np.random.Generator, width: float) -> Array:
+    """Return random values of unit variance that vary over about `width` pixels."""
     field: Array = ndimage.gaussian_filter(rng.standard_normal((_SIDE, _SIDE)), width, mode="wrap")
     return field / field.std()
 
 
 def _cells(rng: np.random.Generator) -> Array:
-    """Mottled nuclei and faint, winding fibres, as under a fluorescence microscope."""
+    """Draw mottled nuclei and faint, winding fibres, as under a fluorescence microscope."""
     down, across = np.indices((_SIDE, _SIDE))
     nuclei = np.zeros((_SIDE, _SIDE))
     for y, x, tall, wide, level in rng.uniform([0, 0, 9, 9, 40], [256, 256, 17, 17, 120], (22, 5)):
@@ -75,28 +76,29 @@ def _cells(rng: np.random.Generator) -> Array:
     places = (rng.uniform(0, _SIDE, (2, 14, 1)) + steps.cumsum(axis=2)).astype(int) % _SIDE
     fibres = np.zeros_like(nuclei)
     fibres[*places] = 55
-    scene = nuclei * (1 + 0.2 * _field(rng, 2)) + fibres
-    return np.asarray(_GROUND + ndimage.gaussian_filter(scene, 1))
+    scene = nuclei * (1 + 0.2 * _smooth_noise(rng, 2)) + fibres
+    return np.asarray(_BACKGROUND + ndimage.gaussian_filter(scene, 1))
 
 
 def _half_empty(rng: np.random.Generator) -> Array:
-    """Cells on the left, and the bare slide on the right."""
-    return np.where(np.arange(_SIDE) < _SIDE // 2, _cells(rng), _GROUND)
+    """Draw cells on the left, and the bare slide on the right."""
+    return np.where(np.arange(_SIDE) < _SIDE // 2, _cells(rng), _BACKGROUND)
 
 
 def _regions(rng: np.random.Generator, width: float, levels: list[int]) -> Array:
-    return np.take(levels, np.digitize(_field(rng, width), [-0.6, 0.3, 1.2]))
+    """Draw random regions about `width` pixels across, each at one of four grey levels."""
+    return np.take(levels, np.digitize(_smooth_noise(rng, width), [-0.6, 0.3, 1.2]))
 
 
 def _head(rng: np.random.Generator) -> Array:
-    """Tissues in an oval, with no signal around it, as in MRI."""
+    """Draw tissues in an oval with no signal around it, as in MRI."""
     down, across = np.indices((_SIDE, _SIDE)) - _SIDE / 2
     inside = np.hypot(down / 80, across / 60) < 1
     return np.asarray(ndimage.gaussian_filter(inside * _regions(rng, 5, [60, 130, 200, 200]), 0.6))
 
 
 def _chalk(rng: np.random.Generator) -> Array:
-    """Wavy strokes of a digital brush, which stamps one grainy tip again and again."""
+    """Draw wavy strokes of a digital brush, which stamps one grainy tip again and again."""
     radius, along = 36, np.arange(10, _SIDE - 10, 6)
     reach = np.arange(-radius, radius + 1) / radius
     pressure = np.sqrt((1 - reach**2 - reach[:, None] ** 2).clip(0))
@@ -118,7 +120,7 @@ DRAWINGS: dict[str, Callable[[np.random.Generator], Array]] = {
     "chalk": _chalk,
     "cells": _cells,
     "half-empty": _half_empty,
-    "flat": lambda _: np.full((_SIDE, _SIDE), _GROUND),
+    "flat": lambda _: np.full((_SIDE, _SIDE), _BACKGROUND),
     "land": lambda rng: _regions(rng, 12, [4, 32, 64, 200]),
     "head": _head,
     **STACKS,
@@ -126,6 +128,38 @@ DRAWINGS: dict[str, Callable[[np.random.Generator], Array]] = {
 
 
 def drawing(name: str) -> Floats:
-    """One of `DRAWINGS`."""
+    """Return the picture of that name in `DRAWINGS`, which is the same every time.
+
+    It is float32 (H, W, 1), or (pages, H, W, 1) if it is in `STACKS`, with whole values of 0-255.
+    """
     pixels = DRAWINGS[name](np.random.default_rng(0))
     return pixels.round().clip(0, 255).astype(np.float32)[..., None]
+
+
+def drawn_mask(kind: str, height: int, width: int, rng: np.random.Generator) -> Mask:
+    """Return a mask that is true under random marks: "text", "scratches" or "holes"."""
+    canvas = Image.new("L", (width, height))
+    {"text": _text, "scratches": _scratches, "holes": _holes}[kind](canvas, rng)
+    return np.asarray(canvas) > 0
+
+
+def _text(canvas: Image.Image, rng: np.random.Generator) -> None:
+    small = Image.new("L", (canvas.width // _TEXT_ZOOM + 1, canvas.height // _TEXT_ZOOM + 1))
+    _write_lines(small, 18, 255, rng)
+    zoomed = (small.width * _TEXT_ZOOM, small.height * _TEXT_ZOOM)
+    canvas.paste(small.resize(zoomed, Image.Resampling.NEAREST))
+
+
+def _scratches(canvas: Image.Image, rng: np.random.Generator) -> None:
+    draw = ImageDraw.Draw(canvas)
+    for _ in range(max(canvas.width * canvas.height // 12_000, 2)):
+        headings = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.15, 20).cumsum()
+        steps = 10 * np.stack([np.cos(headings), np.sin(headings)], axis=1)
+        points = (rng.random(2) * canvas.size + steps.cumsum(axis=0)).round().astype(int)
+        draw.line(points.ravel().tolist(), fill=255, width=int(rng.integers(1, 6)))
+
+
+def _holes(canvas: Image.Image, rng: np.random.Generator) -> None:
+    draw = ImageDraw.Draw(canvas)
+    for _ in range(max(canvas.width * canvas.height // 30_000, 1)):
+        draw.circle((rng.random(2) * canvas.size).round().tolist(), _HOLE_RADIUS, fill=255)

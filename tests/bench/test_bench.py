@@ -9,8 +9,8 @@ from skimage.color import rgb2ycbcr
 from skimage.metrics import peak_signal_noise_ratio
 
 import dictrestore
-from dictrestore.bench.degradations import degrade
-from dictrestore.bench.suite import Degradation, built_in_suites, load_suite
+from dictrestore.bench.degradations import Degradation, degrade
+from dictrestore.bench.suite import built_in_suites, load_suite
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

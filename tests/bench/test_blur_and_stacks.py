@@ -7,10 +7,9 @@ from scipy import ndimage
 from skimage.metrics import peak_signal_noise_ratio
 
 import dictrestore
-from dictrestore.bench.degradations import degrade
+from dictrestore.bench.degradations import Degradation, degrade
 from dictrestore.bench.scoring import aligned
-from dictrestore.bench.suite import Degradation
-from dictrestore.simulate.filming import filmed
+from dictrestore.simulate.sampling import filmed
 
 LOPSIDED = np.array([[0, 0, 0], [0, 4, 3], [0, 1, 2]], np.float32) / 10
 

@@ -8,9 +8,7 @@ import tifffile
 from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
-from dictrestore.bench.degradations import degrade
-from dictrestore.bench.named import NAMED
-from dictrestore.bench.suite import Degradation
+from dictrestore.bench.degradations import DAMAGES, Degradation, degrade
 from dictrestore.files.images import read_picture
 from dictrestore.simulate.drawings import DRAWINGS, drawing
 
@@ -130,7 +128,7 @@ def test_built_in_suites_of_files_run_without_data(run, suite, peer):
     assert run(f"bench {suite} --method {peer}").status == 0
 
 
-@pytest.mark.parametrize("name", NAMED)
+@pytest.mark.parametrize("name", DAMAGES)
 def test_named_damage_is_seeded_and_is_what_its_file_holds(name, grey, colour, tmp_path):
     clean = np.atleast_3d(colour if name in ("infrared", "phone") else grey).astype(np.float32)
     problem = spoil(clean, damage=name)

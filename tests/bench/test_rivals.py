@@ -9,8 +9,7 @@ from PIL import Image
 from scipy.ndimage import gaussian_filter
 from skimage.metrics import peak_signal_noise_ratio
 
-from dictrestore.bench.cells import Selection, plan_cells
-from dictrestore.bench.pictures import make_problem
+from dictrestore.bench.cells import Selection, make_problem, plan_cells
 from dictrestore.bench.scoring import left_in_flat_parts
 from dictrestore.bench.suite import load_suite
 
