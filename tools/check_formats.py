@@ -7,6 +7,7 @@ import json
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import mrcfile
 import nibabel
@@ -59,19 +60,10 @@ def check(folder: Path, scratch: Path) -> list[str]:
         ("blind", ["--preset", "fast"]),
     ):
         report = scratch / f"{name}.json"
-        main(
-            [
-                "denoise",
-                str(folder),
-                "-r",
-                "-q",
-                "-o",
-                str(scratch / name),
-                "--report",
-                str(report),
-                *options,
-            ]
-        )
+        paths = [str(folder), "-o", str(scratch / name), "--report", str(report)]
+        # An unchanged file would be copied, and never reach its writer.
+        with mock.patch("dictrestore.batch.job.can_copy", return_value=False, create=True):
+            main(["denoise", *paths, "-r", "-q", *options])
         for result in json.loads(report.read_text())["results"]:
             source = Path(result["input"])
             if result["error"]:

@@ -21,12 +21,15 @@ def check_sheet_name(path: Path) -> None:
 
 
 def write_atoms(path: Path, scales: Sequence[Floats]) -> None:
-    """Write a PNG with one grid for each (count, side, side) array, side by side."""
+    write_picture(path, Picture([plain_page(atom_sheet(scales))]), FORMATS["PNG"])
+
+
+def atom_sheet(scales: Sequence[Floats]) -> Array:
     zoom = math.ceil(_CELL_PIXELS / max(atoms.shape[1] for atoms in scales))
     grids = [_grid(atoms, zoom) for atoms in scales]
     height = max(len(grid) for grid in grids)
     padded = [np.pad(grid, ((0, height - len(grid)), (0, 8))) for grid in grids]
-    write_picture(path, Picture([plain_page(np.hstack(padded)[:, :-8])]), FORMATS["PNG"])
+    return np.hstack(padded)[:, :-8]
 
 
 def is_atom_sheet(path: Path) -> bool:

@@ -1,8 +1,11 @@
 """The nested boxes that wrap JPEG 2000, JPEG XL and AVIF."""
 
 from collections.abc import Iterable, Iterator
+from typing import Literal
 
 Box = tuple[bytes, bytes]
+
+_MOST_BYTES = 1 << 12
 
 
 def unpack(content: bytes) -> Iterator[Box]:
@@ -31,3 +34,19 @@ def pack(boxes: Iterable[Box]) -> bytes:
 
 def name(kind: bytes) -> str:
     return f"box {kind.decode('latin-1').strip()!r}"
+
+
+class Bits:
+    """AV1 fills each byte from its high end ("big"), and JPEG XL from its low end."""
+
+    def __init__(self, content: bytes, order: Literal["big", "little"]) -> None:
+        content = content[:_MOST_BYTES]
+        self._value, self._length = int.from_bytes(content, order), 8 * len(content)
+        self._order, self.position = order, 0
+
+    def take(self, count: int = 1) -> int:
+        start, self.position = self.position, self.position + count
+        if self.position > self._length:
+            raise EOFError("a header is cut short")
+        shift = start if self._order == "little" else self._length - self.position
+        return self._value >> shift & ((1 << count) - 1)

@@ -5,8 +5,11 @@ import re
 import textwrap
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+
+NOT_SQUARE = "the shape of its pixels, which are not square"  # for `left_out`
+STALE_SIZE = "copied unchanged, so any pixel size there is the old one"
 
 _MOST_NOTES = 3
 _OBJECT = re.compile(r"<tifffile\.[^>]*>\s*")
@@ -50,3 +53,19 @@ def brief(message: object) -> str:
     """A library's words on one short line."""
     words = (word[:60] for word in str(message)[:1000].split())
     return textwrap.shorten(" ".join(words), 140, placeholder=" ...")
+
+
+def applying(conditions: Mapping[str, object]) -> list[str]:
+    """Return the keys whose values are true, such as the warnings that apply to a file."""
+    return [name for name, applies in conditions.items() if applies]
+
+
+def left_out(names: Iterable[str]) -> tuple[str, ...]:
+    """The note for things that a reader found and cannot carry; none if there are none."""
+    listed = listing(names)
+    return (f"left out: {listed}",) if listed else ()
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    unique = list(dict.fromkeys(names))
+    return ", ".join(unique[:most]) + f" and {len(unique) - most} more" * (len(unique) > most)

@@ -23,22 +23,20 @@ _GAMUTS: dict[int, _Gamut] = {
 }
 _ROMM = (_D50, (0.7347, 0.2653), (0.1596, 0.8404), (0.0366, 0.0001))
 _CURVE_POINTS = 1024
-_CREATION_TIME = slice(24, 36)
+_CREATION_TIME = b"\x07\xd0\0\1\0\1" + bytes(6)  # 1 January 2000, so that runs repeat
 
 
 def srgb_to_light(levels: Array) -> Array:
     """Levels from 0 to 1 as linear light. Beyond those the curve goes on, mirrored below zero."""
     size = np.abs(levels)
-    return np.copysign(
-        np.where(size <= 0.04045, size / 12.92, ((size + 0.055) / 1.055) ** 2.4), levels
-    )
+    linear = np.where(size <= 0.04045, size / 12.92, ((size + 0.055) / 1.055) ** 2.4)
+    return np.copysign(linear, levels)
 
 
 def light_to_srgb(light: Array) -> Array:
     size = np.abs(light)
-    return np.copysign(
-        np.where(size <= 0.0031308, size * 12.92, 1.055 * size ** (1 / 2.4) - 0.055), light
-    )
+    encoded = np.where(size <= 0.0031308, size * 12.92, 1.055 * size ** (1 / 2.4) - 0.055)
+    return np.copysign(encoded, light)
 
 
 def _video_to_light(levels: Array) -> Array:
@@ -67,11 +65,12 @@ def profile_for(cicp: tuple[int, int], grey: bool) -> bytes | None:
 
 
 def linear_srgb_profile() -> bytes:
+    """Return an ICC profile for linear light with sRGB's primaries."""
     return _profile(_GAMUTS[BT709], _CURVES[LINEAR], grey=False)
 
 
 def romm_profile() -> bytes:
-    """ROMM RGB, which is also called ProPhoto."""
+    """Return an ICC profile for ROMM RGB, which is also called ProPhoto."""
     return _profile(_ROMM, lambda levels: np.maximum(levels / 16, levels**1.8), grey=False)
 
 
@@ -83,13 +82,12 @@ def _profile(gamut: _Gamut, to_light: _Curve, grey: bool) -> bytes:
     if callable(to_light):
         light = to_light(np.linspace(0, 1, _CURVE_POINTS))
         curve = {"transferfunction": np.rint(65535 * light).astype(np.uint16)}
-    profile = bytearray(
-        imagecodecs.cms_profile(
-            "gray" if grey else "rgb",
-            whitepoint=white,
-            primaries=None if grey else [value for each in primaries for value in each],
-            **curve,
-        )
-    )
-    profile[_CREATION_TIME] = b"\x07\xd0\0\1\0\1" + bytes(6)  # 1 January 2000, so that runs repeat
-    return bytes(profile)
+    corners = None if grey else [value for each in primaries for value in each]
+    space = "gray" if grey else "rgb"
+    profile = imagecodecs.cms_profile(space, whitepoint=white, primaries=corners, **curve)
+    return profile[:24] + _CREATION_TIME + profile[36:]
+
+
+def unusual_colours(primaries: int, transfer: int) -> tuple[int, int] | None:
+    """The value of `Metadata.cicp`. Unspecified and HDTV colours are displayed as sRGB."""
+    return None if primaries in (1, 2) and transfer in (1, 2, 6, 13) else (primaries, transfer)

@@ -9,9 +9,9 @@ import numpy as np
 
 from dictrestore.core.errors import InputError, option
 from dictrestore.files import colours, exif, formats, palettes
+from dictrestore.files.chatter import applying, listing
 from dictrestore.files.formats import Format
-from dictrestore.files.picture import Enlargement, Page, Picture, enlarged_size, listing
-from dictrestore.files.stack_losses import stack_warnings
+from dictrestore.files.picture import Enlargement, Page, Picture, enlarged_size
 
 Step = Callable[[Page], Page]
 
@@ -22,29 +22,28 @@ def conversion_warnings(
     picture: Picture, target: Format, scale: Enlargement = 1, quality: int | None = None
 ) -> list[str]:
     """What enlarging and writing as `target` would lose. Raises InputError if it makes no sense."""
-    assert target.writer
-    target.load(target.writer)
+    target.load("write" if target.pages else "encode")  # a missing extra shows before any work
     if len(picture.pages) > 1 and not target.pages:
-        raise InputError(f"{target.name} cannot hold {len(picture.pages)} pages; write a .tif")
+        raise _cannot_hold(target, f"{len(picture.pages)} pages")
     kinds = {(page.pixels.shape, page.pixels.dtype) for page in picture.pages}
     if len(kinds) > 1 and target.name not in ("TIFF", picture.format):
-        raise InputError(f"{target.name} cannot hold pages of different kinds; write a .tif")
+        raise _cannot_hold(target, "pages of different kinds")
     found, lost = [], []
     for page in picture.pages:
         size = enlarged_size(page.pixels.shape[0], page.pixels.shape[1], scale)
         if max(size) > target.longest_side:
-            raise InputError(
-                f"{target.name} cannot hold sides over {target.longest_side}; write a .tif"
-            )
+            raise _cannot_hold(target, f"sides over {target.longest_side}")
         found += [warning for warning, _ in _steps(page, target)]
-        found += _exif_warnings(page, picture.format, target)
+        # Elsewhere EXIF is one block, copied whole; in a TIFF its tags join the file's own.
+        if "TIFF" in (picture.format, target.name) and formats.EXIF in target.holds:
+            found += exif.losses_in_tiff(page.metadata.exif) if page.metadata.exif else []
         if page.alpha and target.lossy_alpha and quality not in (None, 100):
             found.append(f"in {target.name}, {option('quality')} makes alpha lossy too")
         lost += _not_held(page, target, quality)
         native = page.metadata.native
         if native and native.format == target.name and size != page.pixels.shape[:2]:
             found += native.if_enlarged
-    found += stack_warnings(picture, target)
+    found += _stack_warnings(picture, target)
     if lost:
         found.append(f"left out, as {target.name} cannot hold it here: {listing(lost)}")
     return list(dict.fromkeys(filter(None, found)))
@@ -57,14 +56,16 @@ def convert(page: Page, target: Format) -> Page:
     return page
 
 
+def _cannot_hold(target: Format, what: str, alternatives: str = "") -> InputError:
+    return InputError(f"{target.name} cannot hold {what}; write a .tif{alternatives}")
+
+
 def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
     name, dtype = target.name, page.pixels.dtype
     steps: list[tuple[str, Step]] = []
     if page.colour == "other" and not target.any_channels:
         if page.channels - page.alpha != 3:
-            raise InputError(
-                f"{name} cannot hold these {page.channels} channels; write a .tif or .npy"
-            )
+            raise _cannot_hold(target, f"these {page.channels} channels", " or .npy")
         warning = f"{name} holds no bands, so its three are stored as red, green and blue"
         steps.append((warning, lambda page: replace(page, colour="rgb")))
     if page.pixels.ndim == 3 and page.channels == 1 and name != "NPY":
@@ -72,9 +73,7 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
     if target.dtypes and dtype.name not in target.dtypes:
         if dtype != np.uint16 or "uint8" not in target.dtypes:
             depth = option("depth", 8 if "uint8" in target.dtypes else "float")
-            raise InputError(
-                f"{name} cannot hold {dtype} pixels; write a .tif or .npy, or give {depth}"
-            )
+            raise _cannot_hold(target, f"{dtype} pixels", f" or .npy, or give {depth}")
         steps.append((f"{name} holds only 8 bits, so depth is lost", _at_depth(np.uint8)))
     elif not _holds_levels(page, target):
         white = min(np.iinfo(dtype).max, target.deepest_white)
@@ -85,7 +84,7 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
         steps.append((f"{name} holds no alpha, so the picture is laid on white", _on_white))
     if page.colour == "cmyk" and not target.cmyk:
         if dtype.name not in ("uint8", "uint16") or (page.alpha and target.alpha):
-            raise InputError(f"{name} cannot hold this kind of CMYK; write a .tif")
+            raise _cannot_hold(target, "this kind of CMYK")
         how = "with its ICC profile" if page.metadata.icc else "naively, as it has no ICC profile"
         steps.append((f"CMYK is converted to 8-bit sRGB {how}", _cmyk_to_rgb))
     if page.colour == "grey" and not target.grey:
@@ -96,7 +95,7 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
     for block, label, signature in ("exif", formats.EXIF, 6), ("xmp", formats.XMP, 29):
         if signature + len(getattr(page.metadata, block) or b"") > target.longest_block:
             warning = f"its {label} is left out, as {name} holds only 64 kB; write a .png or .tif"
-            steps.append((warning, _without(block)))
+            steps.append((warning, _without({block: None})))
     return steps
 
 
@@ -126,7 +125,7 @@ def _not_held(page: Page, target: Format, quality: int | None) -> list[str]:
         formats.NODATA: page.nodata is not None and not np.isnan(page.nodata),
         formats.MASK: page.missing is not None,
     }
-    lost = [name for name, found in present.items() if found and name not in held]
+    lost = [name for name in applying(present) if name not in held]
     contents = native.contents if native else ()
     if native and native.format == target.name:
         outgrows_table = target.name == "PNG" and page.pixels.itemsize > 1
@@ -145,24 +144,8 @@ def _with_profile(page: Page) -> Page:
     return replace(page, metadata=replace(page.metadata, icc=page.metadata.icc or _profile(page)))
 
 
-def _exif_warnings(page: Page, source: str, target: Format) -> list[str]:
-    """Elsewhere EXIF is one block, copied whole; in a TIFF its tags join the file's own."""
-    block = page.metadata.exif
-    if not block or "TIFF" not in (source, target.name) or formats.EXIF not in target.holds:
-        return []
-    faults = {
-        "the damaged part of its EXIF is left out": exif.is_damaged(block),
-        "its EXIF thumbnail is left out": exif.has_thumbnail(block),
-        "the camera's maker note is moved, and may no longer be readable": (
-            exif.has_fixed_maker_note(exif.exif_tags(block))
-        ),
-    }
-    return [warning for warning, applies in faults.items() if applies]
-
-
-def _without(block: str) -> Step:
-    absent: dict[str, Any] = {block: None}
-    return lambda page: replace(page, metadata=replace(page.metadata, **absent))
+def _without(block: dict[str, Any]) -> Step:
+    return lambda page: replace(page, metadata=replace(page.metadata, **block))
 
 
 def _at_depth(dtype: type[np.integer], white: int | None = None) -> Step:
@@ -204,3 +187,19 @@ def _cmyk_to_rgb(page: Page) -> Page:
 def _grey_to_rgb(page: Page) -> Page:
     pixels = np.atleast_3d(page.pixels)[..., [0, 0, 0, 1] if page.alpha else [0, 0, 0]]
     return replace(page, pixels=pixels, colour="rgb", metadata=replace(page.metadata, icc=None))
+
+
+def _stack_warnings(picture: Picture, target: Format) -> list[str]:
+    if target.name in ("TIFF", picture.format):
+        return []
+    arrays = [series for series, _ in picture.arrays]
+    if len(arrays) > 1:
+        return [f"{target.name} holds one array, so its {len(arrays)} become one run of pages"]
+    (series,) = arrays
+    if target.name in ("NIfTI", "MRC"):
+        lost = target.load("losses")(series, picture.pages[0])
+    else:
+        is_named = len(series) > 1 and series.page_axes.strip("Q")
+        lost = [f"the names of its axes ({series.axes})"] * bool(is_named)
+        lost += ["its spacing"] * bool(series.spacing)
+    return [f"left out, as {target.name} cannot hold it: {listing(lost)}"] if lost else []

@@ -1,6 +1,7 @@
 """Read an EXIF block, and change it in place, so that text and maker notes keep their bytes."""
 
 import io
+import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -8,10 +9,12 @@ from fractions import Fraction
 
 import numpy as np
 
+from dictrestore.core.arrays import Array
 from dictrestore.core.origin import Origin
 from dictrestore.files import ifd
+from dictrestore.files.chatter import applying
 from dictrestore.files.ifd import Directory, DirectoryReader, Tag
-from dictrestore.files.picture import Page, Zoom
+from dictrestore.files.picture import Metadata, Page, Zoom
 
 PREFIX = b"Exif\0\0"
 ORIENTATION = 274
@@ -25,16 +28,29 @@ _SUBJECT = (37396, 41492)  # its place, and perhaps its width and height
 _THUMBNAIL_SIDE = 160
 _JPEG_SEGMENT_BYTES = 65527
 
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))([1-8])""")
+# The opening of a value, written as an attribute or as an element.
+_XMP_SIDE = re.compile(
+    rb"""((?:tiff:Image(?:(Width)|Length)|exif:Pixel(?:(X)|Y)Dimension)(?:=["']|>))\d+"""
+)
+_XMP_RESOLUTION = re.compile(
+    rb"""((?:tiff:|exif:FocalPlane)([XY])Resolution(?:=["']|>))(\d{1,12})/([1-9]\d{0,11})"""
+)
+_TRANSPOSED, _MIRRORED, _FLIPPED = (5, 6, 7, 8), (2, 3, 6, 7), (3, 4, 7, 8)
+
+
+# Phones append a video or an HDR gain map, and point to it from the XMP.
+_XMP_ATTACHMENT = rb"(?:hdrgm:\w+|\w*Camera:(?:MotionPhoto|MicroVideo)\w*|\w*Container:Directory)"
+_XMP_POINTER = re.compile(
+    rb"""(?<!\s)\s++%s=(["']).*?\1|<(%s)[\s>].*?</\2>""" % (_XMP_ATTACHMENT, _XMP_ATTACHMENT),
+    re.DOTALL,
+)
+
 
 def exif_tags(block: bytes | None) -> tuple[Tag, ...]:
     """The tags of a block; none if it is damaged, since the pixels are still good."""
     found = _directories(block)
     return found[0].tags if found else ()
-
-
-def is_damaged(block: bytes) -> bool:
-    found = _directories(block)
-    return not found or bool(found[0].damaged)
 
 
 def exif_block(tags: Sequence[Tag]) -> bytes | None:
@@ -45,14 +61,16 @@ def exif_block(tags: Sequence[Tag]) -> bytes | None:
     return mark + dialect.offset.pack(8) + dialect.pack(tags, 8)
 
 
-def has_fixed_maker_note(tags: Iterable[Tag]) -> bool:
-    """Whether there is a maker note whose own offsets may break if it is moved."""
-    note = ifd.find(_details(tags), _MAKER_NOTE)
-    return note is not None and not note.value.startswith(_MOVABLE_NOTES)
-
-
-def has_thumbnail(block: bytes | None) -> bool:
-    return len(_directories(block)) > 1
+def losses_in_tiff(block: bytes) -> list[str]:
+    """Return what a block loses on its way into or out of a TIFF, where its tags are rewritten."""
+    found, note = _directories(block), ifd.find(_details(exif_tags(block)), _MAKER_NOTE)
+    is_fixed = note and not note.value.startswith(_MOVABLE_NOTES)
+    losses = {
+        "the damaged part of its EXIF is left out": not found or found[0].damaged,
+        "its EXIF thumbnail is left out": len(found) > 1,
+        "the camera's maker note is moved, and may no longer be readable": is_fixed,
+    }
+    return applying(losses)
 
 
 def with_camera(origin: Origin, block: bytes | None) -> Origin:
@@ -62,11 +80,6 @@ def with_camera(origin: Origin, block: bytes | None) -> Origin:
     iso = next((speed for speed in stated if speed != 65535), stated[0] if stated else None)
     named = any(tag.code in (_MAKE, _MODEL) and tag.text.strip() for tag in tags)
     return replace(origin, iso=iso, camera=named)
-
-
-def reset_orientation(block: bytes | None) -> bytes | None:
-    tag = ifd.find(exif_tags(block), ORIENTATION)
-    return _patched(block, [(tag, [1])]) if tag else block
 
 
 def resized(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
@@ -95,13 +108,9 @@ def with_new_thumbnail(block: bytes | None, page: Page) -> bytes | None:
     if block is None or len(found) < 2:
         return block
     main, small = found
-    start, length = (ifd.find(small.tags, code) for code in (_THUMBNAIL_START, _THUMBNAIL_LENGTH))
-    if (
-        start
-        and length
-        and start.type == length.type == ifd.LONG
-        and start.count == length.count == 1
-    ):
+    longs = [tag for tag in small.tags if (tag.type, tag.count) == (ifd.LONG, 1)]
+    start, length = ifd.find(longs, _THUMBNAIL_START), ifd.find(longs, _THUMBNAIL_LENGTH)
+    if start and length:
         begin, end = start.numbers[0], start.numbers[0] + length.numbers[0]
         if small.link < begin < end <= len(block):
             is_last = not block[end:].strip(b"\0\xff")
@@ -153,3 +162,93 @@ def _patched(block: bytes | None, changes: Iterable[tuple[Tag, Sequence[int]]]) 
         if max(numbers) < 2**bits and bits and len(tag.numbers) == len(numbers):
             content[tag.position : tag.position + len(tag.value)] = tag.holding(numbers).value
     return bytes(content)
+
+
+def stated_orientation(metadata: Metadata) -> int | None:
+    in_xmp = _XMP_ORIENTATION.search(metadata.xmp or b"")
+    in_exif = ifd.whole_number(exif_tags(metadata.exif), ORIENTATION)
+    return in_exif or (int(in_xmp[2]) if in_xmp else None)
+
+
+def upright(page: Page, orientation: int | None = None) -> Page:
+    """The page as it is displayed, with its orientation tags reset so that it is turned once."""
+    orientation = orientation or stated_orientation(page.metadata) or 1
+    if orientation not in range(2, 9):
+        return page
+    pixels, dpi = _turned(page.pixels, orientation), page.metadata.dpi
+    if dpi and orientation in _TRANSPOSED:
+        dpi = dpi[1], dpi[0]
+    return replace(
+        page,
+        pixels=pixels,
+        missing=None if page.missing is None else _turned(page.missing, orientation),
+        metadata=replace(without_orientation(page.metadata, pixels.shape), dpi=dpi),
+        origin=_turned_blocks(page.origin, orientation, pixels.shape),
+    )
+
+
+def upright_by_container(page: Page, orientation: int) -> Page:
+    """Return `upright(page)` for a format whose own orientation overrules that of EXIF and XMP."""
+    if stated_orientation(page.metadata) not in (None, 1):
+        page = replace(page, metadata=without_orientation(page.metadata, page.pixels.shape))
+    return upright(page, orientation)
+
+
+def without_orientation(metadata: Metadata, shape: tuple[int, ...]) -> Metadata:
+    """The metadata for pixels that have been turned, and now have `shape`."""
+    tags = [tag for tag in exif_tags(metadata.exif) if tag.code == ORIENTATION]
+    block = resized(_patched(metadata.exif, [(tag, [1]) for tag in tags]), shape, (1, 1))
+    xmp = metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
+    xmp = _resized_xmp(xmp, shape, (1, 1))
+    return replace(metadata, exif=block, xmp=xmp, stale_thumbnail=True)
+
+
+def current_metadata(page: Page) -> Metadata:
+    """The metadata to write. An enlarged page keeps its physical size."""
+    block, xmp, dpi = page.metadata.exif, page.metadata.xmp, page.metadata.dpi
+    if page.metadata.stale_thumbnail:
+        block = with_new_thumbnail(block, page)
+    if page.enlarged:
+        block = resized(block, page.pixels.shape, page.zoom)
+        xmp = _resized_xmp(xmp, page.pixels.shape, page.zoom)
+        dpi = dpi and (dpi[0] * page.zoom[1], dpi[1] * page.zoom[0])
+    return replace(page.metadata, exif=block, xmp=xmp, dpi=dpi)
+
+
+def _resized_xmp(xmp: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
+    """XMP repeats the sides and resolutions of the EXIF."""
+
+    def side(found: re.Match[bytes]) -> bytes:
+        return b"%s%d" % (found[1], shape[1 if found[2] or found[3] else 0])
+
+    def resolution(found: re.Match[bytes]) -> bytes:
+        factor = Fraction(zoom[1 if found[2] == b"X" else 0]).limit_denominator(10_000)
+        dots = Fraction(int(found[3]), int(found[4])) * factor
+        return found[0] if factor == 1 else b"%s%d/%d" % (found[1], *dots.as_integer_ratio())
+
+    return xmp and _XMP_RESOLUTION.sub(resolution, _XMP_SIDE.sub(side, xmp))
+
+
+def _turned(array: Array, orientation: int) -> Array:
+    array = array.swapaxes(0, 1) if orientation in _TRANSPOSED else array
+    return array[:: -1 if orientation in _FLIPPED else 1, :: -1 if orientation in _MIRRORED else 1]
+
+
+def _turned_blocks(origin: Origin, orientation: int, shape: tuple[int, ...]) -> Origin:
+    """Mirroring only changes the signs of a block's coefficients, but it moves the grid."""
+    if not origin.quantisation:
+        return origin
+    tables, (down, across) = origin.quantisation, origin.subsampling
+    if orientation in _TRANSPOSED:
+        tables = tuple(tuple(zip(*table, strict=True)) for table in tables)
+        down, across = across, down
+    offset = (
+        shape[0] % (8 * down) if orientation in _FLIPPED else 0,
+        shape[1] % (8 * across) if orientation in _MIRRORED else 0,
+    )
+    return replace(origin, quantisation=tables, subsampling=(down, across), grid_offset=offset)
+
+
+def without_attachments(xmp: bytes | None) -> bytes | None:
+    """The XMP for the main picture alone: a viewer must not look for what is no longer there."""
+    return xmp and _XMP_POINTER.sub(b"", xmp)

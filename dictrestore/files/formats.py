@@ -3,6 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,12 +18,17 @@ LINEAR = "linear light, so it will look too dark"
 
 @dataclass(frozen=True)
 class Format:
+    """A file format: where its code is, and what it can hold.
+
+    The module of a format with `pages` has `read(path, limit)` and `write(stream, picture)`. Any
+    other has `decode(content, limit)` and `encode(page)`.
+    """
+
     name: str
     extensions: tuple[str, ...]
-    signature: bytes  # a regular expression for the first bytes
-    reader: str  # "module:function" within this package, imported when needed
-    writer: str | None
-    dtypes: tuple[str, ...] | None  # None for any
+    codec: str  # "module" in this package, or "module:suffix" for `decode_suffix` and the like
+    dtypes: tuple[str, ...] | None = None  # None for any
+    writable: bool = True
     alpha: bool = False
     grey: bool = True
     cmyk: bool = False
@@ -38,12 +44,17 @@ class Format:
     deepest_white: int = 65535
     takes_quality: bool = False
     lossy_alpha: bool = False  # a quality below 100 applies to alpha too
-    takes_axes: bool = False  # its reader does, as a keyword
-    extra: tuple[str, str, str] | None = None  # ours; the package in it; that one's module
+    extra: tuple[str, str, str] | None = None  # our extra, the package in it, and its module
     gzip: bool = False  # whether it may be wrapped in gzip, as NAME.EXT.gz
 
-    def load(self, function: str) -> Any:
-        """The reader or the writer."""
+    def is_lossy(self, quality: int | None = None) -> bool:
+        """Return whether writing at `quality`, or with None at the default, changes pixels."""
+        if quality is None:
+            return self.name in ("JPEG", "AVIF")
+        return self.takes_quality and (quality < 100 or self.name in ("JPEG", "WebP"))
+
+    def load(self, verb: str) -> Any:
+        """Import and return the codec's function for `verb`, such as "read" or "encode"."""
         if self.extra:
             extra, package, needed = self.extra
             try:
@@ -52,212 +63,118 @@ class Format:
                 raise InputError(
                     f"{self.name} needs a package of dictrestore[{extra}]: pip install {package}"
                 ) from error
-        module, name = function.split(":")
-        return getattr(import_module(f"dictrestore.files.{module}"), name)
+        module, _, suffix = self.codec.partition(":")
+        found = import_module(f"dictrestore.files.{module}")
+        return getattr(found, f"{verb}_{suffix}" if suffix else verb)
 
 
 _8, _16 = ("uint8",), ("uint8", "uint16")
 _BLOCKS = (ICC, EXIF, XMP)
 _PACKED = tuple(2**bits - 1 for bits in range(1, 16))
-_JPEG_2000: dict[str, Any] = {
-    "reader": "jpeg2000:read",
-    "dtypes": ("int8", "int16", *_16),
-    "alpha": True,
-    "whites": _PACKED,
-    "takes_quality": True,
-    "lossy_alpha": True,
+_HEIF, _ASTROPY = ("heic", "pillow-heif", "pillow_heif"), ("fits", "astropy", "astropy.io.fits")
+_NIBABEL, _MRCFILE = ("volumes", "nibabel", "nibabel"), ("volumes", "mrcfile", "mrcfile")
+
+# What each family of formats has in common.
+_photo = partial(Format, alpha=True, takes_quality=True)
+_jpeg_2000 = partial(
+    _photo, dtypes=("int8", "int16", *_16), any_channels=True, whites=_PACKED, lossy_alpha=True
+)
+_array = partial(Format, any_channels=True, pages=True, whites=None)
+_science = partial(_array, gzip=True)
+
+_TABLE = (
+    Format(
+        "PNG",
+        (".png",),
+        "png",
+        _16,
+        alpha=True,
+        holds=(*_BLOCKS, RESOLUTION, CICP, LINEAR),
+        longest_side=1_000_000,
+        grey_whites=(1, 3, 15),
+    ),
+    Format(
+        "JPEG",
+        (".jpg", ".jpeg", ".jpe", ".jfif"),
+        "jpeg",
+        _8,
+        cmyk=True,
+        holds=(*_BLOCKS, RESOLUTION),
+        longest_block=65533,
+        longest_side=65500,
+        takes_quality=True,
+    ),
+    _array(
+        "TIFF",
+        (".tif", ".tiff", ".btf"),
+        "tiff",
+        alpha=True,
+        cmyk=True,
+        holds=(*_BLOCKS, RESOLUTION, NODATA, MASK),
+        whites=(),
+    ),
+    _photo("WebP", (".webp",), "webp", _8, grey=False, holds=_BLOCKS, longest_side=16383),
+    Format("BMP", (".bmp",), "pillow:bmp", _8, holds=(RESOLUTION,)),
+    Format("GIF", (".gif",), "pillow:gif", _8, writable=False),
+    Format("PNM", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm", _16, whites=None),
+    Format("PFM", (".pfm",), "pnm", ("float32",)),
+    _array("NPY", (".npy",), "npy", alpha=True),
+    _photo(
+        "AVIF",
+        (".avif",),
+        "avif",
+        _16,
+        holds=(*_BLOCKS, CICP, LINEAR),
+        deep_holds=(CICP, LINEAR),
+        longest_side=32768,
+        whites=(1023, 4095),
+        deepest_white=4095,
+    ),
+    _photo(
+        "JPEG XL",
+        (".jxl",),
+        "jpegxl",
+        (*_16, "float16", "float32"),
+        holds=(*_BLOCKS, CICP, LINEAR),
+        lossy_holds=(EXIF, XMP, LINEAR),
+        whites=_PACKED,
+    ),
+    _jpeg_2000("JPEG 2000", (".jp2", ".jpx", ".jpf"), "jpeg2000", holds=(*_BLOCKS, RESOLUTION)),
+    _jpeg_2000("J2K", (".j2k", ".j2c", ".jpc"), "jpeg2000:j2k"),
+    Format("HEIC", (".heic", ".heif", ".hif"), "heif:heic", _16, writable=False, extra=_HEIF),
+    _science("FITS", (".fits", ".fit", ".fts"), "fits", holds=(NODATA,), extra=_ASTROPY),
+    _science("NIfTI", (".nii",), "nifti", alpha=True, extra=_NIBABEL),
+    _science(
+        "MRC", (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali"), "mrc", extra=_MRCFILE
+    ),
+)
+FORMATS = {each.name: each for each in _TABLE}
+
+# Regular expressions for a file's first bytes. The first that matches counts.
+_SIGNATURES = {
+    "PNG": rb"\x89PNG\r\n\x1a\n",
+    "JPEG": rb"\xff\xd8\xff",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "WebP": rb"RIFF....WEBP",
+    "BMP": rb"BM.{12}[\x0c-\x7c]\0\0\0",
+    "GIF": rb"GIF8[79]a",
+    "PNM": rb"P[1-6]\s+[#\d]",
+    "PFM": rb"P[fF]\s+\d",
+    "NPY": rb"\x93NUMPY",
+    "AVIF": rb"....ftyp(....){0,12}?avi[fs]",
+    "JPEG XL": rb"\0\0\0\x0cJXL |\xff\x0a",
+    "JPEG 2000": rb"\0\0\0\x0cjP  ",
+    "J2K": rb"\xff\x4f\xff\x51",
+    "HEIC": rb"....ftyp(he[iv][cxms]|mif1|msf1)",
+    "FITS": rb"SIMPLE  = +[TF]",
+    "NIfTI": rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|....n[+i]2\0\r\n\x1a\n",
+    # Old files lack the mark, and are known by their mode and the order of their axes.
+    "MRC": rb".{12}([\0-\x65]\0\0\0|\0\0\0.).{192}MAP[ \0]"
+    rb"|.{12}[\0-\x06]\0\0\0.{48}([\x01-\x03]\0\0\0){3}",
 }
-FORMATS = {
-    each.name: each
-    for each in (
-        Format(
-            "PNG",
-            (".png",),
-            rb"\x89PNG\r\n\x1a\n",
-            "png:read",
-            "png:write",
-            _16,
-            alpha=True,
-            holds=(*_BLOCKS, RESOLUTION, CICP, LINEAR),
-            longest_side=1_000_000,
-            grey_whites=(1, 3, 15),
-        ),
-        Format(
-            "JPEG",
-            (".jpg", ".jpeg", ".jpe", ".jfif"),
-            rb"\xff\xd8\xff",
-            "jpeg:read",
-            "jpeg:write",
-            _8,
-            cmyk=True,
-            holds=(*_BLOCKS, RESOLUTION),
-            longest_block=65533,
-            longest_side=65500,
-            takes_quality=True,
-        ),
-        Format(
-            "TIFF",
-            (".tif", ".tiff", ".btf"),
-            rb"II[*+]\0|MM\0[*+]",
-            "tiff:read",
-            "tiff:write",
-            None,
-            alpha=True,
-            cmyk=True,
-            any_channels=True,
-            pages=True,
-            holds=(*_BLOCKS, RESOLUTION, NODATA, MASK),
-        ),
-        Format(
-            "WebP",
-            (".webp",),
-            rb"RIFF....WEBP",
-            "webp:read",
-            "webp:write",
-            _8,
-            alpha=True,
-            grey=False,
-            holds=_BLOCKS,
-            longest_side=16383,
-            takes_quality=True,
-        ),
-        Format(
-            "BMP",
-            (".bmp",),
-            rb"BM.{12}[\x0c-\x7c]\0\0\0",
-            "bmp:read",
-            "bmp:write",
-            _8,
-            holds=(RESOLUTION,),
-        ),
-        Format("GIF", (".gif",), rb"GIF8[79]a", "gif:read", None, _8),
-        Format(
-            "PNM",
-            (".pnm", ".pgm", ".ppm", ".pbm"),
-            rb"P[1-6]\s+[#\d]",
-            "pnm:read",
-            "pnm:write",
-            _16,
-            whites=None,
-        ),
-        Format("PFM", (".pfm",), rb"P[fF]\s+\d", "pnm:read", "pnm:write", ("float32",)),
-        Format(
-            "NPY",
-            (".npy",),
-            rb"\x93NUMPY",
-            "npy:read",
-            "npy:write",
-            None,
-            alpha=True,
-            any_channels=True,
-            pages=True,
-            whites=None,
-            takes_axes=True,
-        ),
-        Format(
-            "AVIF",
-            (".avif",),
-            rb"....ftyp(....){0,12}?avi[fs]",
-            "avif:read",
-            "avif:write",
-            _16,
-            alpha=True,
-            holds=(*_BLOCKS, CICP, LINEAR),
-            deep_holds=(CICP, LINEAR),
-            longest_side=32768,
-            whites=(1023, 4095),
-            deepest_white=4095,
-            takes_quality=True,
-        ),
-        Format(
-            "JPEG XL",
-            (".jxl",),
-            rb"\0\0\0\x0cJXL |\xff\x0a",
-            "jpegxl:read",
-            "jpegxl:write",
-            (*_16, "float16", "float32"),
-            alpha=True,
-            holds=(*_BLOCKS, CICP, LINEAR),
-            lossy_holds=(EXIF, XMP, LINEAR),
-            whites=_PACKED,
-            takes_quality=True,
-        ),
-        Format(
-            "JPEG 2000",
-            (".jp2", ".jpx", ".jpf"),
-            rb"\0\0\0\x0cjP  ",
-            writer="jpeg2000:write",
-            any_channels=True,
-            holds=(*_BLOCKS, RESOLUTION),
-            **_JPEG_2000,
-        ),
-        Format(
-            "J2K",
-            (".j2k", ".j2c", ".jpc"),
-            rb"\xff\x4f\xff\x51",
-            writer="jpeg2000:write_codestream",
-            any_channels=True,
-            **_JPEG_2000,
-        ),
-        Format(
-            "HEIC",
-            (".heic", ".heif", ".hif"),
-            rb"....ftyp(he[iv][cxms]|mif1|msf1)",
-            "heic:read",
-            None,
-            _16,
-            extra=("heic", "pillow-heif", "pillow_heif"),
-        ),
-        Format(
-            "FITS",
-            (".fits", ".fit", ".fts"),
-            rb"SIMPLE  = +[TF]",
-            "fits:read",
-            "fits:write",
-            None,
-            any_channels=True,
-            pages=True,
-            holds=(NODATA,),
-            whites=None,
-            extra=("fits", "astropy", "astropy.io.fits"),
-            gzip=True,
-        ),
-        Format(
-            "NIfTI",
-            (".nii",),
-            rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|....n[+i]2\0\r\n\x1a\n",
-            "volumes.nifti:read",
-            "volumes.nifti:write",
-            None,
-            alpha=True,
-            any_channels=True,
-            pages=True,
-            whites=None,
-            extra=("volumes", "nibabel", "nibabel"),
-            gzip=True,
-        ),
-        Format(
-            "MRC",
-            (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali"),
-            # Old files lack the mark, and are known by their mode and the order of their axes.
-            rb".{12}([\0-\x65]\0\0\0|\0\0\0.).{192}MAP[ \0]"
-            rb"|.{12}[\0-\x06]\0\0\0.{48}([\x01-\x03]\0\0\0){3}",
-            "volumes.mrc:read",
-            "volumes.mrc:write",
-            None,
-            any_channels=True,
-            pages=True,
-            whites=None,
-            extra=("volumes", "mrcfile", "mrcfile"),
-            gzip=True,
-        ),
-    )
-}
-_BY_EXTENSION = {
-    extension + wrapper: each
-    for each in FORMATS.values()
-    for extension in each.extensions
-    for wrapper in (("", gzipped.EXTENSION) if each.gzip else ("",))
+_BY_EXTENSION = {extension: each for each in _TABLE for extension in each.extensions}
+_BY_EXTENSION |= {
+    name + gzipped.EXTENSION: each for name, each in _BY_EXTENSION.items() if each.gzip
 }
 _TILE_COMPRESSED = ".fz"  # fpack adds it to the name of a FITS file
 _HEAD_BYTES = 1024
@@ -300,7 +217,7 @@ def output_extension(path: Path) -> str:
     """The extension of an input's output when none is asked for: its own, if that stays true."""
     extension = _format_extension(path.name)
     with suppress(InputError, OSError):
-        if path.is_file() and not (found := detect_format(path)).writer:
+        if path.is_file() and not (found := detect_format(path)).writable:
             return stand_in_format(found).extensions[0]
     if extension.lower().endswith(_TILE_COMPRESSED):  # it is written uncompressed
         return extension[: -len(_TILE_COMPRESSED)] or FORMATS["FITS"].extensions[0]
@@ -315,15 +232,15 @@ def format_for_name(name: str) -> Format:
 def format_for_extension(extension: str) -> Format:
     """The format that an output with this extension, such as ".PNG", is written in."""
     found = _BY_EXTENSION.get(extension.lower())
-    if found is None or found.writer is None:
-        usual = ", ".join(each.extensions[0] for each in FORMATS.values() if each.writer)
+    if found is None or not found.writable:
+        usual = ", ".join(each.extensions[0] for each in FORMATS.values() if each.writable)
         raise UsageError(f"cannot write {extension!r} files; use one of {usual}")
     return found
 
 
 def stand_in_format(found: Format) -> Format:
     """What a picture is written as when nothing is asked: its own format, or a lossless one."""
-    return found if found.writer else FORMATS["PNG"]
+    return found if found.writable else FORMATS["PNG"]
 
 
 def _format_extension(name: str) -> str:
@@ -335,7 +252,7 @@ def _format_extension(name: str) -> str:
 
 def _identify(path: Path) -> Format | refusals.Refusal | None:
     if refusals.is_zarr(path):
-        return refusals.Refusal(refusals.ZARR, b"")
+        return refusals.ZARR
     with path.open("rb") as stream:
         if not stream.seekable():  # looking at its start would use that up
             raise InputError("it is a pipe; save it to a file, or send it to stdin and name it -")
@@ -344,7 +261,7 @@ def _identify(path: Path) -> Format | refusals.Refusal | None:
         raise InputError("the file is empty")
     if is_packed := head.startswith(gzipped.SIGNATURE):
         head = gzipped.unpacked_head(path, _HEAD_BYTES)
-    matches = (each for each in FORMATS.values() if re.match(each.signature, head, re.DOTALL))
+    matches = (FORMATS[name] for name, form in _SIGNATURES.items() if re.match(form, head, re.S))
     found = (
         refusals.find_refusal(refusals.DISGUISED, head, path.name)
         or next(matches, None)

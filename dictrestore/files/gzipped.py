@@ -14,15 +14,12 @@ from dictrestore.core.errors import InputError, option
 SIGNATURE, EXTENSION = b"\x1f\x8b", ".gz"
 _PIECE, _BYTES_IN_MEMORY = 1 << 20, 1 << 26
 _MOST_BYTES_PER_PIXEL = 16  # of a float64 picture, with as much again beside it
-_DAMAGED = "damaged or truncated gzip file"
 
 
 def unpacked_head(path: Path, length: int) -> bytes:
-    try:
-        with gzip.open(path) as stream:
-            return stream.read(length)
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise InputError(_DAMAGED) from error
+    """Return the first `length` bytes of what a gzip file holds."""
+    with _opened(path) as stream:
+        return stream.read(length)
 
 
 @contextmanager
@@ -37,7 +34,7 @@ def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="dictrestore-") as folder:
         plain = Path(folder, path.stem)
         try:
-            with gzip.open(path) as source, plain.open("wb") as copy:
+            with _opened(path) as source, plain.open("wb") as copy:
                 while piece := source.read(_PIECE):
                     copy.write(piece)
                     if copy.tell() > most:
@@ -45,8 +42,6 @@ def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
                             f"it unpacks to over {most:,} bytes, too many for the limit of "
                             f"{max_pixels:,} pixels; raise that with {option('max_pixels')}"
                         )
-        except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-            raise InputError(_DAMAGED) from error
         except OSError as error:
             raise InputError(f"cannot unpack it into {folder}: {error.strerror}") from error
         yield plain
@@ -61,3 +56,12 @@ def packing(stream: BinaryIO) -> Iterator[BinaryIO]:
         plain.seek(0)
         with gzip.GzipFile("", "wb", compresslevel=4, fileobj=stream, mtime=0) as packed:
             shutil.copyfileobj(plain, packed)
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[gzip.GzipFile]:
+    try:
+        with gzip.open(path) as stream:
+            yield stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError("damaged or truncated gzip file") from error

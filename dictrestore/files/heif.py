@@ -1,11 +1,18 @@
 """The container that AVIF and HEIC share: its main picture's properties, and what else is there."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from dictrestore.core.errors import InputError
-from dictrestore.files import boxes
+from dictrestore.files import boxes, pillow
 from dictrestore.files.boxes import Box
+from dictrestore.files.chatter import NOT_SQUARE, left_out
+from dictrestore.files.colours import unusual_colours
+from dictrestore.files.exif import without_attachments, without_orientation
+from dictrestore.files.picture import Picture, PixelLimit, plain_page
+from dictrestore.files.refusals import animated
 
 # Properties that the decoders honour, or that only concern the coding.
 _UNDERSTOOD = (
@@ -13,11 +20,16 @@ _UNDERSTOOD = (
     *(b"av1C", b"hvcC", b"a1op", b"a1lx", b"lsel", b"ccst"),
 )
 _PROPERTIES = dict.fromkeys((b"clli", b"mdcv", b"cclv", b"amve"), "its HDR light levels")
-_PROPERTIES[b"pasp"] = "the shape of its pixels, which are not square"
+_PROPERTIES[b"pasp"] = NOT_SQUARE
 _ITEMS = {b"tmap": "its HDR gain map", b"sato": "its lowest bits", b"rgan": "its regions"}
 _LINKS = {b"thmb": "its thumbnails", b"auxl": "its depth map, gain map or mattes"}
 _PICTURES = (b"av01", b"hvc1", b"grid", b"iden", b"iovl", b"jpeg")
 _ALPHA = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b"urn:mpeg:hevc:2015:auxid:1")
+
+_UNSTATED = (
+    "its colour space is stated only within its HEVC data, if at all, so it is taken for sRGB; "
+    "if it is HDR, it will look flat"
+)
 
 
 class _Fields:
@@ -60,7 +72,7 @@ def read_container(content: bytes, name: str) -> Container:
             raise
         has_tail = True
     if b"meta" not in top and b"moov" in top:
-        raise InputError(f"it is an animated {name}; export its frames as separate images")
+        raise animated(name)
     meta = dict(boxes.unpack(top[b"meta"][4:]))
     main, kinds = _Fields(meta[b"pitm"]).item(), dict(_kinds(meta[b"iinf"]))
     properties, links = _properties(meta[b"iprp"]), list(_links(meta.get(b"iref", bytes(4))))
@@ -127,3 +139,26 @@ def _starts(body: bytes) -> Iterator[tuple[int, int]]:
         fields.take(length + max(extents - 1, 0) * (index + offset + length))
         if not is_elsewhere:
             yield item, start
+
+
+def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
+    import pillow_heif  # an extra, which AVIF does not need
+
+    container = read_container(content, "HEIC")
+    file = pillow_heif.open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    limit.check(*file.size[::-1])
+    if file.premultiplied_alpha:
+        raise InputError("HEIC with premultiplied alpha is not supported; convert it to PNG")
+    pixels, info = np.array(file), file.info  # libheif has turned and cropped it
+    is_deep = pixels.dtype == np.uint16
+    if is_deep:  # a shift would leave white, and opaque, short of the top
+        stretched = np.rint(np.linspace(0, 65535, 2 ** info["bit_depth"])).astype(np.uint16)
+        pixels = stretched.take(pixels, mode="clip")
+    metadata = without_orientation(pillow.metadata_of(info), pixels.shape)
+    metadata = replace(metadata, xmp=without_attachments(metadata.xmp))
+    if (codes := info.get("nclx_profile")) and not metadata.icc:
+        cicp = unusual_colours(codes["color_primaries"], codes["transfer_characteristics"])
+        metadata = replace(metadata, cicp=cicp)
+    lost = container.lost + ["its metadata other than EXIF and XMP"] * bool(info.get("metadata"))
+    doubts = (_UNSTATED,) * (is_deep and not (codes or metadata.icc))
+    return Picture([plain_page(pixels, metadata, lossy=True)], notes=left_out(lost) + doubts)

@@ -1,6 +1,6 @@
 """Read and write image files of every supported format."""
 
-from collections.abc import Callable
+import os
 from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
@@ -14,13 +14,20 @@ from dictrestore.core.errors import InputError, blaming
 from dictrestore.core.limits import MAX_PIXELS
 from dictrestore.core.threads import interruptibly
 from dictrestore.files import gzipped
-from dictrestore.files.chatter import brief, overheard
+from dictrestore.files.chatter import brief, listing, overheard
 from dictrestore.files.conversion import convert
-from dictrestore.files.exif import with_camera
-from dictrestore.files.formats import Format, detect_format
-from dictrestore.files.geometry import current_metadata
+from dictrestore.files.exif import current_metadata, with_camera
+from dictrestore.files.formats import Format, detect_format, split_name
 from dictrestore.files.picture import Enlargement, Picture, PixelLimit
-from dictrestore.files.sidecars import sidecar_notes
+
+# What follows the picture's name, with or without its extension.
+_SIDECAR_ENDINGS = (
+    *(".wld", ".prj", ".tab", ".points"),  # its place on a map
+    *(".aux.xml", ".aux", ".msk", ".ovr", ".rrd", ".vat.dbf"),  # GDAL's and ArcGIS's additions
+    *(".rpb", ".rpc", "_rpc.txt", ".imd"),  # a satellite's camera
+    *(".wcs", ".head"),  # its place in the sky
+    *(".bval", ".bvec", ".mdoc", ".tlt", ".rawtlt"),  # how each volume or tilt was taken
+)
 
 
 def read_picture(
@@ -35,12 +42,12 @@ def read_picture(
             found = detect_format(path)
         except OSError as error:
             raise InputError(f"cannot read: {error.strerror}") from error
-        read = found.load(found.reader)
-        if found.takes_axes and axes:
-            read = partial(read, axes=axes)
+        read = found.load("read" if found.pages else "decode")
+        read = partial(read, axes=axes) if found.name == "NPY" else read
         try:
             with gzipped.unpacked(path, max_pixels) as plain, overheard() as said:
-                picture = interruptibly(partial(read, plain, PixelLimit(max_pixels, scale)))
+                source = plain if found.pages else plain.read_bytes()
+                picture = interruptibly(partial(read, source, PixelLimit(max_pixels, scale)))
         except (InputError, MemoryError):
             raise
         except Exception as error:  # decoders raise every kind of error on damaged data
@@ -54,10 +61,8 @@ def read_picture(
 
 def write_picture(path: Path, picture: Picture, target: Format, quality: int | None = None) -> None:
     """Write a file whole or not at all, converting as `conversion_warnings` describes."""
-    assert target.writer
-    write: Callable[..., None] = target.load(target.writer)
-    if target.takes_quality:
-        write = partial(write, quality=quality)
+    write = target.load("write" if target.pages else "encode")
+    write = partial(write, quality=quality) if target.takes_quality else write
     pages = picture.pages
     if not target.pages:  # only the writers of stacks take pixels that are still on disk
         pages = [replace(page, pixels=np.asarray(page.pixels)) for page in pages]
@@ -67,6 +72,9 @@ def write_picture(path: Path, picture: Picture, target: Format, quality: int | N
 
     def encode(stream: BinaryIO) -> None:
         try:
+            if not target.pages:
+                stream.write(write(*pages))
+                return
             with gzipped.packing(stream) if is_packed else nullcontext(stream) as plain:
                 write(plain, replace(picture, pages=pages))
         except (OSError, MemoryError):
@@ -90,3 +98,18 @@ def _failure(found: Format, error: Exception) -> str:
         f"cannot decode this {found.name} file ({brief(error)}); "
         "it may be truncated, or of a kind that is not supported"
     )
+
+
+def sidecar_notes(path: Path) -> list[str]:
+    """Names are compared in any letter case, as GDAL compares them."""
+    stem, extension = split_name(path.name.lower())
+    endings = [*_SIDECAR_ENDINGS, *(extension + ending for ending in _SIDECAR_ENDINGS)]
+    if suffix := path.suffix.lower():  # a world file for .tif is .tfw or .tifw
+        endings += [suffix[:2] + suffix[-1] + "w", suffix + "w", suffix + ".xml"]
+    wanted = {start + ending for start in (stem, path.stem.lower()) for ending in endings}
+    try:
+        beside = os.listdir(path.parent)  # noqa: PTH208  (several times as fast)
+    except OSError:  # a folder may let us open its files and not list them
+        return []
+    found = listing(sorted(each for each in beside if each.lower() in wanted and each != path.name))
+    return [f"not copied, though they may place or describe it: {found}"] if found else []

@@ -4,8 +4,6 @@ import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 from PIL import JpegImagePlugin
@@ -13,23 +11,20 @@ from PIL import JpegImagePlugin
 from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
 from dictrestore.files import pillow
-from dictrestore.files.geometry import upright
-from dictrestore.files.picture import Native, Picture, PixelLimit, left_out, plain_page
+from dictrestore.files.chatter import NOT_SQUARE, applying, left_out
+from dictrestore.files.exif import upright, without_attachments
+from dictrestore.files.picture import Native, Page, Picture, PixelLimit, plain_page
 
 _DEFAULT_QUALITY = 95
-# Phones append a video or an HDR gain map, and point to it from the XMP.
-_NAME = rb"(?:hdrgm:\w+|\w*Camera:(?:MotionPhoto|MicroVideo)\w*|\w*Container:Directory)"
-_POINTER = re.compile(
-    rb"""(?<!\s)\s++%s=(["']).*?\1|<(%s)[\s>].*?</\2>""" % (_NAME, _NAME), re.DOTALL
-)
 _ATTACHED = "only the main picture is kept, not the video, gain map or pictures attached to it"
 _PADDING_BYTES = 1024
 # Segments, by how they begin.
 _REBUILT = (b"JFIF\0", b"Exif\0", b"http://ns.adobe.com/xap/1.0/\0", b"ICC_PROFILE\0", b"Adobe")
 _OF_ATTACHMENTS = (b"MPF\0", b"urn:iso:std:iso:ts:21496")
-_UNTRUE_ONCE_RESTORED = {
-    ("APP0", b"JFXX"): "its JFIF thumbnail",
-    ("APP11", b"JP"): "its content credentials or JPEG XT data",
+# These describe the old pixels.
+_UNTRUE = {
+    "APP0": {b"JFXX": "its JFIF thumbnail"},
+    "APP11": {b"JP": "its content credentials or JPEG XT data"},
 }
 # Within compressed data, 0xFF is followed by zero or a restart marker.
 _MARKER = re.compile(rb"\xff[^\x00\x01\xd0-\xd8\xff]")
@@ -41,8 +36,7 @@ _OTHER_FRAMES = {
 }
 
 
-def read(path: Path, limit: PixelLimit) -> Picture:
-    content = path.read_bytes()
+def decode(content: bytes, limit: PixelLimit) -> Picture:
     _check_frame(content)
     # The plugin is called directly: `Image.open` applies a process-wide pixel limit, not ours.
     with JpegImagePlugin.JpegImageFile(io.BytesIO(content)) as image:
@@ -56,28 +50,23 @@ def read(path: Path, limit: PixelLimit) -> Picture:
             page = replace(page, colour="cmyk", alpha=False)
         segments = image.applist
     native, lost = _other_segments(segments)
-    lost += ["the shape of its pixels, which are not square"] * is_oblong
+    lost += [NOT_SQUARE] * is_oblong
     if not metadata.icc and any(body.startswith(b"ICC_PROFILE\0") for _, body in segments):
         lost.append("its damaged ICC profile")
     xmp = without_attachments(metadata.xmp)
+    end = next((at for code, at in _markers(content) if code == _END), len(content))
     attached = (
         xmp != metadata.xmp
         or any(body.startswith(_OF_ATTACHMENTS) for _, body in segments)
-        or len(content[_end_of_picture(content) :].strip(b"\0\xff")) > _PADDING_BYTES
+        or len(content[end:].strip(b"\0\xff")) > _PADDING_BYTES
     )
     page = replace(page, metadata=replace(metadata, xmp=xmp, native=native))
     return Picture([upright(page)], notes=(_ATTACHED,) * attached + left_out(lost))
 
 
-def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
-    (page,) = picture.pages
+def encode(page: Page, quality: int | None) -> bytes:
     options = {"quality": quality or _DEFAULT_QUALITY, "extra": page.metadata.own("JPEG") or b""}
-    stream.write(pillow.encode(page, ".jpg", subsampling=0, **options))
-
-
-def without_attachments(xmp: bytes | None) -> bytes | None:
-    """The XMP for the main picture alone: a viewer must not look for what is no longer there."""
-    return xmp and _POINTER.sub(b"", xmp)
+    return pillow.encode(page, ".jpg", subsampling=0, **options)
 
 
 def _origin(image: JpegImagePlugin.JpegImageFile) -> Origin:
@@ -95,11 +84,7 @@ def _other_segments(segments: list[tuple[str, bytes]]) -> tuple[Native, list[str
     """The segments to copy, and the names of those that cannot be."""
     copied, contents, lost = b"", [], []
     for marker, body in segments:
-        names = [
-            name
-            for (kind, start), name in _UNTRUE_ONCE_RESTORED.items()
-            if kind == marker and body.startswith(start)
-        ]
+        names = [name for start, name in _UNTRUE.get(marker, {}).items() if body.startswith(start)]
         lost += names
         if names or (marker != "COM" and body.startswith(_REBUILT + _OF_ATTACHMENTS)):
             continue
@@ -118,17 +103,13 @@ def _check_frame(content: bytes) -> None:
         raise InputError("damaged or truncated JPEG header")
     bits, height, components = frame[0], frame[1:3], frame[5]
     kinds = {
-        _OTHER_FRAMES.get(code): code in _OTHER_FRAMES,
+        _OTHER_FRAMES.get(code, ""): code in _OTHER_FRAMES,
         f"{bits}-bit JPEG": bits != 8,
         f"JPEG with {components} channels": components not in (1, 3, 4),
         "JPEG that states its height at its end": not any(height),
     }
-    if kind := next((kind for kind, applies in kinds.items() if applies), None):
-        raise InputError(f"{kind} is not supported; convert it to PNG or TIFF")
-
-
-def _end_of_picture(content: bytes) -> int:
-    return next((at for code, at in _markers(content) if code == _END), len(content))
+    if found := applying(kinds):
+        raise InputError(f"{found[0]} is not supported; convert it to PNG or TIFF")
 
 
 def _markers(content: bytes) -> Iterator[tuple[int, int]]:

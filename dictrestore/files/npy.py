@@ -12,7 +12,7 @@ from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.core.model import read_array_header
 from dictrestore.files.arrays import one_series, read_pages, stored_blocks
 from dictrestore.files.chatter import brief
-from dictrestore.files.picture import Picture, PixelLimit, named_page, unnamed_picture
+from dictrestore.files.picture import Picture, PixelLimit, series_picture, unnamed_picture
 
 _WHICH = f"give {option('axes', 'ZYX')} for a stack, or {option('axes', 'YXC')} for bands"
 
@@ -30,9 +30,13 @@ def read(path: Path, limit: PixelLimit, axes: str | None = None) -> Picture:
             order.reverse()
         pages = read_pages(stream, series, shape, dtype, order, limit)
     if axes:
-        return Picture([named_page(each, series.channels) for each in pages], series=(series,))
+        return series_picture(series, pages)
     picture = unnamed_picture(pages[0])
-    return replace(picture, notes=(*picture.notes, *_doubts(shape)))
+    # More channels than colour and alpha make, and nearly as many as a side has pixels.
+    if len(shape) == 3 and shape[2] > 4 and min(shape[:2]) <= 4 * shape[2]:
+        doubt = f"its shape {shape} is taken for {shape[2]} channels of {shape[1]}x{shape[0]}"
+        return replace(picture, notes=(f"{doubt}; {_WHICH}",))
+    return picture
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
@@ -59,12 +63,3 @@ def _assumed(shape: tuple[int, ...]) -> Series:
             f"limit of {MAX_CHANNELS}; {_WHICH}"
         )
     return Series("YXC", channels="C") if len(shape) == 3 else Series("YX")
-
-
-def _doubts(shape: tuple[int, ...]) -> tuple[str, ...]:
-    """More channels than colour and alpha make, and nearly as many as a side has pixels."""
-    if len(shape) == 2 or shape[2] <= 4 or min(shape[:2]) > 4 * shape[2]:
-        return ()
-    return (
-        f"its shape {shape} is taken for {shape[2]} channels of {shape[1]}x{shape[0]}; {_WHICH}",
-    )

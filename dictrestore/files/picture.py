@@ -13,6 +13,7 @@ from dictrestore.core.axes import Series, series_of
 from dictrestore.core.errors import InputError, option
 from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.core.origin import Origin
+from dictrestore.files.chatter import listing as listing
 from dictrestore.imaging.nodata import enlarge_nearest
 
 Colour = Literal["grey", "rgb", "cmyk", "other"]
@@ -91,9 +92,8 @@ class Page:
     @property
     def peak(self) -> float:
         """The value of white, and of opaque."""
-        if self.pixels.dtype.kind in "iu":
-            return self.white or np.iinfo(self.pixels.dtype).max
-        return 1.0
+        dtype = self.pixels.dtype
+        return self.white or (np.iinfo(dtype).max if dtype.kind in "iu" else 1.0)
 
     def with_pixels(self, pixels: Array, filled: Mask | None = None) -> "Page":
         """The page once restored, at any size. `filled` marks the pixels that were inpainted."""
@@ -173,7 +173,7 @@ class Picture:
         """Each series with the numbers of its pages. Unless stated, like pages form one along Q."""
         series = self.series
         if sum(map(len, series)) != len(self.pages):
-            series = tuple(_unnamed(list(run)) for _, run in groupby(self.pages, _kind))
+            series = tuple(_unnamed(list(run)) for _, run in groupby(self.pages, page_kind))
         ends = accumulate(map(len, series))
         return [(each, range(end - len(each), end)) for each, end in zip(series, ends, strict=True)]
 
@@ -189,7 +189,8 @@ class Picture:
         return replace(self, pages=pages)
 
 
-def _kind(page: Page) -> object:
+def page_kind(page: Page) -> object:
+    """Return a key that is equal for pages that can lie in one array."""
     return page.pixels.shape, page.pixels.dtype, page.colour, page.alpha, page.origin.channel
 
 
@@ -202,7 +203,14 @@ def _unnamed(pages: Sequence[Page]) -> Series:
 def array_picture(array: Array, axes: str, alpha: bool = False) -> Picture:
     """An array with named axes as a picture, whose pages are views of it."""
     series = series_of(array.shape, axes)
-    pages = [named_page(pixels, series.channels, alpha) for pixels in series.split(array)]
+    return series_picture(series, series.split(array), alpha)
+
+
+def series_picture(
+    series: Series, planes: Sequence[Array], alpha: bool = False, native: Native | None = None
+) -> Picture:
+    metadata = Metadata(native=native)
+    pages = [replace(named_page(p, series.channels, alpha), metadata=metadata) for p in planes]
     return Picture(pages, series=(series,))
 
 
@@ -229,26 +237,9 @@ def plain_page(
     pixels: Array, metadata: Metadata | None = None, white: int | None = None, lossy: bool = False
 ) -> Page:
     """A page of 1 to 4 channels is grey or RGB, with or without alpha."""
-    channels = pixels.shape[2] if pixels.ndim == 3 else 1
-    colour: Colour = "grey" if channels < 3 else "rgb" if channels < 5 else "other"
-    origin = Origin(lossy=lossy, true_colour=colour == "rgb")
-    return Page(pixels, colour, channels in (2, 4), white, metadata or Metadata(), origin)
-
-
-def unusual_colours(primaries: int, transfer: int) -> tuple[int, int] | None:
-    """The value of `Metadata.cicp`. Unspecified and HDTV colours are displayed as sRGB."""
-    return None if primaries in (1, 2) and transfer in (1, 2, 6, 13) else (primaries, transfer)
-
-
-def left_out(names: Iterable[str]) -> tuple[str, ...]:
-    """The note for things that a reader found and cannot carry; none if there are none."""
-    listed = listing(names)
-    return (f"left out: {listed}",) if listed else ()
-
-
-def listing(names: Iterable[str], most: int = 12) -> str:
-    unique = list(dict.fromkeys(names))
-    return ", ".join(unique[:most]) + f" and {len(unique) - most} more" * (len(unique) > most)
+    page = named_page(pixels, "S", alpha=pixels.shape[2:] in ((2,), (4,)))
+    origin = replace(page.origin, lossy=lossy)
+    return replace(page, white=white, metadata=metadata or Metadata(), origin=origin)
 
 
 def enlarged_size(height: int, width: int, scale: Enlargement) -> tuple[int, int]:

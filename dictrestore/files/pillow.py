@@ -1,13 +1,26 @@
 """What the formats that go through Pillow share."""
 
+import io
+import struct
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from PIL import Image
+from PIL import BmpImagePlugin, GifImagePlugin, Image
 
 from dictrestore.core.arrays import Array
-from dictrestore.files import exif
-from dictrestore.files.picture import Metadata, Page
+from dictrestore.files import exif, palettes
+from dictrestore.files.chatter import NOT_SQUARE, left_out
+from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, plain_page
+from dictrestore.files.refusals import animated
+
+_BMP_HEADER, _BMP_SPACE, _BMP_END_POINTS, _BMP_PROFILE = 14, slice(70, 74), slice(74, 122), 126
+_BMP_WITH_COLOURS = 108  # the shortest header that states them
+_EMBEDDED, _LINKED, _CALIBRATED = b"DEBM", b"KNIL", bytes(4)
+
+# Pillow passes over these extension blocks, so they are looked for by how they open.
+_GIF_EXTENSIONS = {b"!\xff\x0bICCRGBG1012": "its ICC profile", b"!\xff\x0bXMP DataXMP": "its XMP"}
+_GIF_ASPECT = 12
 
 
 def palette_of(image: Image.Image) -> Array | None:
@@ -40,3 +53,59 @@ def encode(page: Page, extension: str, **options: Any) -> bytes:
     mode = "CMYK" if page.colour == "cmyk" else None
     options |= {"plugin": "pillow", "extension": extension, "mode": mode, "is_batch": False}
     return iio.imwrite("<bytes>", page.pixels, **options)
+
+
+def decode_bmp(content: bytes, limit: PixelLimit) -> Picture:
+    space = content[_BMP_SPACE] if content[_BMP_HEADER] >= _BMP_WITH_COLOURS else b""
+    lost = ["its link to an ICC profile"] * (space == _LINKED)
+    lost += ["its primaries and gamma"] * (space == _CALIBRATED and any(content[_BMP_END_POINTS]))
+    # The plugin is called directly: `Image.open` applies a process-wide pixel limit, not ours.
+    with BmpImagePlugin.BmpImageFile(io.BytesIO(content)) as image:
+        limit.check(image.height, image.width)
+        metadata, pixels = metadata_of(image.info), np.asarray(image)
+        palette = palette_of(image)
+    if space == _EMBEDDED:
+        start, length = struct.unpack_from("<II", content, _BMP_PROFILE)
+        icc = content[_BMP_HEADER + start :][:length]
+        metadata = replace(metadata, icc=icc if icc[36:40] == b"acsp" else None)
+        lost += ["its damaged ICC profile"] * (metadata.icc is None)
+    notes = left_out(lost)
+    if pixels.dtype == bool:
+        page = replace(plain_page(pixels * np.uint8(255), metadata), bilevel=True)
+    elif palette is None:
+        page = plain_page(pixels, metadata)
+    elif palettes.is_lookup_table(palette, pixels) and not metadata.icc:
+        native = Native("BMP", palette.tobytes(), (palettes.TABLE,))
+        page = plain_page(pixels, replace(metadata, native=native))
+    else:
+        page = palettes.expanded(pixels, palette, metadata)
+        notes += (palettes.EXPANDED,) * (page.channels > 1)
+    return Picture([page], notes=notes)
+
+
+def encode_bmp(page: Page) -> bytes:
+    image = Image.fromarray(page.pixels > 0 if page.fits_one_bit else page.pixels)
+    if (table := page.metadata.own("BMP")) and page.channels == 1:
+        image.putpalette(table)
+    dpi = page.metadata.dpi
+    image.save(file := io.BytesIO(), "BMP", **({"dpi": dpi} if dpi and max(dpi) < 2**25 else {}))
+    return file.getvalue()
+
+
+def decode_gif(content: bytes, limit: PixelLimit) -> Picture:
+    width, height = (int.from_bytes(content[at : at + 2], "little") for at in (6, 8))
+    limit.check(height or 1, width or 1)
+    with GifImagePlugin.GifImageFile(io.BytesIO(content)) as image:
+        limit.check(image.height, image.width)  # a frame may reach beyond the screen
+        if image.is_animated:
+            raise animated("GIF")
+        lost = ["its comment"] * ("comment" in image.info)
+        if image.has_transparency_data:
+            page = plain_page(np.asarray(image.convert("RGBA")))
+        elif (palette := palette_of(image)) is not None:
+            page = palettes.expanded(np.asarray(image), palette, Metadata())
+        else:
+            page = plain_page(np.asarray(image))
+    lost += [name for opening, name in _GIF_EXTENSIONS.items() if opening in content]
+    lost += [NOT_SQUARE] * (content[_GIF_ASPECT] not in (0, 49))
+    return Picture([page], notes=left_out(lost) + (palettes.EXPANDED,) * (page.channels > 1))

@@ -3,30 +3,25 @@
 import math
 import re
 from dataclasses import replace
-from pathlib import Path
-from typing import BinaryIO
 
 import numpy as np
 
 from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError
-from dictrestore.files.picture import Metadata, Native, Picture, PixelLimit, left_out, plain_page
+from dictrestore.files.chatter import left_out
+from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, plain_page
 
 _FIELD = rb"(?:\s|#[^\r\n]*+)++([-+.\deE]+)"
 _HEADER = re.compile(rb"P([14])%s\s|P([2356fF])%s\s" % (_FIELD * 2, _FIELD * 3))
 _MAX_HEADER_BYTES = 1 << 16
 
 
-def read(path: Path, limit: PixelLimit) -> Picture:
-    with path.open("rb") as stream:
-        header = _HEADER.match(stream.read(_MAX_HEADER_BYTES))
-        if header is None:
-            raise InputError("damaged PNM header")
-        kind, *fields = (field.decode() for field in header.groups() if field)
-        width, height = int(fields[0]), int(fields[1])
-        limit.check(height, width)
-        stream.seek(header.end())
-        body = stream.read()
+def decode(content: bytes, limit: PixelLimit) -> Picture:
+    if (header := _HEADER.match(content[:_MAX_HEADER_BYTES])) is None:
+        raise InputError("damaged PNM header")
+    kind, *fields = (field.decode() for field in header.groups() if field)
+    width, height, body = int(fields[0]), int(fields[1]), content[header.end() :]
+    limit.check(height, width)
     comments = b"".join(line + b"\n" for line in re.findall(rb"#[^\r\n]*", header[0]))
     metadata = Metadata(native=Native("PNM", comments, ("PNM comments",) * bool(comments)))
     shape = (height, width, 3) if kind in "36F" else (height, width)
@@ -49,21 +44,16 @@ def read(path: Path, limit: PixelLimit) -> Picture:
     return Picture([replace(page, bilevel=kind in "14")], notes=left_out(lost))
 
 
-def write(stream: BinaryIO, picture: Picture) -> None:
-    (page,) = picture.pages
+def encode(page: Page) -> bytes:
     pixels, rgb = page.pixels, page.colour == "rgb"
-    size = f"{pixels.shape[1]} {pixels.shape[0]}"
+    size, comments = b"%d %d\n" % pixels.shape[1::-1], page.metadata.own("PNM") or b""
     if pixels.dtype.kind == "f":
-        unit = page.metadata.own("PFM") or 1.0
-        stream.write(f"P{'F' if rgb else 'f'}\n{size}\n{-unit}\n".encode())
-        stream.write(pixels[::-1].astype("<f4").tobytes())
-    elif page.fits_one_bit:
-        stream.write(b"P4\n%s%s\n" % (page.metadata.own("PNM") or b"", size.encode()))
-        stream.write(np.packbits(pixels == 0, axis=1).tobytes())
-    else:
-        stream.write(b"P%d\n%s" % (6 if rgb else 5, page.metadata.own("PNM") or b""))
-        stream.write(f"{size}\n{page.peak}\n".encode())
-        stream.write(pixels.astype("u1" if page.peak < 256 else ">u2").tobytes())
+        header = b"P%s\n%s%r\n" % (b"F" if rgb else b"f", size, -(page.metadata.own("PFM") or 1.0))
+        return header + pixels[::-1].astype("<f4").tobytes()
+    if page.fits_one_bit:
+        return b"P4\n" + comments + size + np.packbits(pixels == 0, axis=1).tobytes()
+    header = b"P%d\n%s%d\n" % (6 if rgb else 5, comments + size, page.peak)
+    return header + pixels.astype("u1" if page.peak < 256 else ">u2").tobytes()
 
 
 def _binary(body: bytes, stored: str, count: int) -> tuple[Array, bytes]:

@@ -2,28 +2,27 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
-from typing import BinaryIO
 
 import imagecodecs
 
 from dictrestore.core.errors import InputError
 from dictrestore.core.limits import MAX_PIXELS, MAX_WEBP_PIXELS
 from dictrestore.files import exif, pillow
-from dictrestore.files.geometry import upright
-from dictrestore.files.picture import Metadata, Picture, PixelLimit, left_out, plain_page
+from dictrestore.files.chatter import left_out
+from dictrestore.files.exif import upright
+from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, plain_page
+from dictrestore.files.refusals import animated
 
 _KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ICCP", b"EXIF", b"XMP ")
 
 
-def read(path: Path, limit: PixelLimit) -> Picture:
-    content = path.read_bytes()
+def decode(content: bytes, limit: PixelLimit) -> Picture:
     if limit.pixels == MAX_PIXELS:
         replace(limit, pixels=MAX_WEBP_PIXELS, scale=1).check(*_size(content))
     limit.check(*_size(content))
     chunks = dict(_chunks(content))
     if b"ANMF" in chunks:
-        raise InputError("it is an animated WebP; export its frames as separate images")
+        raise animated("WebP")
     block = chunks.get(b"EXIF", b"").removeprefix(exif.PREFIX)
     metadata = Metadata(chunks.get(b"ICCP"), block or None, chunks.get(b"XMP "))
     page = plain_page(imagecodecs.webp_decode(content), metadata, lossy=b"VP8 " in chunks)
@@ -31,9 +30,9 @@ def read(path: Path, limit: PixelLimit) -> Picture:
     return Picture([upright(page)], notes=left_out(unknown))
 
 
-def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
+def encode(page: Page, quality: int | None) -> bytes:
     options = {"lossless": True} if quality is None else {"quality": quality}
-    stream.write(pillow.encode(picture.pages[0], ".webp", exact=True, **options))
+    return pillow.encode(page, ".webp", exact=True, **options)
 
 
 def _size(content: bytes) -> tuple[int, int]:

@@ -7,21 +7,13 @@ from typing import Any, ClassVar
 
 import yaml
 
+from dictrestore.core import limits
 from dictrestore.core.errors import UsageError
-from dictrestore.core.limits import (
-    MAX_CONFIG_BYTES,
-    MAX_CONFIG_DEPTH,
-    MAX_CONFIG_TEXT,
-    MAX_CONFIG_VALUES,
-)
 from dictrestore.files.chatter import brief
 
 _TAG = "tag:yaml.org,2002:"
-_PLAIN_TAGS = (
-    None,
-    "!",
-    *(_TAG + kind for kind in ("str", "int", "float", "bool", "null", "seq", "map")),
-)
+_KINDS = ("str", "int", "float", "bool", "null", "seq", "map")
+_PLAIN_TAGS = (None, "!", *(_TAG + kind for kind in _KINDS))
 _MOST_DIGITS = 40
 _NUMBER = re.compile(r"[-+]?[\d_]+")
 _FLOAT = r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?\.inf|\.nan"
@@ -83,7 +75,9 @@ def _check_size(text: str) -> None:
             count += sizes.get(event.anchor or "", 1)
         elif isinstance(event, yaml.CollectionStartEvent):
             begun.append((event.anchor, count))
-            sizes[event.anchor or ""] = MAX_CONFIG_VALUES  # if it holds itself, it is endless
+            sizes[event.anchor or ""] = (
+                limits.MAX_CONFIG_VALUES
+            )  # if it holds itself, it is endless
             count += 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = begun.pop()
@@ -98,16 +92,18 @@ def _check_size(text: str) -> None:
 
 def _problem(event: yaml.Event, count: int, depth: int) -> str | None:
     value, tag = getattr(event, "value", ""), getattr(event, "tag", None)
-    if count > MAX_CONFIG_VALUES:
-        return f"with aliases written out, it is over the limit of {MAX_CONFIG_VALUES:,} values"
-    if depth > MAX_CONFIG_DEPTH:
-        return f"it is nested over the limit of {MAX_CONFIG_DEPTH} levels"
+    if count > limits.MAX_CONFIG_VALUES:
+        return (
+            f"with aliases written out, it is over the limit of {limits.MAX_CONFIG_VALUES:,} values"
+        )
+    if depth > limits.MAX_CONFIG_DEPTH:
+        return f"it is nested over the limit of {limits.MAX_CONFIG_DEPTH} levels"
     if tag not in _PLAIN_TAGS:
         return f"the tag {tag} is not allowed"
     if len(value) > _MOST_DIGITS and _NUMBER.fullmatch(value) and not getattr(event, "style", None):
         return f"a number of {len(value):,} digits is too large"
-    if len(value) > MAX_CONFIG_TEXT:
-        return f"a value is over the limit of {MAX_CONFIG_TEXT:,} characters"
+    if len(value) > limits.MAX_CONFIG_TEXT:
+        return f"a value is over the limit of {limits.MAX_CONFIG_TEXT:,} characters"
     return None
 
 
@@ -121,11 +117,11 @@ def read_mapping(path: Path, newest_format: int) -> dict[str, Any]:
     """The keys of a YAML file in UTF-8, 16 or 32, less its optional `format` version."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(MAX_CONFIG_BYTES + 1)
+            content = stream.read(limits.MAX_CONFIG_BYTES + 1)
     except OSError as error:
         raise UsageError(f"cannot read: {error.strerror}") from error
-    if len(content) > MAX_CONFIG_BYTES:
-        raise UsageError(f"it is over the limit of {MAX_CONFIG_BYTES >> 20} MB")
+    if len(content) > limits.MAX_CONFIG_BYTES:
+        raise UsageError(f"it is over the limit of {limits.MAX_CONFIG_BYTES >> 20} MB")
     # Stray bytes of a legacy code page do no harm in a comment, and are refused in a key or value.
     text = content.decode(json.detect_encoding(content), errors="replace")
     mapping = parse_yaml(text.replace("\N{NO-BREAK SPACE}", " "))

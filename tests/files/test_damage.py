@@ -72,7 +72,7 @@ def exif_block():
     block = bytearray(tags.tobytes()[6:])
     block[70:74] = struct.pack(">I", len(block))  # the link, after five tags
     small = struct.pack(">HHHIIHHIII", 2, 513, 4, 1, len(block) + 30, 514, 4, 1, 4, 0)
-    assert exif.has_thumbnail(bytes(block + small))
+    assert "its EXIF thumbnail is left out" in exif.losses_in_tiff(bytes(block + small))
     return bytes(block + small + b"\xff\xd8\xff\xd9")
 
 
@@ -111,7 +111,7 @@ def test_a_fault_in_the_exif_never_costs_the_pixels(survives, target):
         assert survives(stream.getvalue(), target)
 
 
-@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writer])
+@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writable])
 def test_whole_files(survives, tmp_path, name):
     pixels = PIXELS.astype(np.float32) if name == "PFM" else PIXELS
     page = plain_page(pixels, Metadata(exif=exif_block(), dpi=(300, 300)))

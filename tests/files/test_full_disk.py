@@ -46,7 +46,7 @@ def check_every_cut(path, write):
     assert path.stat().st_size == size
 
 
-@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writer])
+@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writable])
 def test_every_image_format(tmp_path, colour, name):
     exif = Image.Exif()
     exif[ExifTags.IFD.Exif] = {ExifTags.Base.ISOSpeedRatings: 800}

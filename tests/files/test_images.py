@@ -142,7 +142,7 @@ def test_a_senseless_output_format_is_an_error(run, tmp_path, array):
     assert not (tmp_path / "a.png").exists()
 
 
-@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writer])
+@pytest.mark.parametrize("name", [name for name, each in FORMATS.items() if each.writable])
 def test_limits_and_truncation(tmp_path, colour, name):
     colour = colour[..., 0] if name in ("FITS", "MRC") else colour
     pixels = colour.astype(np.float32) if name == "PFM" else colour

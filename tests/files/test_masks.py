@@ -3,11 +3,11 @@ import pytest
 from PIL import Image
 
 from dictrestore.files.images import read_picture
-from dictrestore.files.masks import read_painting
 from dictrestore.files.picture import plain_page
 from dictrestore.pipeline.request import Request
 from dictrestore.tasks import INPAINT
 from dictrestore.tasks.inpaint.mask_rules import ruled_mask
+from dictrestore.tasks.inpaint.masks import read_painting
 
 MASK = np.zeros((96, 112), bool)
 MASK[11:21, 13:60] = MASK[40:90, 70:73] = True

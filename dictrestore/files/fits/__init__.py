@@ -1,6 +1,9 @@
 """FITS. Pages hold physical values, in the file's order of rows; other HDUs keep their bytes."""
 
+import io
 import math
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import BinaryIO
@@ -11,22 +14,73 @@ from astropy.io import fits
 from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
 from dictrestore.core.errors import InputError
+from dictrestore.core.origin import Origin
 from dictrestore.files.arrays import one_series, rearranged
-from dictrestore.files.fits import hdus, statistics, wcs
-from dictrestore.files.fits.values import Scaling, store
-from dictrestore.files.picture import (
-    Metadata,
-    Native,
-    Page,
-    Picture,
-    PixelLimit,
-    listing,
-    plain_page,
-)
+from dictrestore.files.chatter import applying, listing
+from dictrestore.files.fits import values, wcs
+from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit
 
-_MOSAIC = (
-    "BAYERPAT says that it is a colour mosaic, whose colours restoring mixes; debayer it first"
-)
+_MOSAIC = "BAYERPAT says that it is a colour mosaic, whose colours restoring mixes"
+
+BLOCK, _CARD = 2880, 80
+_EXTENSION = b"XTENSION"
+_END = re.compile(rb"(?:.{80})*?END[ \0]{5}", re.DOTALL)
+# astropy cannot write a card that holds these.
+_PRINTABLE = bytes(32 if byte < 32 else byte if byte < 127 else ord("?") for byte in range(256))
+
+
+@dataclass(frozen=True)
+class Hdu:
+    start: int
+    text: bytes  # the header as it is in the file
+    header: fits.Header
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text) + self.header.data_size_padded
+
+    @property
+    def name(self) -> str:
+        return str(self.header.get("EXTNAME", "" if self.start else "PRIMARY")).upper()
+
+    @property
+    def is_compressed(self) -> bool:
+        return self.header.get("XTENSION") == "BINTABLE" and self.header.get("ZIMAGE") is True
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Empty unless it is an image."""
+        if not (self.is_compressed or self.header.get("XTENSION", "IMAGE").endswith("IMAGE")):
+            return ()
+        key = "ZNAXIS" if self.is_compressed else "NAXIS"
+        shape = tuple(self.header[f"{key}{axis}"] for axis in range(self.header[key], 0, -1))
+        return shape if len(shape) >= 2 and min(shape) > 0 else ()
+
+    def mended(self) -> tuple[fits.Header, list[str]]:
+        """The header as the standard wants it, and the keywords of the cards that this changed."""
+        header = self.header.copy()
+        for card in header.cards:
+            card.verify("silentfix+ignore")
+        kept = set(_cards(header.tostring().encode()))
+        changed = (card for card in _cards(self.text) if card.replace(b"\0", b" ") not in kept)
+        keys = (card[:8].translate(_PRINTABLE).decode().strip() for card in changed)
+        return header, [key for key in keys if key]
+
+    def load(self, stream: BinaryIO, header: fits.Header) -> tuple[fits.Header, Array]:
+        """The image's own header, given the mended one, and the numbers that it stores."""
+        stream.seek(self.start + len(self.text))
+        data = stream.read(header.data_size)
+        if not self.is_compressed:
+            return header, np.frombuffer(data, values.STORED[header["BITPIX"]]).reshape(self.shape)
+        headers = (fits.PrimaryHDU().header.tostring() + header.tostring()).encode()
+        alone = io.BytesIO(headers + padded(data))
+        with fits.open(alone, do_not_scale_image_data=True, uint=False) as file:
+            header, stored = file[1].header.copy(), file[1].data
+        if "SIMPLE" in header:  # it remembers that it was the primary HDU
+            scaling = {key: header[key] for key in ("BSCALE", "BZERO") if key in header}
+            header = fits.ImageHDU(stored, header, do_not_scale_image_data=True).header
+            header.update(scaling)
+        return header, stored
 
 
 @dataclass(frozen=True)
@@ -35,7 +89,7 @@ class _Unit:
 
     header: str
     leading: tuple[int, ...]  # the axes before rows and columns
-    scaling: Scaling | None  # None for pages of another format
+    scaling: values.Scaling | None  # None for pages of another format
     before: bytes = b""  # the HDUs that are only copied
     after: bytes = b""
     inherited: str = ""  # the primary header, if this one says that it goes on from that
@@ -45,7 +99,7 @@ class _Unit:
 
 def read(path: Path, limit: PixelLimit) -> Picture:
     with path.open("rb") as stream:
-        units = list(hdus.walk(stream))
+        units = list(walk(stream))
         images = [hdu for hdu in units if hdu.shape]
         if not images:
             raise InputError("it holds no image of two or more axes")
@@ -68,7 +122,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
             unit = _Unit(
                 header.tostring(),
                 stored.shape[:-2],
-                Scaling.of(header),
+                values.Scaling.of(header),
                 before,
                 after=stream.read() if hdu is chosen[-1] else b"",
                 inherited=primary if hdu.start and header.get("INHERIT") is True else "",
@@ -77,16 +131,16 @@ def read(path: Path, limit: PixelLimit) -> Picture:
             )
             pages += _pages(unit, stored, number, has_others=len(units) > 1)
             series.append(Series("Q" * len(unit.leading) + "YX", unit.leading))
-            mended, stale = mended + changed, stale + statistics.unrenewable(header)
+            mended, stale = mended + changed, stale + values.stale_statistics(header)
     others = listing(hdu.name or "unnamed" for hdu in images if hdu.name != name)
+    is_mosaic = any(hdu.header.get("BAYERPAT") and len(hdu.shape) == 2 for hdu in chosen)
     notes = {
         f"only {name or 'its first image'} is restored, not the images {others}": others,
         f"cards that break the FITS standard are mended: {listing(mended)}": mended,
         f"left out, as they sum up the old pixels: {listing(stale)}": stale,
-        _MOSAIC: any(hdu.header.get("BAYERPAT") and len(hdu.shape) == 2 for hdu in chosen),
+        f"{_MOSAIC}; debayer it first": is_mosaic,
     }
-    applying = tuple(note for note, applies in notes.items() if applies)
-    return Picture(pages, notes=applying, series=tuple(series))
+    return Picture(pages, notes=tuple(applying(notes)), series=tuple(series))
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
@@ -100,18 +154,18 @@ def write(stream: BinaryIO, picture: Picture) -> None:
         end = start + math.prod(unit.leading)
         physical = np.stack([page.pixels for page in pages[start:end]])
         header, before = fits.Header.fromstring(unit.header), unit.before
-        stored = store(unit.scaling, physical, first.nodata, header)
+        stored = values.store(unit.scaling, physical, first.nodata, header)
         header["NAXIS1"], header["NAXIS2"] = stored.shape[-1], stored.shape[-2]
-        statistics.renew(header, physical, first.nodata)
+        values.renew_statistics(header, physical, first.nodata)
         if first.enlarged:
             wcs.inherit(header, fits.Header.fromstring(unit.inherited))
             wcs.enlarge(header, first.zoom)
         if first.enlarged and unit.shared:
             wcs.enlarge(primary := fits.Header.fromstring(unit.shared), first.zoom)
             if primary.tostring() != unit.shared:
-                before = hdus.packed(primary, b"") + before[unit.shared_length :]
-        data = hdus.padded(stored.tobytes())
-        stream.writelines([before, hdus.packed(header, data), data, unit.after])
+                before = packed(primary, b"") + before[unit.shared_length :]
+        data = padded(stored.tobytes())
+        stream.writelines([before, packed(header, data), data, unit.after])
         start = end
 
 
@@ -124,10 +178,8 @@ def _pages(unit: _Unit, stored: Array, channel: int, has_others: bool) -> list[P
     contents = ("FITS header", *["other FITS extensions"] * has_others)
     metadata = Metadata(native=Native("FITS", unit, contents, if_enlarged))
     planes = physical.reshape(-1, *physical.shape[-2:])
-    pages = (plain_page(plane, None if index else metadata) for index, plane in enumerate(planes))
-    return [
-        replace(page, nodata=nodata, origin=replace(page.origin, channel=channel)) for page in pages
-    ]
+    page = Page(planes[0], "grey", origin=Origin(channel=channel), nodata=nodata)
+    return [replace(page, metadata=metadata), *(replace(page, pixels=each) for each in planes[1:])]
 
 
 def _as_planes(picture: Picture) -> list[Page]:
@@ -142,3 +194,42 @@ def _as_planes(picture: Picture) -> list[Page]:
     metadata = Metadata(native=Native("FITS", unit))
     planes = (plane for page in pages for plane in np.moveaxis(np.atleast_3d(page.pixels), -1, 0))
     return [Page(plane, "grey", metadata=metadata, nodata=first.nodata) for plane in planes]
+
+
+def walk(stream: BinaryIO) -> Iterator[Hdu]:
+    """Each HDU. The last may lack its padding, or be followed by something that is no HDU."""
+    size, start = stream.seek(0, io.SEEK_END), 0
+    while stream.seek(start) < size:
+        blocks = [stream.read(BLOCK)]
+        if start and not _EXTENSION.startswith(blocks[0][: len(_EXTENSION)]):
+            return
+        while blocks[-1] and not _END.match(blocks[-1]):
+            blocks.append(stream.read(BLOCK))
+        text = b"".join(blocks)
+        if not blocks[-1]:
+            raise InputError("truncated FITS file")
+        hdu = Hdu(start, text, fits.Header.fromstring(text.translate(_PRINTABLE)))
+        if hdu.header.data_size < 0:
+            raise InputError("damaged FITS header: it gives a negative size")
+        if start + len(text) + hdu.header.data_size > size:
+            raise InputError("truncated FITS file")
+        yield hdu
+        start = hdu.end
+
+
+def padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % BLOCK)
+
+
+def packed(header: fits.Header, data: bytes) -> bytes:
+    """The header of an HDU with this padded data, with any checksums renewed."""
+    if "CHECKSUM" in header or "DATASUM" in header:
+        kind = fits.PrimaryHDU if "SIMPLE" in header else fits.ImageHDU
+        hdu = kind.fromstring(header.tostring().encode() + data, do_not_scale_image_data=True)
+        hdu.add_checksum(when="checksum")  # the default comment holds the time
+        header = hdu.header
+    return header.tostring().encode()
+
+
+def _cards(text: bytes) -> Iterator[bytes]:
+    return (text[start : start + _CARD] for start in range(0, len(text), _CARD))

@@ -1,6 +1,10 @@
 """Between the numbers that a FITS file stores and the physical values that they stand for."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 from astropy.io.fits import Header
@@ -10,6 +14,19 @@ from dictrestore.core.arrays import Array
 STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
 # FITS has no such types, so it stores them with an offset.
 _BY_OFFSET = {(8, -(2**7)): "i1", (16, 2**15): "u2", (32, 2**31): "u4", (64, 2**63): "u8"}
+
+_RENEWED: dict[str, Callable[[Array], Any]] = {
+    **dict.fromkeys(("DATAMIN", "IRAF-MIN"), np.min),
+    **dict.fromkeys(("DATAMAX", "IRAF-MAX"), np.max),
+    "DATAMEAN": partial(np.mean, dtype=np.float64),
+    "DATAMEDN": np.median,
+}
+# Each pipeline has its own way to take these: which pixels count, and how outliers are clipped.
+_OF_UNKNOWN_METHOD = re.compile(
+    r"(DATA|GOOD|SNR|IMG|PIX)[-_]?(MIN|MAX|MEAN|AVG|MED(IAN)?|MODE|RMS|STD(EV)?|SIG(MA)?|SKEW|KURT)"
+    r"|(SKY|BKG|BACK)[-_]?(RMS|STD|SIG(MA)?|NOISE)"
+    r"|DATAP\d\d|MINIMUM|MAXIMUM|MEAN|AVERAGE|MEDIAN|RMS|STDD?EV"
+)
 
 
 @dataclass(frozen=True)
@@ -97,3 +114,15 @@ def _rounded(
         whole[whole == blank] = blank + (1 if blank < limits.max else -1)
         whole[absent] = blank
     return whole, blank
+
+
+def stale_statistics(header: Header) -> list[str]:
+    return [key for key in header if key not in _RENEWED and _OF_UNKNOWN_METHOD.fullmatch(key)]
+
+
+def renew_statistics(header: Header, physical: Array, nodata: float | None) -> None:
+    for key in stale_statistics(header):
+        header.remove(key, ignore_missing=True, remove_all=True)
+    if stated := [key for key in _RENEWED if key in header]:
+        values = physical[np.isfinite(physical) & (physical != nodata)]
+        header.update({key: _RENEWED[key](values).item() for key in stated if values.size})

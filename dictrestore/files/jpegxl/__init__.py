@@ -1,8 +1,11 @@
 """JPEG XL. libjxl handles the codestream, and we its colours and the boxes for EXIF and XMP."""
 
-from collections.abc import Callable, Iterable
-from pathlib import Path
-from typing import BinaryIO
+import ctypes
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from ctypes import c_size_t, c_uint32
+from importlib import import_module
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -10,11 +13,10 @@ import numpy as np
 from dictrestore.core.arrays import Array
 from dictrestore.files import boxes, colours
 from dictrestore.files.boxes import Box
-from dictrestore.files.geometry import stated_orientation, upright, without_orientation
-from dictrestore.files.jpegxl import libjxl
-from dictrestore.files.jpegxl.header import Header, read_header
-from dictrestore.files.jpegxl.label import labelled
-from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, left_out, plain_page
+from dictrestore.files.chatter import left_out
+from dictrestore.files.exif import upright_by_container
+from dictrestore.files.jpegxl.header import Header, labelled, read_header
+from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, plain_page
 
 _OPENING = (b"JXL ", b"ftyp", b"jxll")
 _KNOWN = (*_OPENING, b"jxlc", b"jxlp", b"jxli", b"jbrd", b"Exif", b"xml ", b"free")
@@ -23,9 +25,11 @@ _EFFORT = 5  # the default of 7 takes several times as long for a few percent
 # Lossy coding overshoots a little, so a few pixels a little beyond sRGB do not need a wider space.
 _OVERSHOOT, _FEW = 0.02, 0.001
 
+_NEEDS_BUFFER, _COLOURS_READ, _PICTURE_READ = 5, 0x100, 0x1000
+_ORIGINAL = 0  # the profile that the file holds or describes
 
-def read(path: Path, limit: PixelLimit) -> Picture:
-    content = path.read_bytes()
+
+def decode(content: bytes, limit: PixelLimit) -> Picture:
     found = [(b"jxlc", content)] if content.startswith(b"\xff") else list(boxes.unpack(content))
     header = read_header(_codestream(found))
     limit.check(header.height, header.width)
@@ -37,24 +41,22 @@ def read(path: Path, limit: PixelLimit) -> Picture:
     else:
         pixels = imagecodecs.jpegxl_decode(content, keeporientation=True)
         try:
-            icc = None if header.cicp else libjxl.profile(content)
+            icc = None if header.cicp else _libjxl_profile(content)
         except NotImplementedError:
             icc, lost = None, [*lost, "its colour profile, so colours may shift"]
     block = blocks.get(b"Exif", b"")
     exif = block[4 + int.from_bytes(block[:4]) :] or None
     cicp = None if header.cicp == (colours.BT709, colours.SRGB) else header.cicp
     metadata = Metadata(icc, exif, blocks.get(b"xml "), cicp=cicp)
-    # The codestream's orientation is the one that counts.
-    if stated_orientation(metadata) not in (None, 1):
-        metadata = without_orientation(metadata, pixels.shape)
     below_type = pixels.dtype.kind == "u" and header.bits < 8 * pixels.itemsize
     white = 2**header.bits - 1 if below_type else None
     page = plain_page(pixels, metadata, white, lossy=header.lossy or b"jbrd" in blocks)
-    return Picture([upright(page, header.orientation)], notes=left_out(header.lost + lost))
+    return Picture(
+        [upright_by_container(page, header.orientation)], notes=left_out(header.lost + lost)
+    )
 
 
-def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
-    (page,) = picture.pages
+def encode(page: Page, quality: int | None) -> bytes:
     metadata, lossless = page.metadata, quality in (None, 100)
     bits, is_deep = page.white.bit_length() if page.white else None, page.pixels.itemsize > 1
     is_widened = is_deep and not lossless  # light needs all 16 bits, or the shadows band
@@ -79,7 +81,7 @@ def write(stream: BinaryIO, picture: Picture, quality: int | None) -> None:
     found = [box for box in found if box[0] in _OPENING]
     found += [(b"Exif", bytes(4) + metadata.exif)] if metadata.exif else []
     found += [(b"xml ", metadata.xmp)] if metadata.xmp else []
-    stream.write(boxes.pack([*found, (b"jxlc", codestream)]))
+    return boxes.pack([*found, (b"jxlc", codestream)])
 
 
 def _codestream(found: Iterable[Box]) -> bytes:
@@ -100,11 +102,11 @@ def _from_light(content: bytes, header: Header) -> tuple[Array, bytes | None]:
     They become sRGB, as djxl makes them, unless they need the profile's own wider space.
     """
     count, icc = 1 if header.grey else 3, None
-    pixels = libjxl.floats(content, header.height, header.width, count + header.alpha)
+    pixels = _libjxl_floats(content, header.height, header.width, count + header.alpha)
     light = pixels[..., :count]
     is_beyond = ((light < -_OVERSHOOT) | (light > 1 + _OVERSHOOT)).any(axis=2)
     if is_beyond.mean() > _FEW and not (header.grey or header.is_float):
-        icc = libjxl.profile(content)
+        icc = _libjxl_profile(content)
         light[...] = imagecodecs.cms_transform(
             np.ascontiguousarray(light),
             colours.linear_srgb_profile(),
@@ -139,3 +141,58 @@ def _as_the_encoder_assumes(page: Page) -> Array:
     if page.alpha:
         pixels[..., -1] = np.rint(levels * top).astype(dtype)[page.pixels[..., -1]]
     return pixels
+
+
+class _PixelFormat(ctypes.Structure):
+    """libjxl's JxlPixelFormat. With all but `channels` zero, it asks for native floats."""
+
+    _fields_ = (
+        ("channels", c_uint32),
+        ("type", c_uint32),
+        ("order", c_uint32),
+        ("align", c_size_t),
+    )
+
+
+def _libjxl_profile(content: bytes) -> bytes:
+    """The file's ICC profile, or one that libjxl makes from its description of its colours."""
+    with _decoder(content, _COLOURS_READ) as call:
+        call("ProcessInput", expect=_COLOURS_READ)
+        call("GetICCProfileSize", _ORIGINAL, ctypes.byref(size := c_size_t()))
+        icc = ctypes.create_string_buffer(size.value)
+        call("GetColorAsICCProfile", _ORIGINAL, icc, size)
+    return icc.raw
+
+
+def _libjxl_floats(content: bytes, height: int, width: int, channels: int) -> Array:
+    """The pixels, unrounded and unclipped."""
+    pixels = np.empty((height, width, channels), np.float32)
+    place, size = ctypes.c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes)
+    with _decoder(content, _PICTURE_READ) as call:
+        call("ProcessInput", expect=_NEEDS_BUFFER)
+        call("SetImageOutBuffer", ctypes.byref(_PixelFormat(channels)), place, size)
+        call("ProcessInput", expect=_PICTURE_READ)
+    return pixels
+
+
+@contextmanager
+def _decoder(content: bytes, event: int) -> Iterator[Callable[..., None]]:
+    try:
+        library = ctypes.CDLL(import_module("imagecodecs._jpegxl").__file__)
+        library.JxlDecoderCreate.restype = ctypes.c_void_p
+    except (ImportError, OSError, AttributeError) as error:
+        raise NotImplementedError("its ICC profile cannot be read on this system") from error
+    if not (decoder := ctypes.c_void_p(library.JxlDecoderCreate(None))):
+        raise MemoryError
+
+    def call(name: str, *arguments: Any, expect: int = 0) -> None:
+        if (status := getattr(library, f"JxlDecoder{name}")(decoder, *arguments)) != expect:
+            raise ValueError(f"JxlDecoder{name} returned {status}")
+
+    try:
+        call("SubscribeEvents", event)
+        call("SetKeepOrientation", 1)
+        call("SetInput", content, c_size_t(len(content)))
+        yield call
+    finally:
+        library.JxlDecoderDestroy(decoder)

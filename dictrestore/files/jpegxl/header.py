@@ -1,12 +1,14 @@
 """Read the header of a JPEG XL codestream, which imagecodecs does not show."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from dictrestore.core.errors import InputError
-from dictrestore.files.bits import Bits
-from dictrestore.files.colours import BT709, HLG, LINEAR, PQ, SRGB
+from dictrestore.files.boxes import Bits
+from dictrestore.files.colours import BT709, HLG, LINEAR, PQ, SRGB, UNSPECIFIED, profile_for
+from dictrestore.files.refusals import animated
 
 # A number is stored as two bits that choose (offset, further bits).
 Choices = tuple[tuple[int, int], ...]
@@ -29,6 +31,13 @@ GAMUTS = {BT709: (1, 1), 9: (1, 9), 11: (11, 11), 12: (1, 11)}
 TRANSFERS = (BT709, LINEAR, SRGB, PQ, 17, HLG)
 PEAK_NITS = {PQ: 10_000, HLG: 1000}
 _USUAL_NITS = 255
+
+Field = tuple[int, int]  # a value, and its length in bits
+_NO, _YES = (0, 1), (1, 1)
+_PLAIN_ENDING = (0b100, 3)  # no extensions, and the usual transforms
+_RELATIVE_INTENT = 1
+_PROFILE_HEADER = 128
+_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 @dataclass
@@ -108,7 +117,7 @@ def _extras(bits: Bits, header: Header) -> None:
         if not bits.take(3):
             _number(bits, side)
     if bits.take():
-        raise InputError("it is an animated JPEG XL; export its frames as separate images")
+        raise animated("JPEG XL")
 
 
 def _depth(bits: Bits) -> tuple[int, bool]:
@@ -157,3 +166,91 @@ def _named_points(bits: Bits, count: int) -> int:
     for _ in range(2 * count * (name == _CUSTOM)):
         _number(bits, _CHROMATICITY)
     return name
+
+
+def labelled(
+    codestream: bytes, cicp: tuple[int, int] | None, icc: bytes | None, depth: int | None
+) -> bytes:
+    """A codestream from imagecodecs, with a header that states these colours, or else sRGB.
+
+    `depth` is the bits to hand a lossy picture back with, if not those it was encoded from.
+    """
+    header = read_header(codestream)
+    starts, old = header.starts, Bits(codestream, "little")
+
+    def copied(start: int, end: int) -> Field:
+        old.position = start
+        return old.take(end - start), end - start
+
+    if copied(starts["rest"], starts["rest"] + 3) != _PLAIN_ENDING or header.has_profile:
+        raise ValueError("the encoder wrote a header that cannot be relabelled")
+    primaries, transfer = cicp or (BT709, SRGB)
+    primaries = BT709 if primaries == UNSPECIFIED or header.grey else primaries
+    if cicp and primaries in GAMUTS and transfer in TRANSFERS:
+        icc = None
+    elif cicp and not (icc := icc or profile_for(cicp, header.grey)):
+        raise ValueError(f"it has no name for the colour space {cicp}")
+    nits = None if icc else PEAK_NITS.get(transfer)
+    fields = [copied(0, starts["metadata"]), _NO, *([_YES, (0, 6)] if nits else [_NO])]
+    stated_depth = copied(starts["depth"], starts["channels"])
+    fields += [_NO, *_number_fields(depth, INTEGER_BITS)] if depth else [stated_depth]
+    fields += [copied(starts["channels"], starts["colours"])]
+    fields += [_NO, _YES if icc else _NO, *_number_fields(header.grey, ENUM)]
+    if not icc:
+        white, corners = GAMUTS[primaries]
+        fields += _number_fields(white, ENUM) + (
+            [] if header.grey else _number_fields(corners, ENUM)
+        )
+        fields += [_NO, *_number_fields(transfer, ENUM), *_number_fields(_RELATIVE_INTENT, ENUM)]
+    fields += [_NO, (int(np.float16(nits).view(np.uint16)), 16), (0, 33)] if nits else []
+    fields += [_PLAIN_ENDING, *(_profile_fields(icc) if icc else ())]
+    # The picture begins at the next whole byte, and so does not depend on the header's length.
+    return _joined(fields) + codestream[-(-(starts["rest"] + 3) // 8) :]
+
+
+def _number_fields(value: int, choices: Choices) -> list[Field]:
+    return next(
+        [(choice, 2), (value - offset, count)]
+        for choice, (offset, count) in enumerate(choices)
+        if 0 <= value - offset < 1 << count
+    )
+
+
+def _joined(fields: Iterable[Field]) -> bytes:
+    whole = length = 0
+    for value, count in fields:
+        whole, length = whole | value << length, length + count
+    return whole.to_bytes(-(-length // 8), "little")
+
+
+def _profile_fields(icc: bytes) -> Iterator[Field]:
+    """A profile in the plainest form that the standard allows: every byte takes eight bits."""
+    start, rest = icc[:_PROFILE_HEADER], icc[_PROFILE_HEADER:]
+    commands = b"\0\1" + _varint(len(rest))  # no tags are singled out; the rest is inserted
+    changes = bytes((a - b) % 256 for a, b in zip(start, _expected_start(icc), strict=True))
+    content = _varint(len(icc)) + _varint(len(commands)) + commands + changes + rest
+    size = len(content)
+    yield from ((3, 2), (size & 0xFFF, 12))  # the length, in parts that each say if more follow
+    yield from (_YES, (size >> 12 & 0xFF, 8), _YES, (size >> 20, 8), _NO)
+    yield from (_NO, _YES, (0, 2))  # no back references, and one code for all contexts
+    yield from (_YES, (15, 4), _YES, (7, 4), (127, 7))  # a prefix code of 256 symbols
+    # Of the 18 possible lengths only the eleventh, which is 8, is used. So none need be listed.
+    yield from ((0, 2), (0, 2 * 10), (0b01, 2), (0, 2 * 7))
+    yield int.from_bytes(content.translate(_MIRRORED), "little"), 8 * size
+
+
+def _expected_start(icc: bytes) -> bytes:
+    """What the decoder predicts a profile's header to be, partly from its earlier bytes."""
+    expected = bytearray(_PROFILE_HEADER)
+    known = {0: len(icc).to_bytes(4), 8: b"\4", 12: b"mntrRGB XYZ ", 36: b"acsp", 80: icc[4:8]}
+    known[70] = b"\xf6\xd6\0\1\0\0\0\0\xd3\x2d"  # D50
+    for opening, ending in (b"A", b"PPL"), (b"M", b"SFT"), (b"SG", b"I "), (b"SU", b"NW"):
+        if icc.startswith(opening, 40):
+            known[40 + len(opening)] = ending
+    for place, value in known.items():
+        expected[place : place + len(value)] = value
+    return bytes(expected)
+
+
+def _varint(value: int) -> bytes:
+    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)

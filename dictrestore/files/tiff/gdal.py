@@ -1,7 +1,7 @@
 """GDAL's additions to TIFF: its metadata, and each of the ways in which it marks gaps."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -13,12 +13,18 @@ from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError
 from dictrestore.files import ifd
 from dictrestore.files.ifd import Tag
+from dictrestore.files.picture import Zoom
 from dictrestore.files.tiff import segments
 from dictrestore.imaging.nodata import marker, step_aside
 
 METADATA, NODATA = 42112, 42113
-_STATISTICS, _STORAGE = rb'name="STATISTICS_', rb'domain="IMAGE_STRUCTURE"'
-_GAP_COLOUR = rb'name="NODATA_VALUES"'
+STATISTICS, STORAGE = rb'name="STATISTICS_', rb'domain="IMAGE_STRUCTURE"'
+GAP_COLOUR = rb'name="NODATA_VALUES"'
+
+_SCALE, _TIEPOINTS, _MATRIX, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
+GEOREFERENCING = (_SCALE, _TIEPOINTS, _MATRIX, _KEYS, 34736, 34737, _RPC)
+_RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
+_RPC_OFFSETS, _RPC_SCALES, _RPC_LENGTH = [3, 2], [8, 7], 92  # across, down
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,10 @@ class Sidecars:
 
 def read_sidecars(path: Path, height: int, width: int) -> Sidecars:
     found = Sidecars()
-    for ending, read in (".aux.xml", _with_auxiliary), (".msk", _with_mask):
-        names = (Path(f"{path}{each}") for each in (ending, ending.upper()))
-        if beside := next(filter(Path.is_file, names), None):
+    for ending in (".AUX.XML", ".MSK", ".aux.xml", ".msk"):
+        if (beside := Path(f"{path}{ending}")).is_file():
             try:
-                found = read(found, beside, (height, width))
+                found = _with_sidecar(found, beside, (height, width))
             except InputError:
                 raise
             except (ValueError, KeyError, OSError, ElementTree.ParseError):
@@ -44,26 +49,17 @@ def read_sidecars(path: Path, height: int, width: int) -> Sidecars:
     return found
 
 
-def _with_auxiliary(found: Sidecars, path: Path, size: tuple[int, int]) -> Sidecars:
+def _with_sidecar(found: Sidecars, path: Path, size: tuple[int, int]) -> Sidecars:
+    if path.suffix.lower() == ".msk":
+        with tifffile.TiffFile(path) as file:
+            fits = file.pages.first.shaped[1:4] == (1, *size)
+            return replace(found, missing=gaps_of_mask(file.pages.first)) if fits else found
     root = ElementTree.parse(path).getroot()
-    values = {
-        int(band.attrib["band"]): float(text)
-        for band in root.iterfind("PAMRasterBand")
-        if (text := band.findtext("NoDataValue"))
-    }
+    texts = ((band, band.findtext("NoDataValue")) for band in root.iterfind("PAMRasterBand"))
+    values = {int(band.attrib["band"]): float(text) for band, text in texts if text}
+    nodata = tuple(values.get(band + 1) for band in range(len(values)))
     colour = root.findtext("Metadata/MDI[@key='NODATA_VALUES']") or ""
-    return replace(
-        found,
-        nodata=tuple(values.get(band + 1) for band in range(len(values))),
-        gap_colour=tuple(map(float, colour.split())),
-    )
-
-
-def _with_mask(found: Sidecars, path: Path, size: tuple[int, int]) -> Sidecars:
-    with tifffile.TiffFile(path) as file:
-        page = file.pages.first
-        fits = page.shaped[1:4] == (1, *size)
-        return replace(found, missing=gaps_of_mask(page)) if fits else found
+    return Sidecars(nodata, tuple(map(float, colour.split())), found.missing)
 
 
 def gaps_of_mask(page: tifffile.TiffPage) -> Mask:
@@ -71,12 +67,6 @@ def gaps_of_mask(page: tifffile.TiffPage) -> Mask:
     if (gaps != gaps[0, 0]).any():
         raise _unlike("mask")
     return gaps[0, 0]
-
-
-def own_nodata(tags: Sequence[Tag]) -> float | None:
-    """Raises ValueError if the tag holds no number."""
-    tag = ifd.find(tags, NODATA)
-    return None if tag is None else float(tag.text.replace(b",", b"."))
 
 
 def nodata_value(own: float | None, beside: Sidecars, bands: int) -> float | None:
@@ -92,15 +82,14 @@ def nodata_tag(value: float, order: ifd.ByteOrder) -> Tag:
 
 
 def _unlike(what: str) -> InputError:
-    return InputError(
-        f"TIFF with a different {what} for each band is not supported; give all of them one"
-    )
+    fault = f"TIFF with a different {what} for each band is not supported"
+    return InputError(f"{fault}; give all of them one")
 
 
 def gap_colour(tags: Sequence[Tag]) -> tuple[float, ...]:
     """NODATA_VALUES: a pixel is a gap where each band has its own one of these."""
     tag = ifd.find(tags, METADATA)
-    found = tag and _item(_GAP_COLOUR).search(tag.value)
+    found = tag and _item(GAP_COLOUR).search(tag.value)
     try:
         return tuple(map(float, found[1].split())) if found else ()
     except ValueError:
@@ -132,25 +121,44 @@ def own_items(tags: Sequence[Tag]) -> list[str]:
     return [re.sub(r'sample="\d+"', "", each) for each in texts]
 
 
-def has_statistics(tag: Tag) -> bool:
-    return tag.code == METADATA and bool(_item(_STATISTICS).search(tag.value))
-
-
-def without_stale_items(tag: Tag) -> Tag:
-    """Less the statistics of the old pixels, and how those were compressed."""
-    return _without(tag, _STATISTICS + b"|" + _STORAGE)
-
-
-def without_gap_colour(tag: Tag) -> Tag:
-    return _without(tag, _GAP_COLOUR)
-
-
-def _without(tag: Tag, attribute: bytes) -> Tag:
+def without_items(tag: Tag, *attributes: bytes) -> Tag:
     if tag.code != METADATA:
         return tag
-    text = _item(attribute).sub(b"", tag.value)
+    text = _item(b"|".join(attributes)).sub(b"", tag.value)
     return replace(tag, value=text if b"<Item" in text or text == tag.value else b"")
 
 
 def _item(attribute: bytes) -> re.Pattern[bytes]:
     return re.compile(rb"<Item\b[^<>]*?(?:%s)[^<>]*>([^<]*)</Item>\s*" % attribute)
+
+
+def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
+    """The tags for finer pixels, in which raster position p has become factor * p + shift."""
+    factor = np.array(zoom[::-1])
+    between_centres = (factor - 1) / 2
+    shift = between_centres if _counts_from_centre(tags) else np.zeros(2)
+    for tag in tags:
+        if tag.code not in (_SCALE, _TIEPOINTS, _MATRIX, _RPC) or tag.type != ifd.DOUBLE:
+            yield tag
+            continue
+        values = np.array(tag.numbers)
+        if tag.code == _SCALE and len(values) >= 2:
+            values[:2] /= factor
+        elif tag.code == _TIEPOINTS and len(values) % 6 == 0:
+            points = values.reshape(-1, 6)
+            points[:, :2] = points[:, :2] * factor + shift
+        elif tag.code == _MATRIX and len(values) == 16:
+            matrix = values.reshape(4, 4)
+            matrix[:, :2] /= factor
+            matrix[:, 3] -= matrix[:, :2] @ shift
+        elif tag.code == _RPC and len(values) == _RPC_LENGTH:
+            values[_RPC_OFFSETS] = values[_RPC_OFFSETS] * factor + between_centres
+            values[_RPC_SCALES] *= factor
+        yield tag.holding(values.tolist())
+
+
+def _counts_from_centre(tags: Sequence[Tag]) -> bool:
+    directory = ifd.find(tags, _KEYS)
+    keys = directory.numbers if directory else ()
+    entries = (keys[start : start + 4] for start in range(4, len(keys), 4))
+    return (_RASTER_TYPE, 0, 1, _PIXEL_IS_POINT) in entries

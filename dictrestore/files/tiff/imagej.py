@@ -16,10 +16,11 @@ from dictrestore.files.picture import Zoom
 
 _DESCRIPTION, _LENGTHS, _BLOCK = 270, 50838, 50839
 METADATA = (_LENGTHS, _BLOCK)
+AXES = {"T": "frames", "Z": "slices", "C": "channels"}
 _REGIONS = (b"roi ", b"over")
 # Kinds of region. Areas are measured from the corners of pixels, and the rest from their centres.
 _BOXES, _POLYGONS, _LINE, _PATHS = (1, 2), (0, 7, 8), 3, (4, 5, 9, 10)
-_SUBPIXEL, _POINTS_START = 128, 64
+_ARROW, _SUBPIXEL, _POINTS_START = 2, 128, 64
 
 
 def is_description(tag: Tag) -> bool:
@@ -27,23 +28,23 @@ def is_description(tag: Tag) -> bool:
     return is_text and tag.value.startswith((b"ImageJ=", b"SCIFIO="))
 
 
-def promised_images(tags: Sequence[Tag]) -> int:
-    return _count(tags, b"images")
-
-
 def page_counts(tags: Sequence[Tag], pages: int) -> dict[str, int]:
-    """The pages along each axis, slowest first."""
-    order = (_field(tags, b"order", rb"[czt]{3}") or b"czt").decode().upper()
-    names = {"C": b"channels", "Z": b"slices", "T": b"frames"}
-    counts = {axis: _count(tags, names[axis]) for axis in reversed(order)}
+    order = fields(tags).get("order", "").upper()
+    order = order if sorted(order) == [*"CTZ"] else "CZT"
+    counts = {axis: stated_count(tags, AXES[axis]) for axis in reversed(order)}
     if math.prod(counts.values()) != pages:  # the channels may be the samples of each page
         counts.pop("C", None)
     return counts if math.prod(counts.values()) == pages else {"Q": pages}
 
 
+def stated_count(tags: Sequence[Tag], name: str) -> int:
+    found = re.match("[0-9]+", fields(tags).get(name, ""))
+    return max(int(found[0]), 1) if found else 1
+
+
 def fields(tags: Sequence[Tag]) -> dict[str, str]:
     """The description's keys and values."""
-    text = next(filter(is_description, tags)).text.decode("latin-1")
+    text = next((tag.text for tag in tags if is_description(tag)), b"").decode("latin-1")
     text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
     return dict(re.findall(r"(?m)^(\w+)=(.*)$", text))
 
@@ -92,20 +93,8 @@ def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
             yield tag
         elif kept:
             parts = _parts(kept, tag.order)
-            is_block = tag.code == _BLOCK
-            yield (
-                replace(tag, value=b"".join(parts)) if is_block else tag.holding([*map(len, parts)])
-            )
-
-
-def _field(tags: Sequence[Tag], name: bytes, form: bytes) -> bytes | None:
-    pattern = re.compile(rb"\n%s=(%s)" % (name, form), re.IGNORECASE)
-    found = (pattern.search(tag.value) for tag in filter(is_description, tags))
-    return next((match[1] for match in found if match), None)
-
-
-def _count(tags: Sequence[Tag], name: bytes) -> int:
-    return max(int(_field(tags, name, rb"\d+") or 1), 1)
+            lengths, block = [*map(len, parts)], b"".join(parts)
+            yield replace(tag, value=block) if tag.code == _BLOCK else tag.holding(lengths)
 
 
 def _escaped(text: str) -> bytes:
@@ -144,12 +133,8 @@ def _enlarged_region(region: bytes, zoom: Zoom) -> bytes | None:
     kind, top, left, bottom, right, count = struct.unpack_from(">Bx4hH", region, 6)
     shape_size, subtype, options = struct.unpack_from(">I8xHH", region, 36)
     subpixel = bool(options & _SUBPIXEL)
-    is_arrow = kind == _LINE and subtype == 2
-    if (
-        shape_size
-        or (subtype and not is_arrow)
-        or kind not in (*_BOXES, *_POLYGONS, _LINE, *_PATHS)
-    ):
+    is_plain = not subtype or (kind == _LINE and subtype == _ARROW)
+    if shape_size or not is_plain or kind not in (*_BOXES, *_POLYGONS, _LINE, *_PATHS):
         return None
     factor, result = np.array(zoom[::-1]), bytearray(region)
     shift = np.zeros(2) if kind in _BOXES + _POLYGONS else (factor - 1) / 2

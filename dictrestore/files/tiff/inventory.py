@@ -1,9 +1,10 @@
 """Account for every image in a TIFF: a picture to restore, its mask, or named as left out."""
 
 import math
-from collections.abc import Iterator
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 import tifffile
@@ -12,15 +13,19 @@ from tifffile import PHOTOMETRIC, TiffFrame, TiffPage
 from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError
 from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.files import ifd
 from dictrestore.files.ifd import DirectoryReader, Tag
 from dictrestore.files.refusals import CAMERA_RAW
-from dictrestore.files.tiff import imagej, offsets, tags
+from dictrestore.files.tiff import imagej, tags
+from dictrestore.files.tiff.layout import ShapeNote, parse_note
 from dictrestore.files.tiff.segments import decoded
-from dictrestore.files.tiff.shaped import ShapeNote, parse_note
 
 _RAW_TAGS = (50706, 33421, 33422)  # DNG's version; a sensor's mosaic
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 34713, 65535)  # Sony, Epson, Samsung, Nikon, Pentax
 _TRUNCATED = "truncated TIFF file"
+
+_HEADER = 8
+_PADDING = 16  # writers leave less than this unused, to align what follows
 
 
 @dataclass
@@ -50,7 +55,7 @@ class Entry:
     def extent(self) -> tuple[int, int, int, int]:
         """Pictures, height, width and channels."""
         if self.note and self.note.folded:
-            return self.note.pictures, self.note.height, self.note.width, 1
+            return self.note.pictures, *self.note.size, 1
         _, depth, height, width, _ = self.page.shaped
         channels = self.page.samplesperpixel // self.bands
         return self.repeats * depth * self.bands, height, width, channels
@@ -145,7 +150,7 @@ def _refuse_raw(file: tifffile.TiffFile, pages: list[TiffPage]) -> None:
         or any(code in page.tags for code in _RAW_TAGS)
         for page in pages
     ):
-        raise InputError(CAMERA_RAW)
+        raise InputError(CAMERA_RAW.message)
 
 
 def _is_mask(page: TiffPage) -> bool:
@@ -168,17 +173,9 @@ def _check_complete(
     size = file.filehandle.size
     last = reader.directory(chain[-1].offset, (), tags.REBUILT)
     pages = [each for entry in entries for each in (entry.page, entry.mask) if each is not None]
-    ends = (
-        sum(part)
-        for page in pages
-        for part in zip(page.dataoffsets, page.databytecounts, strict=False)
-    )
     # LSM files state the length of a strip as it is once unpacked.
-    if (
-        last.link >= size
-        or last.following >= size
-        or (not file.is_lsm and max(ends, default=0) > size)
-    ):
+    ends = [] if file.is_lsm else [sum(part) for page in pages for part in _segments(page)]
+    if max(last.link, last.following) >= size or max(ends, default=0) > size:
         raise InputError(_TRUNCATED)
     if last.following and last.following not in {page.offset for page in chain}:
         raise InputError(f"damaged or truncated TIFF file: page {len(chain) + 1} is unreadable")
@@ -201,16 +198,13 @@ def _with_notes(entries: list[Entry], lost: list[str]) -> Iterator[Entry]:
             elif '"truncated": true' in text:
                 entry.note, entry.repeats = note, count
                 entry.is_split = note.samples < page.samplesperpixel
-        if entry.note:
-            entry.tags = tuple(tag for tag in entry.tags if not _is_text(tag, text))
-        elif text is not None and (text.startswith("shape=") or text.startswith('{"shape"')):
-            entry.tags = tuple(tag for tag in entry.tags if not _is_text(tag, text))
-            lost.append("its description, whose shape does not fit its pages")
+        is_misfit = not entry.note and (text or "").startswith(("shape=", '{"shape"'))
+        if entry.note or is_misfit:
+            texts = [tag for tag in entry.tags if tag.code == tags.DESCRIPTION]
+            notes = [tag for tag in texts if tag.text.strip().decode(errors="replace") == text]
+            entry.tags = tuple(tag for tag in entry.tags if tag not in notes)
+        lost += ["its description, whose shape does not fit its pages"] * is_misfit
         yield entry
-
-
-def _is_text(tag: Tag, text: str | None) -> bool:
-    return tag.code == tags.DESCRIPTION and tag.text.strip().decode(errors="replace") == text
 
 
 def _take_offsets(
@@ -219,26 +213,21 @@ def _take_offsets(
     """Take out, and name, the unknown tags that lead to other parts of the file."""
 
     def is_suspect(tag: Tag) -> bool:
-        return tags.is_unknown(tag) and offsets.may_be_offset(tag) and not tags.loss(tag)
+        is_number = tag.type in (ifd.LONG, ifd.LONG8) and tag.children is None
+        return is_number and tags.is_unknown(tag) and not tags.loss(tag)
 
     suspects = [entry for entry in entries if any(map(is_suspect, entry.tags))]
     if not suspects:
         return
     form = file.tiff
-    stretches = [
-        (entry.page.dataoffsets[0], entry.repeats * entry.page.nbytes)
-        for entry in entries
-        if entry.repeats > 1
-    ]
+    stacks = (entry for entry in entries if entry.repeats > 1)
+    stretches = [(each.page.dataoffsets[0], each.repeats * each.page.nbytes) for each in stacks]
     for page in pages:
         table = form.tagnosize + len(page.tags) * form.tagsize + form.offsetsize
-        stretches += [
-            (page.offset, table),
-            *zip(page.dataoffsets, page.databytecounts, strict=False),
-        ]
+        stretches += [(page.offset, table), *_segments(page)]
         stretches += [(tag.valueoffset, tag.valuebytecount) for tag in page.tags]
     blocks = (tag for entry in suspects for tag in entry.tags if tags.is_unknown(tag))
-    known = offsets.FileMap(stretches, file.filehandle.size, blocks)
+    known = _FileMap(stretches, file.filehandle.size, blocks)
     for entry in suspects:
         stale = [tag for tag in entry.tags if is_suspect(tag) and known.is_offset(tag)]
         entry.tags = tuple(tag for tag in entry.tags if tag not in stale)
@@ -247,12 +236,11 @@ def _take_offsets(
 
 def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
     first = entries[0]
-    if first.page.is_stk and (planes := (file.stk_metadata or {}).get("NumberPlanes", 1)) > len(
-        entries
-    ):
+    planes = (file.stk_metadata or {}).get("NumberPlanes", 1) if first.page.is_stk else 1
+    if planes > len(entries):
         first.repeats = planes
     elif not file.is_ome and not first.note:
-        promised = imagej.promised_images(first.tags)
+        promised = imagej.stated_count(first.tags, "images")
         if promised > sum(entry.extent[0] * entry.page.shaped[0] for entry in entries):
             if len(entries) > 1:
                 raise InputError(_TRUNCATED)
@@ -263,3 +251,32 @@ def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
                 raise InputError("a compressed stack behind one TIFF page is not supported")
             if entry.page.dataoffsets[0] + entry.repeats * entry.page.nbytes > file.filehandle.size:
                 raise InputError(_TRUNCATED)
+
+
+class _FileMap:
+    """The stretches of a file that its directories account for, each as (start, length)."""
+
+    def __init__(
+        self, stretches: Iterable[tuple[int, int]], size: int, blocks: Iterable[Tag]
+    ) -> None:
+        ordered = sorted([(0, _HEADER), *stretches, (size, 0)])
+        self._starts = [start for start, _ in ordered]
+        self._ends = list(accumulate(map(sum, ordered), max))
+        self._size = size
+        # A maker's tag may also point at the value of another of its tags.
+        self._blocks = {tag.position for tag in blocks if len(tag.value) >= _PADDING}
+
+    def is_offset(self, tag: Tag) -> bool:
+        """Whether all of its numbers lead to bytes that nothing else leads to."""
+        return any(tag.numbers) and all(self._is_unclaimed(each) for each in tag.numbers if each)
+
+    def _is_unclaimed(self, position: int) -> bool:
+        if position >= self._size or position in self._blocks:
+            return position < self._size
+        following = bisect_right(self._starts, position)
+        gap_start, gap_end = self._ends[following - 1], self._starts[following]
+        return gap_start <= position and gap_end - gap_start >= _PADDING
+
+
+def _segments(page: TiffPage) -> Iterator[tuple[int, int]]:
+    return zip(page.dataoffsets, page.databytecounts, strict=False)

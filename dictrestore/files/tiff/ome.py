@@ -44,9 +44,7 @@ def self_contained(
         for image in images:
             (pixels,) = image.findall("{*}Pixels")
             planes = dict(_own_planes(pixels, own, path.name, directories))
-            kept = {
-                place: positions[index] for place, index in planes.items() if index in positions
-            }
+            kept = {place: positions[at] for place, at in planes.items() if at in positions}
             partial |= len(kept) < math.prod(_sizes(pixels))
             if kept:
                 _describe_only(pixels, kept)
@@ -194,9 +192,8 @@ def _describe_only(pixels: Element, planes: Mapping[Place, int]) -> None:
         if len(channels) == sizes[1]:
             _remove(pixels, [each for c, each in enumerate(channels) if c not in used[1]])
     else:  # an acquisition that was cut short: no plane may be invented to fill the grid
-        renumbered = {
-            place: (0, 0, t) for t, place in enumerate(sorted(planes, key=planes.__getitem__))
-        }
+        in_order = sorted(planes, key=planes.__getitem__)
+        renumbered = {place: (0, 0, time) for time, place in enumerate(in_order)}
         _remove(pixels, channels[1:])
         if channels and len(used[1]) > 1:
             channels[0].attrib.pop("Name", None)
@@ -236,11 +233,8 @@ def _follow(pixels: Element, page: Page, dtype: str) -> None:
 
 
 def _fixed_regions(root: Element) -> list[Element]:
-    return [
-        region
-        for region in root.iterfind("{*}ROI")
-        if region.findall(".//{*}Mask") or region.findall(".//{*}Transform")
-    ]
+    regions = root.iterfind("{*}ROI")
+    return [roi for roi in regions if roi.findall(".//{*}Mask") or roi.findall(".//{*}Transform")]
 
 
 def _enlarge_region(region: Element, zoom: Zoom) -> None:

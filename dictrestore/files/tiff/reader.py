@@ -10,26 +10,17 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TiffPage
 
-from dictrestore.core.arrays import Array, Mask
+from dictrestore.core.arrays import Mask
 from dictrestore.core.deferred import Spool
 from dictrestore.files import exif, ifd, palettes
-from dictrestore.files.geometry import upright
+from dictrestore.files.chatter import STALE_SIZE, applying, left_out, listing
+from dictrestore.files.exif import upright
 from dictrestore.files.ifd import Dialect, DirectoryReader, Tag
-from dictrestore.files.picture import (
-    Metadata,
-    Native,
-    Page,
-    Picture,
-    PixelLimit,
-    left_out,
-    listing,
-)
-from dictrestore.files.tiff import fax, gdal, geo, imagej, ome, samples, tags, vendors
+from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit
+from dictrestore.files.tiff import gdal, imagej, ome, samples, segments, tags
 from dictrestore.files.tiff.inventory import Entry, Inventory, take_inventory
-from dictrestore.files.tiff.layout import UNITS_PER_INCH, Layout, layout_of
-from dictrestore.files.tiff.segments import check_decodable
-from dictrestore.files.tiff.series import channel_numbers, find_series
-from dictrestore.files.tiff.shaped import ShapeNote
+from dictrestore.files.tiff.layout import UNITS_PER_INCH, Layout, ShapeNote, layout_of
+from dictrestore.files.tiff.series import channel_numbers, find_series, restated
 from dictrestore.imaging.nodata import marker
 
 _MAYBE_A_STACK = (
@@ -44,19 +35,16 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         inventory = take_inventory(file, reader)
         limit.check_all(entry.extent for entry in inventory.entries)
         for entry in inventory.entries:
-            samples.check_colour(entry.page)
-            check_decodable(entry.page)
+            samples.check_supported(entry.page)
         xml, notes = _take_ome(inventory, path)
         pages = list(_all_pages(inventory, path, reader.dialect))
-        first = replace(vendors.restated(file, layout_of(pages[0]), len(pages)), ome=xml)
+        first = replace(restated(file, layout_of(pages[0]), len(pages)), ome=xml)
     metadata = pages[0].metadata
     dpi = None if first.unitless_resolution else metadata.dpi
     pages[0] = replace(pages[0], metadata=replace(metadata, dpi=dpi, native=_native(first)))
     series = find_series(pages)
-    pages = [
-        replace(page, origin=replace(page.origin, channel=number))
-        for page, number in zip(pages, channel_numbers(pages, series), strict=True)
-    ]
+    numbered = zip(pages, channel_numbers(pages, series), strict=True)
+    pages = [replace(page, origin=replace(page.origin, channel=n)) for page, n in numbered]
     if first.shape_note and first.planar and pages[0].alpha and not first.premultiplied:
         notes.append(_MAYBE_A_STACK)
     if any(layout_of(page).palette for page in pages):
@@ -97,18 +85,20 @@ def _pages(
 ) -> Iterator[Page]:
     stored = entry.page
     lost += filter(None, map(tags.loss, entry.tags))
-    lost += ["GDAL's statistics of the old pixels"] * any(map(gdal.has_statistics, entry.tags))
-    carried = [gdal.without_stale_items(tag) for tag in entry.tags if not tags.loss(tag)]
-    try:
-        nodata = gdal.own_nodata(carried)
-    except ValueError:
-        nodata = None
-        lost.append("its no-data value, which is no number")
+    fresh = tuple(gdal.without_items(tag, gdal.STATISTICS) for tag in entry.tags)
+    lost += ["GDAL's statistics of the old pixels"] * (fresh != entry.tags)
+    carried = [gdal.without_items(tag, gdal.STORAGE) for tag in fresh if not tags.loss(tag)]
+    nodata = None
+    if stated := ifd.find(carried, gdal.NODATA):
+        try:
+            nodata = float(stated.text.replace(b",", b"."))
+        except ValueError:
+            lost.append("its no-data value, which is no number")
     nodata = gdal.nodata_value(nodata, beside, stored.samplesperpixel)
     if stored.dtype is not None and nodata is not None:  # what absent tiles are filled with
         stored.nodata = marker(nodata, stored.dtype) or (nodata if stored.dtype.kind == "f" else 0)
     # GDAL ignores orientation, and so do the coordinates of a map.
-    is_map = any(tag.code in geo.GEOREFERENCING for tag in carried)
+    is_map = any(tag.code in gdal.GEOREFERENCING for tag in carried)
     orientation = 1 if is_map else ifd.whole_number(carried, tags.ORIENTATION)
     taken = [gdal.NODATA, tags.XMP, tags.ICC, *[tags.ORIENTATION] * (not is_map)]
     taken += [tags.COLORMAP] * (stored.photometric == PHOTOMETRIC.PALETTE)
@@ -123,7 +113,7 @@ def _pages(
     is_first = True
     for block in entry.blocks():
         gaps = _union(*masks, gdal.pixels_of_colour(block, gap_colour))
-        for pixels in _pictures(block, entry.bands):
+        for pixels in [block] if block.shape[2] > entry.bands else np.moveaxis(block, 2, 0):
             page, layout = samples.interpret(pixels, stored, note, nodata)
             layout, dpi = _with_resolution(stored, _with_storage(entry, layout, dialect))
             if is_first:
@@ -132,11 +122,6 @@ def _pages(
             described = replace(metadata, dpi=dpi, exif=block_of_exif, native=_native(layout))
             page = replace(page, metadata=described, missing=_union(gaps, page.missing))
             yield upright(page, orientation)
-
-
-def _pictures(block: Array, bands: int) -> list[Array]:
-    """(H, W, C) as one picture, or as one for each of its `bands`."""
-    return [block] if block.shape[2] > bands else list(np.moveaxis(block, 2, 0))
 
 
 def _union(*masks: Mask | None) -> Mask | None:
@@ -162,18 +147,16 @@ def _with_storage(entry: Entry, layout: Layout, dialect: Dialect) -> Layout:
     tile = (stored.tilelength, stored.tilewidth)
     is_tiled = stored.is_tiled and not (tile[0] % 16 or tile[1] % 16 or entry.is_folded)
     if stored.bitspersample == 1:
-        options = stored.tags.valueof(fax.GROUP_3_OPTIONS, 0)
+        options = stored.tags.valueof(segments.GROUP_3_OPTIONS, 0)
         compression = COMPRESSION(stored.compression)
         layout = replace(layout, bilevel_compression=compression, group_3_options=options)
     return replace(layout, dialect=dialect, tile=tile if is_tiled else None, bands=entry.bands)
 
 
 def _with_resolution(stored: TiffPage, layout: Layout) -> tuple[Layout, tuple[float, float] | None]:
-    if "XResolution" not in stored.tags or not all(
-        0 < each < math.inf for each in stored.resolution
-    ):
+    across, down = stored.resolution if "XResolution" in stored.tags else (0, 0)
+    if not (0 < across < math.inf and 0 < down < math.inf):
         return layout, None
-    across, down = stored.resolution
     if stored.resolutionunit not in UNITS_PER_INCH:
         return replace(layout, unitless_resolution=(across, down)), None
     unit = RESUNIT(stored.resolutionunit)
@@ -186,11 +169,11 @@ def _native(layout: Layout) -> Native:
     held = {
         "TIFF lookup table": layout.colormap is not None,
         "OME metadata": layout.ome,
-        "tifffile metadata": note and not note.is_bare,
+        "tifffile metadata": note and note.fields.keys() - {"shape", "axes"},
         "the place of alpha among its bands": layout.alpha_at != -1,
         "the mark that its lowest value is white": is_negative,
     }
-    contents = [*tags.contents(layout.tags), *(name for name, found in held.items() if found)]
+    contents = [*tags.contents(layout.tags), *applying(held)]
     warnings = imagej.enlargement_warnings(layout.tags)
     warnings += ome.enlargement_warnings(layout.ome) if layout.ome else []
     unknown = tags.may_state_pixel_size(layout.tags)
@@ -198,8 +181,5 @@ def _native(layout: Layout) -> Native:
         unknown.append("its tifffile metadata")
     if layout.ome and tags.speaks_of_size(ome.annotations(layout.ome)):
         unknown.append("its OME annotations")
-    if unknown:
-        warnings.append(
-            f"copied unchanged, so any pixel size there is the old one: {listing(unknown)}"
-        )
+    warnings += [f"{STALE_SIZE}: {listing(unknown)}"] if unknown else []
     return Native("TIFF", layout, tuple(contents), tuple(warnings))

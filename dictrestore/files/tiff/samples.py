@@ -4,17 +4,16 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, TIFF, TiffPage
 
 from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
 from dictrestore.files.palettes import Palette
 from dictrestore.files.picture import Colour, Page
-from dictrestore.files.tiff import gdal, geo
-from dictrestore.files.tiff.layout import Layout
-from dictrestore.files.tiff.segments import name_of, unsupported
-from dictrestore.files.tiff.shaped import ShapeNote
+from dictrestore.files.tiff import gdal
+from dictrestore.files.tiff.layout import Layout, ShapeNote
+from dictrestore.files.tiff.segments import unsupported
 
 # The photometrics that are understood, and the samples that each takes. Others are refused.
 _COLOURS: dict[int, tuple[Colour, int]] = {
@@ -27,7 +26,25 @@ _COLOURS: dict[int, tuple[Colour, int]] = {
 _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSION.ALT_JPEG)
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _BLACK_AND_WHITE = [[[0, 0, 0], [white] * 3] for white in (255, 65280, 65535)]
+_FAX_OPTIONS, _UNCOMPRESSED_MODE = (292, 293), 2
 _INK_SET, _CMYK, _INDEXED = 332, 1, 346
+
+
+def check_supported(page: TiffPage) -> None:
+    """Refuse by name a sound page that is stored in a way that we cannot decode."""
+    is_jpeg = page.compression in _JPEG and page.shaped[4] == 3
+    if page.photometric not in (*_COLOURS, *[PHOTOMETRIC.YCBCR] * is_jpeg):
+        raise unsupported(f"{_name_of(page.photometric)} colour")
+    if page.compression not in TIFF.DECOMPRESSORS:
+        raise unsupported(f"{_name_of(page.compression)} compression")
+    if page.predictor not in TIFF.UNPREDICTORS:
+        raise unsupported(f"predictor {_name_of(page.predictor)}")
+    if page.dtype is None or page.dtype.kind not in "buif" or type(page.bitspersample) is not int:
+        raise unsupported(f"{page.bitspersample}-bit {_name_of(page.sampleformat)} samples")
+    fax_options = (page.tags.valueof(code, 0) for code in _FAX_OPTIONS)
+    is_fax = page.compression in (COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
+    if is_fax and any(each & _UNCOMPRESSED_MODE for each in fax_options):
+        raise unsupported("the uncompressed mode of fax coding")
 
 
 def interpret(
@@ -56,21 +73,20 @@ def interpret(
     kinds = [EXTRASAMPLE(each if each in _ALPHAS else 0) for each in stored.extrasamples]
     kinds = (kinds + [EXTRASAMPLE.UNSPECIFIED] * extras)[:extras]
     planar = stored.shaped[0] > 1
-    layout = Layout(
-        photometric, tuple(kinds), planar, pixels.dtype, colormap=colormap, palette=palette
-    )
+    layout = Layout(photometric, tuple(kinds), planar, pixels.dtype, colormap, palette)
     bands = stored.parent.is_lsm or _colour_is_a_default(stored, layout, note)
     alphas = [place - extras for place, kind in enumerate(kinds) if kind in _ALPHAS and not bands]
-    if extras > bool(alphas) or (colour == "cmyk" and _has_other_inks(stored)):
+    if extras > bool(alphas) or (
+        colour == "cmyk" and stored.tags.valueof(_INK_SET, _CMYK) != _CMYK
+    ):
         colour = "other"
     origin = Origin(lossy=stored.compression in _JPEG, true_colour=colour == "rgb" and not bands)
     page = Page(
         pixels, colour, bool(alphas), white, origin=origin, missing=missing, bilevel=bilevel
     )
     is_inverted = photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u"
-    layout = replace(
-        layout, alpha_at=max(alphas, default=-1), inverted_from=page.peak if is_inverted else None
-    )
+    inverted_from = page.peak if is_inverted else None
+    layout = replace(layout, alpha_at=max(alphas, default=-1), inverted_from=inverted_from)
     nodata = None if nodata is None else other_side(nodata, page, layout)
     return replace(page, pixels=_as_displayed(page, layout), nodata=nodata), layout
 
@@ -141,17 +157,6 @@ def _photometric(stored: TiffPage, channels: int, note: ShapeNote | None) -> PHO
     return PHOTOMETRIC(found)
 
 
-def check_colour(stored: TiffPage) -> None:
-    """Refuse by name, before it is decoded, a colour space that is not understood."""
-    is_jpeg = stored.compression in _JPEG and stored.shaped[4] == 3
-    if stored.photometric not in (*_COLOURS, *[PHOTOMETRIC.YCBCR] * is_jpeg):
-        raise unsupported(f"{name_of(stored.photometric)} colour")
-
-
-def _has_other_inks(stored: TiffPage) -> bool:
-    return bool(stored.tags.valueof(_INK_SET, _CMYK) != _CMYK)
-
-
 def _holds_measurements(stored: TiffPage) -> bool:
     """In a microscope's file, a palette only tints the values."""
     file = stored.parent
@@ -159,7 +164,7 @@ def _holds_measurements(stored: TiffPage) -> bool:
 
 
 def _is_map(stored: TiffPage) -> bool:
-    return any(code in stored.tags for code in (*geo.GEOREFERENCING, gdal.METADATA, gdal.NODATA))
+    return any(code in stored.tags for code in (*gdal.GEOREFERENCING, gdal.METADATA, gdal.NODATA))
 
 
 def _colour_is_a_default(stored: TiffPage, layout: Layout, note: ShapeNote | None) -> bool:
@@ -172,3 +177,8 @@ def _colour_is_a_default(stored: TiffPage, layout: Layout, note: ShapeNote | Non
     if axes and (layout.planar or stored.samplesperpixel == 4):
         return True
     return layout.planar and stored.bitspersample != 8
+
+
+def _name_of(value: object) -> str:
+    """The name of one of tifffile's constants, or the number that it has no name for."""
+    return str(getattr(value, "name", value))

@@ -1,42 +1,29 @@
 """Decode a page's strips or tiles: by tifffile, except where it differs from libtiff and GDAL."""
 
+import io
 from collections.abc import Callable
 
 import imagecodecs
 import numpy as np
-from tifffile import COMPRESSION, PHOTOMETRIC, TIFF, TiffPage
+from PIL import Image, TiffImagePlugin
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
 
-from dictrestore.core.arrays import Array
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError
-
-_FAX_OPTIONS, _UNCOMPRESSED_MODE = (292, 293), 2
-_FAX = (COMPRESSION.CCITTFAX3, COMPRESSION.CCITTFAX4)
 
 # From a page, the bytes of one segment and its number of samples, to (rows, columns, samples).
 Decoder = Callable[[TiffPage, bytes, int], Array]
 
-
-def check_decodable(page: TiffPage) -> None:
-    """Refuse by name a sound page that is stored in a way that we cannot decode."""
-    if page.compression not in TIFF.DECOMPRESSORS:
-        raise unsupported(f"{name_of(page.compression)} compression")
-    if page.predictor not in TIFF.UNPREDICTORS:
-        raise unsupported(f"predictor {name_of(page.predictor)}")
-    if page.dtype is None or page.dtype.kind not in "buif" or type(page.bitspersample) is not int:
-        raise unsupported(f"{page.bitspersample}-bit {name_of(page.sampleformat)} samples")
-    if page.compression in _FAX and any(
-        page.tags.valueof(code, 0) & _UNCOMPRESSED_MODE for code in _FAX_OPTIONS
-    ):
-        raise unsupported("the uncompressed mode of fax coding")
+FAX_CODINGS = {
+    COMPRESSION.CCITTRLE: "tiff_ccitt",
+    COMPRESSION.CCITTFAX3: "group3",
+    COMPRESSION.CCITTFAX4: "group4",
+}
+GROUP_3_OPTIONS = 292
 
 
 def unsupported(what: str) -> InputError:
     return InputError(f"TIFF with {what} is not supported; save it as a plain grey or RGB TIFF")
-
-
-def name_of(value: object) -> str:
-    """The name of one of tifffile's constants, or the number that it has no name for."""
-    return str(getattr(value, "name", value))
 
 
 def decoded(page: TiffPage) -> Array:
@@ -91,3 +78,19 @@ def _jpeg_bands(page: TiffPage, data: bytes, samples: int) -> Array:
     return np.atleast_3d(
         imagecodecs.jpeg_decode(data, tables=page.jpegtables, colorspace=space, outcolorspace=space)
     )
+
+
+def encode_fax(bits: Mask, compression: COMPRESSION, group_3_options: int) -> bytes:
+    """A whole page as one strip."""
+    wanted = {TiffImagePlugin.ROWSPERSTRIP: len(bits)}
+    if compression == COMPRESSION.CCITTFAX3:
+        wanted[GROUP_3_OPTIONS] = group_3_options
+    stream = io.BytesIO()
+    Image.fromarray(bits).save(
+        stream, "TIFF", compression=FAX_CODINGS[compression], tiffinfo=wanted
+    )
+    stream.seek(0)
+    written = TiffImagePlugin.TiffImageFile(stream).tag_v2
+    (start,) = written[TiffImagePlugin.STRIPOFFSETS]
+    (size,) = written[TiffImagePlugin.STRIPBYTECOUNTS]
+    return stream.getvalue()[start : start + size]

@@ -1,15 +1,25 @@
 """The arrays that a TIFF's pages form: their axes and spacing, as its description states them."""
 
+import math
+import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
+import tifffile
+from tifffile import PHOTOMETRIC
 
 from dictrestore.core.axes import Series
-from dictrestore.files.picture import Page
-from dictrestore.files.spacing import with_spacing
+from dictrestore.files.arrays import current_spacing, rearranged, with_spacing
+from dictrestore.files.picture import Native, Page, Picture, page_kind
 from dictrestore.files.tiff import imagej, ome
-from dictrestore.files.tiff.layout import layout_of
+from dictrestore.files.tiff.layout import Layout, ShapeNote, layout_of
+
+_MICRONS = 1e6
+
+_IMAGEJ_TYPES = ("uint8", "uint16", "float32")
 
 
 def find_series(pages: Sequence[Page]) -> list[Series]:
@@ -51,7 +61,7 @@ def channel_numbers(pages: Sequence[Page], series: Sequence[Series]) -> list[int
 
 
 def _kind(page: Page) -> object:
-    return page.pixels.shape, page.pixels.dtype, page.colour, page.alpha, layout_of(page).bands
+    return page_kind(page), layout_of(page).bands
 
 
 def _unnamed(pages: Sequence[Page]) -> Iterator[Series]:
@@ -109,3 +119,99 @@ def _calibrated(series: Series, page: Page, fields: dict[str, str]) -> Series:
     stated["T"] = fields.get("finterval"), fields.get("tunit", "s")
     series = with_spacing(series, stated)
     return series if series.spacing else with_spacing(series, ome.spacing(fields))
+
+
+def restated(file: tifffile.TiffFile, layout: Layout, pictures: int) -> Layout:
+    if file.is_stk:
+        return _metamorph(file, layout, pictures)
+    return _lsm(file, layout, pictures) if file.is_lsm else layout
+
+
+def _metamorph(file: tifffile.TiffFile, layout: Layout, pictures: int) -> Layout:
+    found = file.stk_metadata or {}
+    along = "frames" if file.series[0].axes.startswith("T") else "slices"
+    fields: dict[str, Any] = {"images": pictures, along: pictures}
+    sizes = [float(found.get(axis + "Calibration") or 0) for axis in "XY"]
+    if found.get("SpatialCalibration") and min(sizes) > 0:
+        layout = replace(layout, unitless_resolution=(1 / sizes[0], 1 / sizes[1]))
+        fields["unit"] = found.get("CalibrationUnits") or "pixel"
+    if spacing := abs(float(found.get("ZDistance", [0])[0])):
+        fields["spacing"] = spacing
+    return replace(layout, tags=(*layout.tags, imagej.description(fields, file.byteorder)))
+
+
+def _lsm(file: tifffile.TiffFile, layout: Layout, pictures: int) -> Layout:
+    found, series, page = file.lsm_metadata or {}, file.series[0], file.pages.first
+    sizes = {axis: found.get("VoxelSize" + axis, 0) * _MICRONS for axis in "XYZ"}
+    if min(sizes["X"], sizes["Y"]) > 0:
+        layout = replace(layout, unitless_resolution=(1 / sizes["X"], 1 / sizes["Y"]))
+    if "YX" not in series.axes or math.prod(series.shape) != pictures * page.size:
+        return layout
+    fields = {"axes": series.axes, "unit": "um", "spacing": sizes["Z"]}
+    fields |= {"finterval": found["TimeIntervall"]} if found.get("TimeIntervall") else {}
+    plane = series.axes.index("Y"), series.axes.index("X")
+    note = ShapeNote({"shape": None, **fields}, series.shape, plane, False, page.samplesperpixel)
+    return replace(layout, shape_note=note)
+
+
+def described_pages(picture: Picture) -> list[Page]:
+    """The pages, where the first of each array says what the array is."""
+    if not picture.series or any(page.metadata.own("TIFF") for page in picture.pages):
+        return picture.pages
+    pages: list[Page] = []
+    for series, numbers in picture.arrays:
+        run = picture.pages[numbers.start : numbers.stop]
+        if picture.format == "NIfTI":  # nibabel lists the axes fastest first, and viewers last
+            series, run = rearranged(series, run, "QTZCYXS")
+            series = _without_ones(series)
+        layout = _stating_layout(series, run[0], alone=len(run) == len(picture.pages))
+        others = replace(layout, tags=(), shape_note=None)
+        for page in run:
+            native, layout = Native("TIFF", layout), others
+            pages.append(replace(page, metadata=replace(page.metadata, native=native)))
+    return pages
+
+
+def _without_ones(series: Series) -> Series:
+    """NIfTI pads its axes with ones, which ImageJ cannot state."""
+    kept = [each for each in zip(series.page_axes, series.counts, strict=True) if each[1] > 1]
+    axes = "".join(letter for letter, _ in kept) + "YX" + series.channels
+    return replace(series, axes=axes, counts=tuple(count for _, count in kept))
+
+
+def _stating_layout(series: Series, page: Page, alone: bool) -> Layout:
+    layout, spacing = layout_of(page), current_spacing(series, (1, 1))
+    fields: dict[str, object] = {"unit": series.unit} if series.unit else {}
+    named = ("spacing", "Z"), ("finterval", "T")
+    fields |= {name: spacing[letter] for name, letter in named if letter in spacing}
+    if {"X", "Y"} <= spacing.keys():
+        across, down = "YX" if series.axes.endswith("XY") else "XY"  # as the pages are stored
+        layout = replace(layout, unitless_resolution=(1 / spacing[across], 1 / spacing[down]))
+    elif series.axes in ("YX", "YXS") and alone:
+        return layout
+    if alone and _suits_imagej(series, page):
+        counts = zip(map(imagej.AXES.__getitem__, series.page_axes), series.counts, strict=True)
+        fields = {"images": len(series), **dict(counts), "hyperstack": "true", **fields}
+        fields |= {"mode": "grayscale"} if "C" in series.axes else {}
+        return replace(layout, tags=(imagej.description(fields, "<"),))
+
+    shape, axes = series.shape(page.pixels.shape), series.axes
+    order = series.page_axes + "{}"
+    planar = page.channels > 1 and axes == order.format(series.channels + "YX")
+    folded = not planar and axes != order.format("YX" + series.channels)
+    plane = axes.index("Y"), axes.index("X")
+    within = axes.index(series.channels) if series.channels else None
+    note = ShapeNote({"shape": None, "axes": axes, **fields}, shape, plane, folded, page.channels)
+    if folded:
+        layout = replace(layout, photometric=PHOTOMETRIC.MINISBLACK, extrasamples=())
+    return replace(layout, planar=planar, shape_note=replace(note, sample_axis=within))
+
+
+def _suits_imagej(series: Series, page: Page) -> bool:
+    """Whether ImageJ's description can say it all, so that Fiji too knows the axes."""
+    if not re.fullmatch("T?Z?C?YXS?", series.axes) or 1 in series.shape(page.pixels.shape):
+        return False
+    kind = page.pixels.dtype.name
+    is_rgb = page.colour == "rgb" and not page.alpha and kind == "uint8"
+    says_more = page.white or page.bilevel or page.metadata.dpi or page.metadata.exif
+    return (is_rgb or (page.channels == 1 and kind in _IMAGEJ_TYPES)) and not says_more

@@ -3,6 +3,7 @@
 import re
 import struct
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +12,7 @@ from tifffile import TIFF
 
 from dictrestore.files import ifd
 from dictrestore.files.ifd import Tag
-from dictrestore.files.tiff import gdal, geo, imagej
+from dictrestore.files.tiff import gdal, imagej
 
 DESCRIPTION, ORIENTATION, SOFTWARE, COLORMAP, XMP, ICC = 270, 274, 305, 320, 700, 34675
 SAMPLE_EXTREMES, _LOWEST = (280, 281, 340, 341), (280, 340)
@@ -50,7 +51,7 @@ _SIZE_WORDS = re.compile(
     re.IGNORECASE,
 )
 _CONTENTS = {
-    **dict.fromkeys(geo.GEOREFERENCING, "georeferencing"),
+    **dict.fromkeys(gdal.GEOREFERENCING, "georeferencing"),
     gdal.METADATA: "GDAL metadata",
     **dict.fromkeys(imagej.METADATA, "ImageJ metadata"),
     COLORMAP: "TIFF lookup table",
@@ -75,7 +76,7 @@ def loss(tag: Tag) -> str | None:
 def is_descriptive(tag: Tag) -> bool:
     """A description that holds a calibration is not: it stays with the TIFF's other tags."""
     if tag.code == DESCRIPTION:
-        return not (imagej.is_description(tag) or speaks_of_size(_text(tag)))
+        return not (imagej.is_description(tag) or speaks_of_size(tag.value.decode("latin-1")))
     return tag.code in _DESCRIPTIVE
 
 
@@ -98,10 +99,9 @@ def contents(tags: Iterable[Tag]) -> Iterator[str]:
 
 def may_state_pixel_size(tags: Sequence[Tag]) -> list[str]:
     """The names of private tags, and of texts that speak of sizes which we cannot renew."""
+    plain = (tag for tag in tags if tag.code == DESCRIPTION and not imagej.is_description(tag))
     texts = {
-        "its description": [
-            _text(tag) for tag in tags if tag.code == DESCRIPTION and not imagej.is_description(tag)
-        ],
+        "its description": [tag.value.decode("latin-1") for tag in plain],
         "its GDAL metadata": gdal.own_items(tags),
         "its ImageJ info": imagej.info(tags),
     }
@@ -114,20 +114,12 @@ def renewed_extreme(tag: Tag, values: np.ma.MaskedArray[Any, Any]) -> Tag:
     axis = 0 if tag.count == values.shape[1] else None
     is_lowest = tag.code in _LOWEST
     found = np.ma.filled(values.min(axis) if is_lowest else values.max(axis), 0).ravel()
-    try:
+    with suppress(struct.error):
         # Cameras state their range so, as 0 to 4095. That stays while it holds.
         is_round = all(each % 1 == 0 and int(each) & (int(each) + 1) == 0 for each in tag.numbers)
         old = np.resize(tag.numbers, found.shape)
         if is_round and (old <= found if is_lowest else old >= found).all():
             return tag
-        return (
-            tag.holding(found.tolist())
-            if tag.type not in ifd.FRACTIONS
-            else replace(tag, value=b"")
-        )
-    except struct.error:
-        return replace(tag, value=b"")
-
-
-def _text(tag: Tag) -> str:
-    return tag.value.decode("latin-1")
+        if tag.type not in ifd.FRACTIONS:
+            return tag.holding(found.tolist())
+    return replace(tag, value=b"")

@@ -1,25 +1,26 @@
 """Write pages as a lossless TIFF, laid out as the one they came from."""
 
 import io
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from typing import Any, BinaryIO
 
 import numpy as np
 import tifffile
-from tifffile import COMPRESSION, FILETYPE, PHOTOMETRIC, RESUNIT
+from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, RESUNIT
 
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.files import exif, ifd
 from dictrestore.files.ifd import Dialect, DirectoryReader, Tag
 from dictrestore.files.picture import Page, Picture
-from dictrestore.files.tiff import directories, fax, gdal, geo, imagej, ome, samples, tags
-from dictrestore.files.tiff.describe import described_pages
-from dictrestore.files.tiff.directories import Run
-from dictrestore.files.tiff.layout import layout_of
+from dictrestore.files.tiff import gdal, imagej, ome, samples, segments, tags
+from dictrestore.files.tiff.layout import Layout, ShapeNote, layout_of
+from dictrestore.files.tiff.series import described_pages
 
 _CLASSIC_BYTES = 2**32 - 2**26
 _COMPRESSION = 259
+_MASK: dict[str, Any] = {"subfiletype": FILETYPE.MASK, "photometric": PHOTOMETRIC.MASK}
 # What tifffile itself can do with a page of one bit.
 _BILEVEL_CODINGS = (
     *(COMPRESSION.NONE, COMPRESSION.PACKBITS, COMPRESSION.LZW),
@@ -27,9 +28,23 @@ _BILEVEL_CODINGS = (
 )
 
 
+@dataclass(frozen=True)
+class Run:
+    """Directories that go under the tags of one page. Usually there is only one."""
+
+    page: Page
+    layout: Layout
+    count: int
+    shape: tuple[int, ...]  # of each of `blocks`: (H, W, C)
+    blocks: Iterable[Array]  # as they are stored
+    one_bit: bool = False
+    contiguous: bool = False
+    missing: Mask | None = None  # to be written as a mask
+
+
 def write(stream: BinaryIO, picture: Picture) -> None:
     pages = described_pages(picture)
-    first, is_imagej = layout_of(pages[0]), directories.is_imagej_stack(pages)
+    first, is_imagej = layout_of(pages[0]), _is_imagej_stack(pages)
     is_huge = sum(page.pixels.nbytes for page in pages) > _CLASSIC_BYTES
     # Tags keep their bytes, so the file keeps their byte order.
     described = exif.exif_tags(pages[0].metadata.exif)
@@ -37,11 +52,10 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     dialect = replace(dialect, big=dialect.big or (is_huge and not is_imagej))
     amendments: list[tuple[int, Tag]] = []
     handle = tifffile.FileHandle(stream, mode="wb", name="output")
-    with tifffile.TiffWriter(
-        handle, bigtiff=dialect.big, byteorder=dialect.order, ome=False
-    ) as file:
+    writer = tifffile.TiffWriter(handle, bigtiff=dialect.big, byteorder=dialect.order, ome=False)
+    with writer as file:
         written = 0
-        for run in [directories.imagej_run(pages)] if is_imagej else directories.runs(pages):
+        for run in [_imagej_run(pages)] if is_imagej else _runs(pages):
             carried, options = _tags(run, dialect, pages), _options(run, dialect)
             amendments += [(written, tag) for tag in carried if tag.children is not None]
             if coding := _fax_coding(run):
@@ -56,12 +70,8 @@ def write(stream: BinaryIO, picture: Picture) -> None:
             )
             written += run.count
             if run.missing is not None:
-                mask: dict[str, Any] = {
-                    "subfiletype": FILETYPE.MASK,
-                    "photometric": PHOTOMETRIC.MASK,
-                }
                 shared = {name: options[name] for name in ("tile", "metadata", "maxworkers")}
-                file.write(~run.missing, compression="zlib", software=False, **mask, **shared)
+                file.write(~run.missing, compression="zlib", software=False, **_MASK, **shared)
                 written += 1
     _amend(stream, amendments)
 
@@ -89,7 +99,7 @@ def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
     }
     if coding := _fax_coding(run):
         # tifffile takes the finished strips under another name, which `_amend` puts right.
-        strips = (fax.encoded(each, coding, layout.group_3_options) for each in arrays)
+        strips = (segments.encode_fax(each, coding, layout.group_3_options) for each in arrays)
         disguise = {"compression": COMPRESSION.PACKBITS, "rowsperstrip": height, "tile": None}
         return {**options, "data": strips, **disguise}
     if run.one_bit:
@@ -105,7 +115,7 @@ def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
 
 def _fax_coding(run: Run) -> COMPRESSION | None:
     coding = run.layout.bilevel_compression
-    return coding if run.one_bit and coding in fax.CODINGS else None
+    return coding if run.one_bit and coding in segments.FAX_CODINGS else None
 
 
 def _resolution(run: Run) -> dict[str, Any]:
@@ -127,14 +137,11 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
         xml = ome.description(layout.ome, pages, _directory_numbers(pages), run.one_bit)
         found.append(Tag(tags.DESCRIPTION, ifd.TEXT, xml, order))
     # An EXIF block also says how its JPEG was stored, and may point to places within itself.
-    found += [
-        tag
-        for tag in exif.exif_tags(page.metadata.exif)
-        if tag.code not in (*tags.REBUILT, tags.XMP, tags.ICC) and not tags.loss(tag)
-    ]
+    described, rebuilt = exif.exif_tags(page.metadata.exif), (*tags.REBUILT, tags.XMP, tags.ICC)
+    found += [tag for tag in described if tag.code not in rebuilt and not tags.loss(tag)]
     own: Sequence[Tag] = layout.tags
     if page.enlarged:
-        own = list(imagej.enlarged(list(geo.enlarged(own, page.zoom)), page.zoom))
+        own = list(imagej.enlarged(list(gdal.enlarged(own, page.zoom)), page.zoom))
     found += [tag for tag in own if tag.code not in tags.SAMPLE_EXTREMES]
     found += _extremes([tag for tag in own if tag.code in tags.SAMPLE_EXTREMES], run)
     if layout.shape_note:
@@ -145,7 +152,7 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
     if page.nodata is not None:
         found.append(gdal.nodata_tag(samples.other_side(page.nodata, page, layout), order))
     if _fax_coding(run) == COMPRESSION.CCITTFAX3:
-        options = Tag(fax.GROUP_3_OPTIONS, ifd.LONG, b"", order)
+        options = Tag(segments.GROUP_3_OPTIONS, ifd.LONG, b"", order)
         found.append(options.holding([layout.group_3_options]))
     return [tag for tag in found if tag.value]
 
@@ -173,13 +180,8 @@ def _for_tifffile(tag: Tag, dialect: Dialect) -> tuple[int, int, int, Any, bool]
     if tag.children is not None:  # tifffile refuses pointers, so they get stand-ins
         return tag.code - 1, ifd.LONG8 if dialect.big else ifd.LONG, 1, 0, True
     value = tag.numbers if tag.type in ifd.FRACTIONS else tag.value
-    return (
-        tag.code,
-        tag.type,
-        tag.count,
-        value,
-        tag.code not in (tags.COLORMAP, fax.GROUP_3_OPTIONS),
-    )
+    is_once = tag.code not in (tags.COLORMAP, segments.GROUP_3_OPTIONS)  # or on every page of a run
+    return tag.code, tag.type, tag.count, value, is_once
 
 
 def _amend(stream: BinaryIO, amendments: Sequence[tuple[int, Tag]]) -> None:
@@ -200,3 +202,114 @@ def _amend(stream: BinaryIO, amendments: Sequence[tuple[int, Tag]]) -> None:
             stream.write(dialect.pack(tag.children, stream.tell()))
         stream.seek(stand_in.position + dialect.offset.size - dialect.entry.size)
         stream.write(dialect.entry.pack(tag.code, stand_in.type, 1, value))
+
+
+def _is_imagej_stack(pages: Sequence[Page]) -> bool:
+    """Whether it can be one uncompressed block under one set of tags, which ImageJ maps quickly."""
+    first, layout = pages[0], layout_of(pages[0])
+    own = set(layout.tags)
+    return (
+        any(map(imagej.is_description, own))
+        and not (layout.ome or layout.palette or layout.bands > 1 or first.bilevel)
+        and not any(tag.code in tags.SAMPLE_EXTREMES for tag in own)  # these describe one page
+        and all(
+            (page.pixels.shape, page.pixels.dtype) == (first.pixels.shape, first.pixels.dtype)
+            and page.missing is None
+            and set(layout_of(page).tags) <= own
+            and page.metadata.exif in (None, first.metadata.exif)
+            for page in pages
+        )
+    )
+
+
+def _imagej_run(pages: Sequence[Page]) -> Run:
+    first, layout = pages[0], _current_layout(pages[0])
+    blocks = (samples.as_stored(page, layout) for page in pages)
+    shape = (*first.pixels.shape[:2], first.channels)
+    return Run(first, layout, len(pages), shape, blocks, contiguous=True)
+
+
+def _runs(pages: Sequence[Page]) -> Iterator[Run]:
+    """Each is made when it is asked for, so that a stack is never in memory as a whole."""
+    first = layout_of(pages[0])
+    # A description speaks for many pages, which must then all have one depth.
+    is_described = first.ome or first.shape_note or any(map(imagej.is_description, first.tags))
+    may_be_bits = not is_described or all(map(_fits_one_bit, pages))
+    # If one page has outgrown its palette, all become RGB, so that a stack stays one array.
+    may_be_indexed = all(_entries(page) is not None for page in pages if layout_of(page).palette)
+    start = 0
+    while start < len(pages):
+        page, layout = pages[start], _current_layout(pages[start])
+        note, one_bit = layout.shape_note, may_be_bits and _fits_one_bit(page)
+        count = note.pictures if note and note.folded else layout.bands
+        if note and note.folded:
+            array = _folded(pages[start : start + count], note)
+            yield Run(page, layout, len(array), array.shape[1:], array, one_bit)
+        else:
+            run = _run(pages[start : start + count], layout, one_bit and count == 1)
+            yield _with_palette(run) if layout.palette and may_be_indexed else run
+        start += count
+
+
+def _fits_one_bit(page: Page) -> bool:
+    return page.fits_one_bit or page.white == page.channels == 1
+
+
+def _current_layout(page: Page) -> Layout:
+    layout = layout_of(page)
+    if layout.colormap is None or layout.colormap.shape[1] == page.peak + 1:
+        return layout
+    # At another depth the values no longer index the table, but ImageJ still shows it.
+    assert layout.dialect
+    shown = layout.colormap[:, :: layout.colormap.shape[1] // 256].ravel().tolist()
+    table = Tag(tags.COLORMAP, ifd.SHORT, b"", layout.dialect.order).holding(shown)
+    grey = PHOTOMETRIC.MINISBLACK
+    return replace(layout, photometric=grey, colormap=None, tags=(*layout.tags, table))
+
+
+def _run(bands: Sequence[Page], layout: Layout, one_bit: bool) -> Run:
+    page, missing = bands[0], bands[0].missing
+    block = np.concatenate([samples.as_stored(each, layout) for each in bands], axis=2)
+    if len(bands) > 1:
+        layout = replace(layout, extrasamples=(EXTRASAMPLE.UNSPECIFIED,) * (len(bands) - 1))
+    colour = gdal.gap_colour(layout.tags)
+    if colour and (layout.dtype != block.dtype or layout.palette):  # the mask takes its place
+        others = tuple(gdal.without_items(tag, gdal.GAP_COLOUR) for tag in layout.tags)
+        layout = replace(layout, tags=others)
+    elif colour and missing is not None:
+        block = gdal.with_gap_colour(block, colour, missing)
+        marked = gdal.pixels_of_colour(block, colour)
+        if marked is not None and np.array_equal(marked, missing) and not layout.ome:
+            missing = None
+    return Run(page, layout, 1, block.shape, [block], one_bit, missing=missing)
+
+
+def _entries(page: Page) -> Array | None:
+    palette = layout_of(page).palette
+    if palette is None or page.nodata is not None:
+        return None
+    return palette.entries_of(np.asarray(page.pixels), page.missing)
+
+
+def _with_palette(run: Run) -> Run:
+    palette, page, entries = run.layout.palette, run.page, _entries(run.page)
+    assert palette and entries is not None
+    table = np.zeros((3, 256**entries.itemsize), np.uint16)
+    table[:, : palette.colormap.shape[1]] = palette.colormap
+    layout = replace(run.layout, photometric=PHOTOMETRIC.PALETTE, colormap=table)
+    is_marked = page.missing is not None and np.array_equal(page.missing, entries == palette.nodata)
+    page = replace(page, pixels=entries, colour="grey", nodata=palette.nodata)
+    missing = None if is_marked else page.missing
+    return Run(page, layout, 1, (*entries.shape, 1), [entries[..., None]], missing=missing)
+
+
+def _folded(pages: Sequence[Page], note: ShapeNote) -> Array:
+    """An array that does not end in Y and X, as tifffile stores it: (N, rows, columns, 1)."""
+    shape = note.resized(*pages[0].pixels.shape[:2])
+    array = np.empty(shape, pages[0].pixels.dtype)
+    within = [*note.plane, *[note.sample_axis] * (note.sample_axis is not None)]
+    view = np.moveaxis(array, within, range(-len(within), 0))  # type: ignore[arg-type]
+    for index, page in zip(np.ndindex(view.shape[: -len(within)]), pages, strict=True):
+        view[index] = np.reshape(np.asarray(page.pixels), view[index].shape)
+    sides = [1, 1, *(side for side in shape if side > 1)]
+    return array.reshape(-1, *sides[-2:], 1)

@@ -1,27 +1,34 @@
 """Cover a mask with tiles that hold little else, so that a few marks cost little time."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from dictrestore.core.arrays import Mask
-from dictrestore.imaging.masks import around
+from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.imaging.interpolation import fill_smoothly
+from dictrestore.imaging.masks import any_in_cells, around, widened
+from dictrestore.imaging.nodata import marker, step_aside
 from dictrestore.imaging.patches import Window
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.source import Source
 from dictrestore.pipeline.tiles import Tile
+
+DEEPEST = 128  # pixels from any data; beyond that a hole is only shaded
+_CELL = 8
+_STRIP_VALUES = 1 << 20
 
 
 def mask_tiles(mask: Mask, side: int, margin: int) -> list[Tile]:
     """Tiles that cover a mask and little else."""
-    whole = (slice(0, mask.shape[0]), slice(0, mask.shape[1]))
-    cores = _cover(mask, whole, side, margin)
+    cores = _cover(mask, (slice(0, mask.shape[0]), slice(0, mask.shape[1])), side, margin)
     return [Tile(core, around(core, margin, mask.shape)) for core in cores]
 
 
 def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
     """Boxes around the masked pixels of `box`, split wherever that saves work."""
-    rows, columns = (
-        np.flatnonzero(mask[box].any(axis=1 - axis)) + box[axis].start for axis in (0, 1)
-    )
+    rows, columns = (np.flatnonzero(mask[box].any(1 - axis)) + box[axis].start for axis in (0, 1))
     if len(rows) == 0:
         return
     box = (slice(int(rows[0]), int(rows[-1]) + 1), slice(int(columns[0]), int(columns[-1]) + 1))
@@ -36,11 +43,9 @@ def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
     else:
         yield box
         return
-    parts = [
-        part
-        for span in (slice(box[axis].start, cut), slice(cut, box[axis].stop))
-        for part in _cover(mask, (box[0], span) if axis else (span, box[1]), side, margin)
-    ]
+    halves = slice(box[axis].start, cut), slice(cut, box[axis].stop)
+    boxes = ((box[0], span) if axis else (span, box[1]) for span in halves)
+    parts = [part for half in boxes for part in _cover(mask, half, side, margin)]
     if optional and sum(_cost(part, margin) for part in parts) > 0.7 * _cost(box, margin):
         yield box
     else:
@@ -48,5 +53,73 @@ def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
 
 
 def _cost(box: Window, margin: int) -> int:
-    height, width = (span.stop - span.start + 2 * margin for span in box)
-    return height * width
+    return math.prod(span.stop - span.start + 2 * margin for span in box)
+
+
+def with_deep_holes_shaded(source: Source) -> Source:
+    """The source with its masked pixels that lie over `DEEPEST` from any data filled, and known."""
+    if source.mask is None or source.unknown is None:
+        return source
+    far = ~widened(any_in_cells(~source.unknown, _CELL), DEEPEST // _CELL)
+    if not far.any():
+        return source
+    height, width = source.mask.shape
+    deep = far.repeat(_CELL, axis=0).repeat(_CELL, axis=1)[:height, :width] & source.mask
+    if not deep.any():
+        return source
+    pixels = source.pixels.copy()
+    for channel in range(source.colour.shape[2]):
+        unread = source.unknown
+        if source.absent is not None:
+            unread = unread | source.absent[..., channel]
+        _shade(pixels[..., channel], unread, deep, source.scaling, source.nodata)
+    if source.has_alpha:
+        opaque = float(pixels[..., -1].max(where=~source.mask, initial=0))
+        _shade(pixels[..., -1], source.mask, deep, Scaling(0, opaque or 1.0), None)
+    return replace(source, pixels=pixels, mask=source.mask & ~deep, unknown=source.unknown & ~deep)
+
+
+def _shade(band: Array, unread: Mask, deep: Mask, scaling: Scaling, nodata: float | None) -> None:
+    """Write into the `deep` of a band the smooth continuation of its cells' means."""
+    height, width = band.shape
+    step = _CELL * max(_STRIP_VALUES // (_CELL * width), 1)
+    strips = [slice(top, min(top + step, height)) for top in range(0, height, step)]
+    sums, counts = np.hstack([_cell_sums(band[rows], unread[rows], scaling) for rows in strips])
+    means, is_empty = sums / counts.clip(1), counts == 0
+    if not is_empty.all():
+        known = means[~is_empty]
+        means = fill_smoothly(means[None], is_empty)[0].clip(known.min(), known.max())
+    for rows in strips:
+        down = _interpolate(means, np.arange(rows.start, rows.stop))
+        values = scaling.restore(_interpolate(down.T, np.arange(width)).T, band.dtype)
+        if (taken := marker(nodata, band.dtype)) is not None:
+            step_aside(values, taken)
+        np.copyto(band[rows], values, where=deep[rows])
+
+
+def _cell_sums(strip: Array, unread: Mask, scaling: Scaling) -> Floats:
+    """For each cell the sum of its known levels, and their number."""
+    planes = np.stack([scaling.normalise(np.where(unread, scaling.black, strip)), ~unread])
+    for axis in (1, 2):
+        planes = np.add.reduceat(planes, np.arange(0, planes.shape[axis], _CELL), axis)
+    return planes
+
+
+def _interpolate(cells: Floats, pixels: Array) -> Floats:
+    """Linearly along the first axis, at the centres of these pixels."""
+    places = ((pixels + 0.5) / _CELL - 0.5).clip(0, len(cells) - 1)
+    before = places.astype(int)
+    after = np.minimum(before + 1, len(cells) - 1)
+    shares = (places - before).astype(np.float32)[:, None]
+    return np.asarray(cells[before] + shares * (cells[after] - cells[before]))
+
+
+def with_known_pixels(tile: Tile, unknown: Mask) -> Tile:
+    """The tile, widened by twice the depth of its holes, so that it sees their far sides."""
+    nearby = around(tile.core, _CELL + DEEPEST, unknown.shape)
+    inner = Tile(tile.core, nearby).core_in_window
+    core = tuple(slice(span.start // _CELL, -(-span.stop // _CELL)) for span in inner)
+    reached, depth = any_in_cells(~unknown[nearby], _CELL), 0
+    while depth <= DEEPEST and not reached[core].all():
+        reached, depth = widened(reached, 1), depth + _CELL
+    return Tile(tile.core, around(tile.window, 2 * depth, unknown.shape))

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from dictrestore.cascade.dust import dust_odds
+from dictrestore.cascade.specialists import dust_odds
 from dictrestore.cascade.weights import shipped_cascade
-from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.resample import resize
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.source import Source
@@ -21,7 +21,10 @@ _EDGE_RANGE, _MEAN_RANGE = 3.0, 5.5
 
 def find_dust(source: Source, sensitivity: float) -> Mask:
     """The pixels to fill, for a `sensitivity` from 0 to 1."""
-    return _marks(_picture_odds(source), 0.5 - sensitivity)
+    odds, shift = _picture_odds(source), 0.5 - sensitivity
+    # Each mark is taken or left whole: half a speck would spread into its own fill.
+    is_likely = odds > _EDGE_ODDS + _EDGE_RANGE * shift
+    return whole_marks(is_likely, odds - (_MEAN_ODDS + _MEAN_RANGE * shift))
 
 
 def _picture_odds(source: Source) -> Floats:
@@ -54,11 +57,13 @@ def _odds_when_reduced(channels: Floats, factor: int, pixels: int) -> Floats:
     return np.asarray(odds[0] - _REDUCED_DOUBT)
 
 
-def _marks(odds: Floats, shift: float) -> Mask:
-    """Each mark is taken or left whole: half a speck would spread into its own fill."""
+def whole_marks(allowed: Mask, scores: Array) -> Mask:
+    """Return the 8-connected pieces of `allowed` over which `scores` sum to more than zero.
+
+    >>> whole_marks(np.array([[1, 1, 0, 1]], bool), np.array([[1, 0, 0, 0]])).astype(int)
+    array([[1, 1, 0, 0]])
+    """
     from scipy.ndimage import label
 
-    is_likely = odds > _EDGE_ODDS + _EDGE_RANGE * shift
-    pieces, count = label(is_likely, np.ones((3, 3)))
-    excess = odds[is_likely] - (_MEAN_ODDS + _MEAN_RANGE * shift)
-    return np.asarray((np.bincount(pieces[is_likely], excess, count + 1) > 0)[pieces])
+    pieces, count = label(allowed, np.ones((3, 3)))
+    return np.asarray((np.bincount(pieces[allowed], scores[allowed], count + 1) > 0)[pieces])

@@ -1,17 +1,20 @@
 """Inpainting with the non-local filter, and with the cascade where most of a picture needs it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dictrestore.cascade.white import cascade_denoise
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.progress import tracked
+from dictrestore.core.threads import map_blocks
+from dictrestore.imaging import matching
 from dictrestore.imaging.masks import wide_holes
-from dictrestore.imaging.matching import find_groups
-from dictrestore.imaging.patches import box_mean
+from dictrestore.imaging.patches import box_mean, spread_corners
 from dictrestore.imaging.resample import resize
-from dictrestore.tasks.inpaint.mixing import Mixing, Strength
+from dictrestore.sparse.inverse import invert_positive
 
 _FIRST_SIGMA = 0.06  # of the picture's contrast
 _STEPS = 3  # with each filter
@@ -20,6 +23,12 @@ _CASCADE_GAIN = 1.7
 _USUAL_PULL, _MOST_PULL, _PULL_WINDOW = 0.4, 0.5, 15
 # The cascade works on every pixel, so it pays only where this share of them is missing.
 _DENSE = 0.25
+
+_MAX_CONDITION = 3e4  # of a matrix's trace to its ridge, for float32
+_MOST_KEPT_VALUES = 1 << 25  # what does not fit is worked out again at each use
+_SPARSE = 0.25  # where less of the patches is masked, only those pixels are added back
+# A group's variance grows with this power of its own, and is as stated at this spread.
+_SPREAD_POWER, _USUAL_SPREAD = 0.4, 0.05
 
 
 @dataclass(frozen=True)
@@ -39,9 +48,8 @@ class Schedule:
 def is_dense_mask(mask: Mask) -> bool:
     """Whether much is missing all over, and not only in wide holes."""
     least = _DENSE * mask.size
-    return bool(
-        np.count_nonzero(mask) > least and np.count_nonzero(mask & ~wide_holes(mask)) > least
-    )
+    is_much = np.count_nonzero(mask) > least
+    return bool(is_much and np.count_nonzero(mask & ~wide_holes(mask)) > least)
 
 
 def fill_by_groups(
@@ -77,7 +85,7 @@ def fill_by_groups(
         if index % 2 == 0 or (is_dense and schedule.rounds <= 3):
             side = schedule.size + round(schedule.extra_side * (1 - index / filters))
             side = min(side, *mask.shape)
-            groups = find_groups(
+            groups = matching.find_groups(
                 planes if is_dense else planes[:1],
                 size=side,
                 count=schedule.count,
@@ -124,3 +132,121 @@ def _bridge_wide_holes(
     unknown = resize(holes[None], *half)[0] > 0.5
     coarse = fill_by_groups(resize(planes, *half), unknown, schedule, contrast, noise / 2)
     return np.where(holes, resize(coarse, height, width), planes)
+
+
+class Strength(NamedTuple):
+    """A filter assumes about `sigma`, and at least `noise`. All are on the 0-255 scale."""
+
+    sigma: float
+    noise: float
+    contrast: float
+
+
+class Mixing:
+    """For each group D = e (XX' + eI)^-1, as in `coding.group_wiener.mix_patches`.
+
+    X holds the group's patches, with all planes side by side, and e is their area times a variance.
+    """
+
+    def __init__(self, groups: Sequence[matching.Groups], size: int, mask: Mask) -> None:
+        sizes = [each.corners.size * max(each.corners.shape[1], size**2 // 4) for each in groups]
+        work = list(zip(groups, np.cumsum(sizes) <= _MOST_KEPT_VALUES, strict=True))
+        self._blocks = list(map_blocks(lambda each: _Block(each[0], size, mask, each[1]), work))
+
+    def renew(self, planes: Floats, strength: Strength) -> Floats:
+        """Build the filter from planes (C, H, W), and return what it discards of them."""
+        guide = planes.copy()
+        total, coverage = np.zeros_like(planes), np.zeros_like(planes[0])
+        results = map_blocks(lambda block: block.renew(guide, strength), self._blocks)
+        for block, (sums, weights) in zip(self._blocks, results, strict=True):
+            total[:, *block.window] += sums
+            coverage[block.window] += weights
+        self._shares = 1 / coverage.clip(1e-6)
+        total *= self._shares
+        return total
+
+    def discarded(self, planes: Floats) -> Floats:
+        """The weighted mean of D Y over the groups of any planes. It holds only under the mask."""
+        total = np.zeros_like(planes)
+        results = map_blocks(lambda block: block.discarded(planes), self._blocks)
+        for block, sums in zip(self._blocks, results, strict=True):
+            total[:, *block.window] += sums
+        total *= self._shares
+        return total
+
+
+class _Block:
+    """The filter of the groups in one window."""
+
+    def __init__(self, groups: matching.Groups, size: int, mask: Mask, is_kept: bool) -> None:
+        self.window, self._corners, self._size = groups.window, groups.corners, size
+        self._is_kept, self._shape = is_kept, mask[self.window].shape
+        # The masked pixels of all patches: their places among the patches, and in the window.
+        self._entries = None
+        hits = matching.gather_patches(mask[None, *self.window], self._corners, size)
+        if is_kept and np.count_nonzero(hits) < _SPARSE * hits.size:
+            places = np.flatnonzero(hits).astype(np.int32)
+            patches = places // size**2
+            height, width = self._shape
+            columns, rows = np.divmod(self._corners.ravel().astype(np.int32), height)
+            offsets = np.add.outer(np.arange(size) * width, np.arange(size)).astype(np.int32)
+            targets = (rows * width + columns)[patches] + offsets.ravel()[places % size**2]
+            self._entries = places, targets, np.bincount(patches, minlength=len(rows))
+
+    def renew(self, guide: Floats, strength: Strength) -> tuple[Floats, Floats]:
+        """The weighted sums of what is discarded from `guide`, and the sums of the weights."""
+        self._guide, self._strength = guide, strength
+        patches = self._centred(guide)
+        matrices, self._weights = _mixers(patches, self._size, strength)
+        self._matrices = matrices if self._is_kept else None
+        if self._entries is None:
+            at_corners = matching.scatter_values(self._weights, self._corners, self._shape)
+            coverage = spread_corners(at_corners, self._size)
+        else:
+            from scipy.sparse import coo_array
+
+            places, targets, counts = self._entries
+            weights = self._weights.ravel().repeat(counts)
+            shape = self._shape[0] * self._shape[1], self._corners.size * self._size**2
+            self._scatter = coo_array((weights, (targets, places)), shape=shape)
+            coverage = np.bincount(targets, weights, shape[0]).astype("f4").reshape(self._shape)
+        return self._added_back(matrices @ patches), coverage
+
+    def discarded(self, planes: Floats) -> Floats:
+        matrices = self._matrices
+        if matrices is None:
+            matrices, _ = _mixers(self._centred(self._guide), self._size, self._strength)
+        patches = matching.gather_patches(planes[:, *self.window], self._corners, self._size)
+        return self._added_back(matrices @ patches)
+
+    def _centred(self, planes: Floats) -> Floats:
+        patches = matching.gather_patches(planes[:, *self.window], self._corners, self._size)
+        patches -= np.full((1, patches.shape[1]), 1 / patches.shape[1], np.float32) @ patches
+        return patches
+
+    def _added_back(self, patches: Floats) -> Floats:
+        shape = patches.shape[2] // self._size**2, *self._shape
+        if self._entries is None:
+            return matching.scatter_patches(
+                patches, self._weights, self._corners, shape, self._size
+            )
+        return np.asarray(self._scatter @ patches.reshape(-1, shape[0])).T.reshape(shape)
+
+
+def _mixers(patches: Floats, size: int, strength: Strength) -> tuple[Floats, Floats]:
+    """From centred groups: matrices that pass over a group's mean, and a weight for each patch."""
+    members, area = patches.shape[1], size**2
+    grams = patches @ patches.mT
+    diagonals = np.einsum("gii->gi", grams)
+    traces = diagonals.sum(axis=1)
+    spreads = traces / (members * area * (_USUAL_SPREAD * strength.contrast) ** 2)
+    variances = (strength.sigma**2 * (spreads + 0.01) ** _SPREAD_POWER).clip(strength.noise**2)
+    grams *= 1 / np.maximum(area * variances, traces / _MAX_CONDITION)[:, None, None]
+    diagonals += 1
+    matrices = invert_positive(grams)
+    matrices -= matrices @ np.full((members, 1), 1 / members, np.float32)
+    # A patch counts for less the more of its error it keeps, and the worse it matched.
+    kept = 1 - 2 * np.einsum("gii->gi", matrices) + np.einsum("gij,gij->gi", matrices, matrices)
+    nearness = np.geomspace(1, 0.25, members, dtype=np.float32)
+    nearness[0] = 2
+    return matrices, nearness / np.sqrt(kept.clip(1 / members))

@@ -9,12 +9,12 @@ where the lamp varies slowly, the leak is fitted to the scan itself, and depth i
 Keep the faint parts of a mark only where they touch a clear part.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from scipy import ndimage
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.masks import grown
+from dictrestore.tasks.inpaint.dust import whole_marks
 
 _FLOOR = 0.02  # of a channel's bright level; added so that black has a logarithm
 _PAIRS, _FEWEST_PAIRS, _PAIR_DISTANCE, _FITTING_ROUNDS = 40_000, 100, 12, 4
@@ -27,21 +27,14 @@ _DETAIL_COST, _FAINTEST_RIM, _DEEPEST_RIM = 0.5, 0.015, 0.25
 _OPAQUE = 0.1  # of the usual infrared: the film's holder
 
 
-class Dirt(NamedTuple):
-    mask: Mask
-    leak: float  # the picture's contrast in infrared, as a share of that in its colours
-
-
-def infrared_dirt(colours: Array, infrared: Array, caution: float = 1.0) -> Dirt:
+def infrared_dirt(colours: Array, infrared: Array, caution: float = 1.0) -> tuple[Mask, float]:
     """From (H, W, C) colours and (H, W) infrared in any units. `caution` scales the thresholds."""
-    from scipy.ndimage import maximum_filter, morphological_gradient
-
     seen = np.log(_relative(infrared) + _FLOOR)
     lamp = _lamp(-seen)
     is_holder = lamp > np.percentile(_thinned(lamp), 10) - np.log(_OPAQUE)
     is_film = ~grown(is_holder, 3)
     if not _thinned(is_film).any():
-        return Dirt(np.zeros_like(is_film), 0.0)
+        return np.zeros_like(is_film), 0.0
     # Dirt darkens the colours too, and would pass for a leak. So the fit keeps away from it: at
     # first from whatever is dark, and then from what the first fit could not explain.
     depth = _on_film(-seen - lamp, is_film)
@@ -52,24 +45,22 @@ def infrared_dirt(colours: Array, infrared: Array, caution: float = 1.0) -> Dirt
         # Only noise lies above the lamp's level, however much dirt there is.
         sigma = float(np.diff(np.percentile(_thinned(depth)[_thinned(is_film)], [10, 40]))[0])
         # Infrared has another focus, and may lie a pixel aside, so the leak is unsure at edges.
-        doubt = 0.5 * morphological_gradient(leak, 3)
+        doubt = 0.5 * ndimage.morphological_gradient(leak, 3)
         seeds = depth - doubt > caution * max(_SEED_SIGMAS * sigma, _SEED_DEPTH)
         edges = depth - doubt / 2 > caution**0.5 * max(_EDGE_SIGMAS * sigma, _EDGE_DEPTH)
-        dirt = reached_from(seeds, edges)
+        dirt = whole_marks(edges, seeds)
     # The faint rim of a speck shows on a smooth ground. Amid detail, filling it would lose more.
     depth *= dirt
-    np.maximum(depth, _SPILL * maximum_filter(depth, 3), out=depth)
+    np.maximum(depth, _SPILL * ndimage.maximum_filter(depth, 3), out=depth)
     least = (_DETAIL_COST * _detail_beside(colours, dirt)).clip(_FAINTEST_RIM, _DEEPEST_RIM)
-    return Dirt(depth > caution**0.5 * least, share)
+    return depth > caution**0.5 * least, share
 
 
 def _lamp(darkness: Floats) -> Floats:
     """An opening follows the lamp and the holder's edge, and passes under whatever is narrow."""
-    from scipy.ndimage import grey_opening, uniform_filter
-
     span = max(_LEAST_SPAN, min(darkness.shape) // _SPANS_A_SIDE)
-    padded = np.pad(uniform_filter(darkness, 3), span, "edge")
-    return np.asarray(grey_opening(padded, span)[span:-span, span:-span])
+    padded = np.pad(ndimage.uniform_filter(darkness, 3), span, "edge")
+    return np.asarray(ndimage.grey_opening(padded, span)[span:-span, span:-span])
 
 
 def _on_film(depth: Floats, is_film: Mask) -> Floats:
@@ -80,11 +71,10 @@ def _on_film(depth: Floats, is_film: Mask) -> Floats:
 
 def _detail_beside(colours: Array, dirt: Mask) -> Floats:
     """How much the clean pixels around each differ among themselves, as a share of white."""
-    from scipy.ndimage import morphological_gradient, uniform_filter
-
-    steps = morphological_gradient(_relative(colours.mean(axis=2, dtype=np.float32)), 3)
+    steps = ndimage.morphological_gradient(_relative(colours.mean(axis=2, dtype=np.float32)), 3)
     clean = (~grown(dirt, 2)).astype(np.float32)
-    return np.asarray(uniform_filter(steps * clean, 15) / (uniform_filter(clean, 15) + 1e-3))
+    sums, counts = (ndimage.uniform_filter(each, 15) for each in (steps * clean, clean))
+    return np.asarray(sums / (counts + 1e-3))
 
 
 def _thinned(plane: Array) -> Array:
@@ -138,17 +128,3 @@ def _robust_fit(terms: Array, target: Array) -> Array:
         errors = np.abs(target - terms @ solution)
         weights = 1 / (1 + (errors / (4 * np.median(errors) + 1e-3)) ** 2)
     return solution
-
-
-def reached_from(seeds: Mask, allowed: Mask) -> Mask:
-    """The connected pieces of `allowed` that hold a seed. Diagonal neighbours are connected.
-
-    >>> reached_from(np.array([[1, 0, 0, 0]], bool), np.array([[1, 1, 0, 1]], bool)).astype(int)
-    array([[1, 1, 0, 0]])
-    """
-    from scipy.ndimage import label
-
-    pieces, count = label(allowed, np.ones((3, 3)))
-    is_kept = np.zeros(count + 1, bool)
-    is_kept[pieces[seeds & allowed]] = True
-    return np.asarray(is_kept[pieces])

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,150 +10,48 @@ from dictrestore.core.arrays import Mask
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Page, Picture
-from dictrestore.imaging.mask_signs import looks_inverted
-from dictrestore.imaging.nodata import absent_samples
 from dictrestore.pipeline.axes import as_given
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.source import make_source
+from dictrestore.pipeline.source import page_source
+from dictrestore.tasks.inpaint import masks
 from dictrestore.tasks.inpaint.dust import find_dust
-from dictrestore.tasks.inpaint.infrared import infrared_dirt
-from dictrestore.tasks.inpaint.masks import (
-    array_mask,
-    edge_warning,
-    grow_mask,
-    inversion_warning,
-    masks_and_doubt,
-    percentage,
-)
+from dictrestore.tasks.inpaint.mask_signs import looks_inverted
+from dictrestore.tasks.inpaint.masks import array_mask, masks_and_doubt, percentage
 
 USUAL_SENSITIVITY = 0.5
+_NO_DIRT = f"no dirt was found, so nothing was filled; a higher {option('sensitivity')} finds more"
+_COLOUR = "#[0-9a-f]{6}"
+_DUST, _INFRARED, _ALPHA = (option("mask_from", rule) for rule in ("dust", "infrared", "alpha"))
 # Alpha may fill up to the first share of any picture, and up to the second if what it leaves is
 # spread evenly, as when pixels were dropped at random.
 _MOST_OF_ANY, _MOST_OF_SCATTERED = 0.9, 0.98
 _MOST_LEAK = 0.4  # dyes leak a tenth or two of their contrast into infrared, and silver all of it
 
 
-class _Found(NamedTuple):
-    mask: Mask
-    doubt: str | None = None
-
-
 def check_mask_rule(rule: str) -> None:
-    if not isinstance(rule, str) or not (
-        rule.lower() in _RULES or re.fullmatch(r"#[0-9a-f]{6}", rule.lower())
-    ):
-        raise UsageError(
-            f"{option('mask_from')} takes {', '.join(_RULES)} or a colour like '#ff00ff', "
-            f"not {rule!r}"
-        )
+    if not isinstance(rule, str) or not re.fullmatch("|".join([*_RULES, _COLOUR]), rule.lower()):
+        choices = f"{', '.join(_RULES)} or a colour like '#ff00ff'"
+        raise UsageError(f"{option('mask_from')} takes {choices}, not {rule!r}")
 
 
 def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask, str | None]:
-    """The mask by the request's rule, grown as it asks; and any doubt of it."""
     rule = request.mask_rule
-    found, doubt = _RULES.get(rule, _of_one_colour)(page, request)
-    found = found != invert
+    marked = _RULES.get(rule, _of_one_colour)(page, request)
+    found = marked != invert
     remedy = f"{'leave out' if invert else 'give'} {option('invert_mask', python='mask')}"
-    if rule == "alpha":
-        _check_enough_is_left(found, remedy)
-    mask = grow_mask(found, request.grow)
+    share = found.mean() if rule == "alpha" else 0
+    if share > _MOST_OF_SCATTERED or (share > _MOST_OF_ANY and looks_inverted(found)):
+        raise InputError(
+            f"{_ALPHA} would fill {percentage(found)} of the picture; to fill the rest, {remedy}; "
+            f"for a film scan, give {_INFRARED}"
+        )
+    mask = masks.grow_mask(found, request.grow)
     if rule in ("nan", "nodata") and not invert:
         return mask, None  # missing data is missing, whatever its shape
-    doubt = doubt or inversion_warning(found, remedy)
-    if rule in ("dust", "infrared"):
-        return mask, doubt  # nobody painted these edges
-    return mask, doubt or edge_warning(page, mask, request.grow)
-
-
-def _sensitivity(request: Request) -> float:
-    return USUAL_SENSITIVITY if request.sensitivity is None else request.sensitivity
-
-
-def _dusty(page: Page, request: Request) -> _Found:
-    span = request.data_range or page.white
-    source = make_source(page.pixels, None, page.alpha, span, page.nodata, page.missing)
-    with using_cores(request.jobs):
-        return _dirt(find_dust(source, _sensitivity(request)))
-
-
-def _dark_in_infrared(page: Page, request: Request) -> _Found:
-    if page.channels not in (2, 4) or page.colour == "cmyk":
-        raise InputError(
-            f"it has no infrared channel after its grey or RGB; try {option('mask_from', 'dust')}"
-        )
-    caution = 4 ** (1 - 2 * _sensitivity(request))
-    mask, leak = infrared_dirt(page.pixels[..., :-1], page.pixels[..., -1], caution)
-    if leak > _MOST_LEAK:
-        raise InputError(
-            "its infrared channel shows the picture itself, as with silver film, and so cannot "
-            f"tell dirt from it; try {option('mask_from', 'dust')}"
-        )
-    return _dirt(mask)
-
-
-def _dirt(mask: Mask) -> _Found:
-    doubt = f"no dirt was found, so nothing was filled; a higher {option('sensitivity')} finds more"
-    return _Found(mask, None if mask.any() else doubt)
-
-
-def _not_opaque(page: Page, _: Request) -> _Found:
-    if not page.alpha:
-        hint = f"; if its last is infrared, give {option('mask_from', 'infrared')}"
-        raise InputError(
-            f"it has no alpha channel for {option('mask_from', 'alpha')}"
-            + hint * (page.channels in (2, 4) and page.colour != "cmyk")
-        )
-    alpha = page.pixels[..., -1]
-    mask = (alpha < alpha.max()) | (alpha == 0)
-    if np.mean(mask & (alpha > 0)) > 0.5:
-        raise InputError(
-            f"its alpha channel marks no holes: {percentage(mask)} of the picture is less than "
-            f"opaque; if that is a film scanner's channel, give {option('mask_from', 'infrared')}"
-        )
-    return _Found(mask)
-
-
-def _check_enough_is_left(mask: Mask, remedy: str) -> None:
-    share = mask.mean()
-    if share > _MOST_OF_SCATTERED or (share > _MOST_OF_ANY and looks_inverted(mask)):
-        raise InputError(
-            f"{option('mask_from', 'alpha')} would fill {percentage(mask)} of the picture; to fill "
-            f"the rest, {remedy}; for a film scan, give {option('mask_from', 'infrared')}"
-        )
-
-
-def _not_finite(page: Page, _: Request) -> _Found:
-    return _Found(np.asarray(~np.isfinite(np.atleast_3d(page.pixels)).all(axis=2)))
-
-
-def _without_data(page: Page, _: Request) -> _Found:
-    if page.nodata is None and page.missing is None and page.pixels.dtype.kind != "f":
-        raise InputError(f"it states no no-data value; give one with {option('nodata')}")
-    absent = absent_samples(page.colour_samples, page.nodata, page.missing)
-    gaps = np.zeros(page.pixels.shape[:2], bool) if absent is None else absent.any(axis=2)
-    return _Found(np.asarray(gaps))
-
-
-def _of_one_colour(page: Page, request: Request) -> _Found:
-    if page.colour not in ("grey", "rgb"):
-        raise InputError(f"{option('mask_from')} with a colour needs a grey or RGB image")
-    colours = page.colour_samples
-    marked = np.ones(colours.shape[:2], bool)
-    for channel, level in enumerate(bytes.fromhex(request.mask_rule[1:])):
-        wanted, tolerance = level * page.peak / 255, 0.5
-        if colours.dtype.kind == "f":  # which may have been divided at a lesser precision
-            tolerance = wanted * (1e-3 if colours.itemsize == 2 else 1e-6)
-        marked &= np.abs(colours[..., channel % colours.shape[2]] - wanted) <= tolerance
-    return _Found(marked)
-
-
-_RULES: dict[str, Callable[[Page, Request], _Found]] = {
-    "dust": _dusty,
-    "infrared": _dark_in_infrared,
-    "alpha": _not_opaque,
-    "nan": _not_finite,
-    "nodata": _without_data,
-}
+    doubt = masks.inversion_warning(found, remedy)
+    if rule in ("dust", "infrared"):  # nobody painted these edges
+        return mask, doubt if marked.any() else _NO_DIRT
+    return mask, doubt or masks.edge_warning(page, mask, request.grow)
 
 
 def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask], list[str]]:
@@ -181,3 +79,73 @@ def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask
             f"image's {picture.shape}"
         )
     return masks_and_doubt([array_mask(each, request.grow) for each in whole.split(levels)])
+
+
+def _sensitivity(request: Request) -> float:
+    return USUAL_SENSITIVITY if request.sensitivity is None else request.sensitivity
+
+
+def _dusty(page: Page, request: Request) -> Mask:
+    with using_cores(request.jobs):
+        return find_dust(page_source(request, page), _sensitivity(request))
+
+
+def _dark_in_infrared(page: Page, request: Request) -> Mask:
+    from dictrestore.tasks.inpaint.infrared import infrared_dirt  # scipy is slow to import
+
+    if page.channels not in (2, 4) or page.colour == "cmyk":
+        raise InputError(f"it has no infrared channel after its grey or RGB; try {_DUST}")
+    caution = 4 ** (1 - 2 * _sensitivity(request))
+    mask, leak = infrared_dirt(page.pixels[..., :-1], page.pixels[..., -1], caution)
+    if leak > _MOST_LEAK:
+        raise InputError(
+            "its infrared channel shows the picture itself, as with silver film, and so cannot "
+            f"tell dirt from it; try {_DUST}"
+        )
+    return mask
+
+
+def _not_opaque(page: Page, _: Request) -> Mask:
+    if not page.alpha:
+        hint = f"; if its last is infrared, give {_INFRARED}" * (page.channels in (2, 4))
+        raise InputError(f"it has no alpha channel for {_ALPHA}" + hint * (page.colour != "cmyk"))
+    alpha = page.pixels[..., -1]
+    mask = (alpha < alpha.max()) | (alpha == 0)
+    if np.mean(mask & (alpha > 0)) > 0.5:
+        raise InputError(
+            f"its alpha channel marks no holes: {percentage(mask)} of the picture is less than "
+            f"opaque; if that is a film scanner's channel, give {_INFRARED}"
+        )
+    return mask
+
+
+def _not_finite(page: Page, _: Request) -> Mask:
+    return np.asarray(~np.isfinite(np.atleast_3d(page.pixels)).all(axis=2))
+
+
+def _without_data(page: Page, _: Request) -> Mask:
+    if page.nodata is None and page.missing is None and page.pixels.dtype.kind != "f":
+        raise InputError(f"it states no no-data value; give one with {option('nodata')}")
+    return masks.invalid_pixels(page)
+
+
+def _of_one_colour(page: Page, request: Request) -> Mask:
+    if page.colour not in ("grey", "rgb"):
+        raise InputError(f"{option('mask_from')} with a colour needs a grey or RGB image")
+    colours = page.colour_samples
+    marked = np.ones(colours.shape[:2], bool)
+    for channel, level in enumerate(bytes.fromhex(request.mask_rule[1:])):
+        wanted, tolerance = level * page.peak / 255, 0.5
+        if colours.dtype.kind == "f":  # which may have been divided at a lesser precision
+            tolerance = wanted * (1e-3 if colours.itemsize == 2 else 1e-6)
+        marked &= np.abs(colours[..., channel % colours.shape[2]] - wanted) <= tolerance
+    return marked
+
+
+_RULES: dict[str, Callable[[Page, Request], Mask]] = {
+    "dust": _dusty,
+    "infrared": _dark_in_infrared,
+    "alpha": _not_opaque,
+    "nan": _not_finite,
+    "nodata": _without_data,
+}

@@ -5,24 +5,34 @@ Read a painted mask, with a warning if it is probably not the one that was meant
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError, option
-from dictrestore.files.masks import Painting, erased_part, read_painting
 from dictrestore.files.picture import Page
-from dictrestore.imaging.mask_signs import (
-    damage_spills,
-    has_soft_edge,
-    is_faint,
-    is_scattered,
-    looks_inverted,
-)
 from dictrestore.imaging.masks import grown
 from dictrestore.imaging.nodata import absent_samples
+from dictrestore.tasks.inpaint import mask_signs as signs
 
 _STEPS = (1, 2, 3, 4, 6, 9, 14)  # of growth, that a warning may advise
+
+
+@dataclass(frozen=True)
+class Painting:
+    """A mask picture as one plane of levels, of which the high ones are marked."""
+
+    levels: Array
+    white: float
+    share: float = 0.5  # of the highest level: so 0/1 reads as 0/255, and a JPEG's smudges drop out
+
+    @property
+    def marked(self) -> Mask:
+        return self.levels > max(float(self.levels.max()), 0) * self.share
+
+    def negative(self) -> "Painting":
+        return Painting(self.levels.max() - self.levels, self.white, 1 - self.share)
 
 
 def array_mask(levels: Array, grow: int) -> tuple[Array, str | None]:
@@ -31,7 +41,7 @@ def array_mask(levels: Array, grow: int) -> tuple[Array, str | None]:
         return levels, None  # `make_source` says what is wrong with it
     mask = np.asarray(np.atleast_3d(levels != 0).any(axis=2))
     doubt = inversion_warning(mask, f"pass {option('invert_mask', python='~mask')}")
-    if levels.dtype.kind in "ui" and is_faint(levels, 255) and is_scattered(mask):
+    if levels.dtype.kind in "ui" and signs.is_faint(levels, 255) and signs.is_scattered(mask):
         doubt = (
             f"the mask holds only faint noise, of levels {level_range(levels)}, and fills "
             f"{percentage(mask)} of the picture; pass an array of booleans"
@@ -51,7 +61,7 @@ def grow_mask(mask: Mask, pixels: int) -> Mask:
 
 def inversion_warning(mask: Mask, remedy: str) -> str | None:
     """For a mask that covers all but a few shapes. `remedy` is what would fill those instead."""
-    if not looks_inverted(mask):
+    if not signs.looks_inverted(mask):
         return None
     return (
         f"the mask looks inverted: it fills {percentage(mask)} of the picture; "
@@ -61,13 +71,13 @@ def inversion_warning(mask: Mask, remedy: str) -> str | None:
 
 def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = None) -> str | None:
     """A mask that stops short of the damage leaves its ghost, which the fill then spreads."""
-    unreadable = _unreadable(page)
+    invalid = invalid_pixels(page)
 
     def fault(tried: Mask) -> str | None:
         # Strokes on a layer are cut off at a lower level, and have no JPEG's smudges around them.
-        if painting and has_soft_edge(painting.levels, tried, min(painting.share, 0.5) / 8):
+        if painting and signs.has_soft_edge(painting.levels, tried, min(painting.share, 0.5) / 8):
             return "the mask has a soft edge"
-        if damage_spills(page.colour_samples, tried, unreadable):
+        if signs.damage_spills(page.colour_samples, tried, invalid):
             return "the pixels just outside the mask look like the damage"
         return None
 
@@ -77,11 +87,9 @@ def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = 
     return f"{cause}, so a ghost may remain; try {option('grow', grow + more)}"
 
 
-def _unreadable(page: Page) -> Mask | None:
-    if page.nodata is None and page.missing is None:
-        return None
+def invalid_pixels(page: Page) -> Mask:
     absent = absent_samples(page.colour_samples, page.nodata, page.missing)
-    return None if absent is None else np.asarray(absent.any(axis=2))
+    return np.zeros(page.pixels.shape[:2], bool) if absent is None else np.asarray(absent.any(2))
 
 
 def level_range(levels: Array) -> str:
@@ -98,54 +106,37 @@ def percentage(mask: Mask) -> str:
     return f"{share if mask.all() else min(share, 99.9):.3g}%"
 
 
-@dataclass(frozen=True)
-class _Reading:
-    mask: Mask
-    warning: str | None = None
-    painting: Painting | None = None  # whose high levels are the mask
-
-
 def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> tuple[Mask, str | None]:
-    """The grown mask that the picture `painted` marks on `page`, and any doubt of it."""
-    reading = _from_picture(painted, invert)
-    mask = grow_mask(reading.mask, grow)
-    remedy = f"{'leave out' if invert else 'give'} {option('invert_mask')}"
-    warning = reading.warning or inversion_warning(reading.mask, remedy)
-    return mask, warning or edge_warning(page, mask, grow, reading.painting)
-
-
-def _from_picture(painted: Page, invert: bool) -> _Reading:
-    if (erased := erased_part(painted)) is not None:
+    if (marked := erased_part(painted)) is not None:
         # To invert an opaque sheet is to ask for its holes, too.
         warning = (
             "the mask was erased rather than painted, so its transparent part is filled: "
-            f"{percentage(erased)} of the picture; {option('invert_mask')} asks for that"
+            f"{percentage(marked)} of the picture; {option('invert_mask')} asks for that"
         )
-        return _Reading(erased, None if invert else warning)
-    painting = read_painting(painted)
-    mask, levels = painting.marked != invert, painting.levels
-    check = f"{option('save_mask')} shows which"
-    if is_faint(levels, painting.white):
-        if is_scattered(painting.marked) and not invert:
-            return _Reading(
-                np.zeros_like(mask),
+        doubt, painting = None if invert else warning, None
+    else:
+        painting = read_painting(painted)
+        marked, doubt = _thresholded(painting, invert)
+        painting = painting.negative() if invert else painting
+    mask = grow_mask(marked, grow)
+    remedy = f"{'leave out' if invert else 'give'} {option('invert_mask')}"
+    doubt = doubt or inversion_warning(marked, remedy)
+    return mask, doubt or edge_warning(page, mask, grow, painting)
+
+
+def _thresholded(painting: Painting, invert: bool) -> tuple[Mask, str | None]:
+    mask, levels, top = painting.marked != invert, painting.levels, float(painting.levels.max())
+    fills = f"fills {percentage(mask)} of the picture; {option('save_mask')} shows which pixels"
+    if signs.is_faint(levels, painting.white):
+        if signs.is_scattered(painting.marked) and not invert:
+            return np.zeros_like(mask), (
                 f"the mask holds only faint noise, of levels {level_range(levels)}, which would "
                 f"fill {percentage(mask)} of the picture; it is taken for empty. Paint the damage "
-                f"in white, or give another {option('mask')}",
+                f"in white, or give another {option('mask')}"
             )
-        return _Reading(
-            mask,
-            f"the mask is nearly black, with levels {level_range(levels)}, and fills "
-            f"{percentage(mask)} of the picture; {check} pixels",
-        )
-    top = float(levels.max())
-    if np.count_nonzero((levels > top / 5) & (levels < 4 * top / 5)) > levels.size / 3:
-        return _Reading(
-            mask,
-            f"the mask is largely grey, not black and white, and fills {percentage(mask)} of the "
-            f"picture; {check} pixels",
-        )
-    return _Reading(mask, None, painting.negative() if invert else painting)
+        return mask, f"the mask is nearly black, with levels {level_range(levels)}, and {fills}"
+    is_grey = np.count_nonzero((levels > top / 5) & (levels < 4 * top / 5)) > levels.size / 3
+    return mask, f"the mask is largely grey, not black and white, and {fills}" if is_grey else None
 
 
 def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask], list[str]]:
@@ -154,3 +145,44 @@ def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask
     if not any(mask.any() for mask in masks):
         doubts.append("the mask is empty, so nothing was filled")
     return masks, doubts[:1]
+
+
+def read_painting(page: Page) -> Painting:
+    """The brightness of a mask picture, or the opacity of strokes on a transparent layer."""
+    flat = Painting(_brightness(page), page.peak)
+    if not page.alpha or (strokes := _opacity(page).marked).all():
+        return flat
+    is_white = page.colour_samples[strokes].min(axis=1) > 0.9 * page.peak
+    if is_white.any() and not flat.marked[strokes].all():
+        return Painting(flat.levels * strokes, page.peak)
+    return _opacity(page)
+
+
+def erased_part(page: Page) -> Mask | None:
+    """The holes in a sheet or picture that is mostly opaque, and has no white strokes on black."""
+    if not page.alpha:
+        return None
+    opacity = _opacity(page).levels
+    kept = opacity >= 0.9 * float(opacity.max())
+    if opacity.max() < 0.9 * page.peak or not signs.looks_inverted(kept):
+        return None
+    sheet = _brightness(page)[kept]
+    is_black = sheet <= float(sheet.max()) / 50
+    if 0.5 < is_black.mean() < 1:
+        return None
+    # Dark strokes on white are a mask too, though probably an inverted one.
+    is_white = sheet >= 0.98 * float(sheet.max())
+    is_drawn = is_black.any() and not is_black.all() and (is_black | is_white).mean() > 0.98
+    return None if is_drawn else ~kept
+
+
+def _brightness(page: Page) -> Array:
+    samples = page.colour_samples
+    brightness = np.nan_to_num(reduce(np.maximum, np.moveaxis(samples, 2, 0)))
+    if brightness.dtype == bool:
+        return brightness.astype(np.uint8)
+    return page.peak - brightness if page.colour == "cmyk" else brightness
+
+
+def _opacity(page: Page) -> Painting:
+    return Painting(np.nan_to_num(page.pixels[..., -1]), page.peak, share=0.1)

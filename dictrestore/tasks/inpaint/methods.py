@@ -44,18 +44,12 @@ def inpaint(planes: Floats, params: NonlocalParams, context: Context) -> Floats:
 
 
 def _schedule(params: NonlocalParams) -> Schedule:
-    schedule = Schedule(
-        size=params.patch_size,
-        count=params.group_size,
-        stride=params.stride,
-        radius=params.search_radius,
-        rounds=params.iterations,
-    )
+    matching = params.patch_size, params.group_size, params.stride, params.search_radius
     if params.iterations > 3:
-        return schedule
+        return Schedule(*matching, rounds=params.iterations)
     # A short run has less far to go, and is better without the cascade than with fewer rounds.
     rounds = params.iterations or 3
-    return replace(schedule, rounds=rounds, extra_side=4, last_sigma=0.01, cascade=False)
+    return Schedule(*matching, rounds=rounds, extra_side=4, last_sigma=0.01, cascade=False)
 
 
 NONLOCAL = replace(

@@ -25,6 +25,18 @@ _LEAST_DEPTH, _REGULAR = 4, 0.5
 _BLEND = 6  # pixels, over which neighbouring pieces of a hole are blended
 
 
+_RING = 10  # the width of the known pixels that shifts are judged on
+_DETAIL_SIDE = 13  # a pattern is what this box blurs away
+_SHIFTS = 12  # from each of two searches
+_FEWEST_PIXELS = 100
+# The share of the detail that the shifts fail to predict: trusted fully, and not at all.
+_SURE, _DOUBTFUL = 0.3, 0.6
+
+
+_NEAREST, _FARTHEST = 5, 24  # shifts, in pixels; grain is alike over shorter ones
+_MOST_SIDE = 256
+
+
 class _Piece(NamedTuple):
     box: Window
     area: Window  # the box, with the rim of its hole
@@ -33,11 +45,11 @@ class _Piece(NamedTuple):
 
 def continue_patterns(planes: Floats, mask: Mask) -> tuple[Floats, Floats]:
     """Planes (C, H, W) with patterns carried into the filled `mask`; and how fully, from 0 to 1."""
-    detail = planes - box_mean(planes, DETAIL_SIDE)
+    detail = planes - box_mean(planes, _DETAIL_SIDE)
     is_regular = mask.mean() < 0.3 and periodicity(detail, ~mask) > _REGULAR
     pieces = _pieces(mask, 2 if is_regular else _LEAST_DEPTH)
     total, (sureness, weights) = np.zeros_like(planes), np.zeros((2, *mask.shape), np.float32)
-    results = map_blocks(lambda piece: predict(planes, mask, piece.area, piece.depth), pieces)
+    results = map_blocks(lambda piece: _predict(planes, mask, piece.area, piece.depth), pieces)
     for (box, area, _), found in zip(pieces, results, strict=True):
         if found:
             pattern, sure = found
@@ -69,7 +81,7 @@ def _pieces(mask: Mask, least_depth: int) -> list[_Piece]:
             for across in spans(own.shape[1], side):
                 if (depth := int(own[down, across].max())) >= least_depth:
                     box = _moved(down, rows.start), _moved(across, columns.start)
-                    margin = RING + depth * (max(own.shape) > side)
+                    margin = _RING + depth * (max(own.shape) > side)
                     pieces.append(_Piece(box, around(box, margin, mask.shape), depth))
     return pieces
 
@@ -88,15 +100,7 @@ def _moved(span: slice, by: int) -> slice:
     return slice(span.start + by, span.stop + by)
 
 
-RING = 10  # the width of the known pixels that shifts are judged on
-DETAIL_SIDE = 13  # a pattern is what this box blurs away
-_SHIFTS = 12  # from each of two searches
-_FEWEST_PIXELS = 100
-# The share of the detail that the shifts fail to predict: trusted fully, and not at all.
-_SURE, _DOUBTFUL = 0.3, 0.6
-
-
-def predict(planes: Floats, mask: Mask, area: Window, depth: int) -> tuple[Floats, Floats] | None:
+def _predict(planes: Floats, mask: Mask, area: Window, depth: int) -> tuple[Floats, Floats] | None:
     """The pattern in `area`, and how far to trust each pixel of it. None if there is no pattern."""
     site = _Site(planes, mask, area, depth)
     if site.ring.sum() < _FEWEST_PIXELS or not (shifts := site.best_shifts(site.ring)):
@@ -114,9 +118,8 @@ def predict(planes: Floats, mask: Mask, area: Window, depth: int) -> tuple[Float
         return None
     # Light changes across a picture, so the pattern is levelled to meet the rim.
     if (rim := site.ring * (sure > 0)).any():
-        pattern += fill_smoothly(
-            _local_mean(planes[:, *area] - pattern, rim, DETAIL_SIDE), rim == 0
-        )
+        offsets = _local_mean(planes[:, *area] - pattern, rim, _DETAIL_SIDE)
+        pattern += fill_smoothly(offsets, rim == 0)
     return pattern, sure
 
 
@@ -132,19 +135,19 @@ class _Site:
         ]
         self._known = np.pad(~mask[window], padding).astype(np.float32)
         self._values = np.pad(planes[:, *window], [(0, 0), *padding])
-        smooth = _local_mean(self._values, self._known, DETAIL_SIDE)
+        smooth = _local_mean(self._values, self._known, _DETAIL_SIDE)
         self._detail = (self._values - smooth) * self._known
         self._hole = mask[area]
         self._own = self._shift(reach, reach)
         self._energy = np.square(self._detail[:, *self._own]).sum(axis=0)
-        self.ring = (widened(self._hole, RING) & ~self._hole).astype(np.float32)
+        self.ring = (widened(self._hole, _RING) & ~self._hole).astype(np.float32)
         self._blurs = [_long_blur(length, max(depth / 4, 4)) for length in self._hole.shape]
 
     def best_shifts(self, ring: Floats) -> list[Window]:
         """Those that best match the detail on `ring`, and bring known pixels into the hole."""
         from scipy import fft, ndimage
 
-        plane = np.tensordot(main_axis(self._detail[:, *self._own][:, ring > 0]), self._detail, 1)
+        plane = np.tensordot(_main_axis(self._detail[:, *self._own][:, ring > 0]), self._detail, 1)
         own, count = plane[self._own], 2 * self._reach + 1
         shape = [fft.next_fast_len(length, real=True) for length in plane.shape]
         known, values, squares = (fft.rfft2(each, shape) for each in (self._known, plane, plane**2))
@@ -231,11 +234,7 @@ def _local_mean(values: Floats, weights: Floats, side: int, empty: float = 0) ->
     return np.divide(sums, counts, out=np.full_like(sums, empty), where=counts > 0)
 
 
-_NEAREST, _FARTHEST = 5, 24  # shifts, in pixels; grain is alike over shorter ones
-_MOST_SIDE = 256
-
-
-def main_axis(samples: Floats) -> Floats:
+def _main_axis(samples: Floats) -> Floats:
     """The mixture of (C, n) samples that varies most: a coloured screen may be evenly bright."""
     return np.asarray(np.linalg.eigh(samples @ samples.T)[1][:, -1])
 
@@ -250,7 +249,7 @@ def periodicity(detail: Floats, known: Mask) -> float:
     detail, known = detail[:, *middle], known[middle]
     if known.sum() < 256:
         return 0.0
-    detail = np.tensordot(main_axis(detail[:, known]), detail, 1)
+    detail = np.tensordot(_main_axis(detail[:, known]), detail, 1)
     limit = np.percentile(abs(detail[known]), 75)
     limited = detail.clip(-limit, limit) * known
     shape = [(length + _FARTHEST + 31) // 32 * 32 for length in known.shape]

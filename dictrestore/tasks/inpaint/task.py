@@ -18,8 +18,7 @@ from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_t
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.denoise.task import PageSolver, stated_noise
-from dictrestore.tasks.inpaint.covering import mask_tiles
-from dictrestore.tasks.inpaint.deep_holes import with_deep_holes_shaded, with_known_pixels
+from dictrestore.tasks.inpaint.covering import mask_tiles, with_deep_holes_shaded, with_known_pixels
 
 
 def cut_into_pieces(plan: Plan, picture: Picture, masks: Sequence[Mask]) -> list[Piece]:

@@ -6,14 +6,9 @@ Give narrow strokes the grain of a grainy picture, in which a smooth stroke woul
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Indices, Mask
+from dictrestore.imaging import matching
 from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.masks import wide_holes, widened
-from dictrestore.imaging.matching import (
-    find_groups,
-    gather_patches,
-    scatter_patches,
-    scatter_values,
-)
 from dictrestore.imaging.patches import box_mean, box_sum, sliding, spread_corners
 from dictrestore.tasks.inpaint.patterns import periodicity
 
@@ -22,6 +17,20 @@ _GRAIN_SIDE = 11  # detail finer than this is grain
 # The weight of roughness against brightness in matching. On brightness alone, a smooth fill would
 # be matched only to smooth patches, which have no grain to lend.
 _ROUGHNESS_WEIGHT = 4
+
+
+_CELL = 8
+_STROKE_GRAIN_SIDE = 7  # detail finer than this is grain
+_REACH, _TRIES = 20, 24
+# Invented grain is further from the truth than none, so it is added only where a stroke would
+# show without it. Each pair is where it starts to be added, and where it is added in full.
+_LEVELS = 4.0, 5.3  # on the 0-255 scale
+_UNEVENNESS = 1.32, 1.2  # grain is a floor under the whole picture; texture comes and goes
+_WIDER_UNEVENNESS = 1.5, 1.35
+_FINENESS = 0.8, 0.87  # or else it is nearly white, as hardly any texture is
+_PERIODICITY = 0.3, 0.2
+_GAIN = 1.2  # so that the default amount all but matches the surroundings
+_STRONGEST = 1.4  # times the level: a cell with more than this holds detail too
 
 
 def borrow_texture(planes: Floats, mask: Mask, amounts: Floats) -> Floats:
@@ -44,41 +53,26 @@ def _matched_grain(grain: Floats, features: Floats, mask: Mask, holes: Mask) -> 
     """For each patch of the holes, the grain of the known patch nearest to it in `features`."""
     known = ~box_sum(mask, _SIDE)
     total, at_corners = np.zeros_like(grain), np.zeros_like(grain[0])
-    for block in find_groups(
+    for block in matching.find_groups(
         features, size=_SIDE, count=2, stride=_STRIDE, radius=_RADIUS, where=holes, sources=known
     ):
         targets, sources = block.corners.T
         window = grain[:, *block.window]
         # Far inside a hole, no known patch is within reach.
-        usable = np.asarray(
-            ~gather_patches(mask[None, *block.window], sources, _SIDE).any(axis=1), np.float32
-        )
-        patches = gather_patches(window, sources, _SIDE)
+        hits = matching.gather_patches(mask[None, *block.window], sources, _SIDE)
+        usable = np.asarray(~hits.any(axis=1), np.float32)
+        patches = matching.gather_patches(window, sources, _SIDE)
         # A stray edge in a source is clipped to the level of its grain.
         limits = 3 * np.median(np.abs(patches[:, :: len(grain)]), axis=1, keepdims=True)
-        total[:, *block.window] += scatter_patches(
+        total[:, *block.window] += matching.scatter_patches(
             patches.clip(-limits, limits), usable, targets, window.shape, _SIDE
         )
-        at_corners[block.window] += scatter_values(usable, targets, window.shape[1:])
+        at_corners[block.window] += matching.scatter_values(usable, targets, window.shape[1:])
     # Overlapping grains are independent, so they add as the root of their number.
     counts = spread_corners(at_corners, _SIDE)
     # Beyond the reach of known patches, grain fades out and does not stop at a line.
     reached = box_mean(((counts > 0) | ~holes)[None].astype(np.float32), 2 * _SIDE + 1)
     return total / np.sqrt(counts.clip(1)) * (2 * reached - 1).clip(0)
-
-
-_CELL = 8
-_STROKE_GRAIN_SIDE = 7  # detail finer than this is grain
-_REACH, _TRIES = 20, 24
-# Invented grain is further from the truth than none, so it is added only where a stroke would
-# show without it. Each pair is where it starts to be added, and where it is added in full.
-_LEVELS = 4.0, 5.3  # on the 0-255 scale
-_UNEVENNESS = 1.32, 1.2  # grain is a floor under the whole picture; texture comes and goes
-_WIDER_UNEVENNESS = 1.5, 1.35
-_FINENESS = 0.8, 0.87  # or else it is nearly white, as hardly any texture is
-_PERIODICITY = 0.3, 0.2
-_GAIN = 1.2  # so that the default amount all but matches the surroundings
-_STRONGEST = 1.4  # times the level: a cell with more than this holds detail too
 
 
 def grain_strokes(planes: Floats, mask: Mask, amounts: Floats, seed: int) -> Floats:

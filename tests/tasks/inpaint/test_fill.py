@@ -10,7 +10,7 @@ from dictrestore.contract import Context
 from dictrestore.imaging.matching import find_groups
 from dictrestore.imaging.metrics import psnr
 from dictrestore.tasks.denoise.non_local import NonlocalParams
-from dictrestore.tasks.inpaint import fill, mixing
+from dictrestore.tasks.inpaint import fill
 from dictrestore.tasks.inpaint.methods import resolve_inpainting
 from dictrestore.tasks.inpaint.patterns import continue_patterns, periodicity
 
@@ -54,13 +54,13 @@ def textbook_discarded(planes, blocks, size, sigma, contrast):
 @pytest.mark.parametrize("share", [0.03, 0.6])
 @pytest.mark.parametrize("room", [0, 1 << 25])
 def test_mixing_follows_its_equation(colour, rng, monkeypatch, share, room):
-    monkeypatch.setattr(mixing, "_MOST_KEPT_VALUES", room)
+    monkeypatch.setattr(fill, "_MOST_KEPT_VALUES", room)
     planes = colour.transpose(2, 0, 1).astype(np.float32)
     mask = rng.random(planes.shape[1:]) < share
     blocks = find_groups(planes, size=5, count=12, stride=4, radius=6, where=mask)
     expected = textbook_discarded(planes, blocks, 5, 8, 200)[:, mask]
-    mixer = mixing.Mixing(blocks, 5, mask)
-    found = mixer.renew(planes, mixing.Strength(8, 0, 200))
+    mixer = fill.Mixing(blocks, 5, mask)
+    found = mixer.renew(planes, fill.Strength(8, 0, 200))
     np.testing.assert_allclose(found[:, mask], expected, atol=0.01)
     np.testing.assert_allclose(
         mixer.discarded(2 * planes[1:2])[0, mask], 2 * expected[1], atol=0.02

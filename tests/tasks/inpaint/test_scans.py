@@ -14,7 +14,7 @@ from dictrestore.imaging.metrics import psnr
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.source import make_source
 from dictrestore.simulate.blemishes import blemished
-from dictrestore.simulate.infrared import scanned_with_infrared
+from dictrestore.simulate.dust import scanned_with_infrared
 from dictrestore.simulate.pages import printed_page
 from dictrestore.tasks.inpaint.dust import find_dust
 from dictrestore.tasks.inpaint.infrared import infrared_dirt
@@ -106,7 +106,7 @@ def test_dyes_an_uneven_lamp_and_the_holder_are_not_dirt(rng):
     scan = np.dstack([CAT, 200 * lamp * (CAT[..., 0] / 255 + 0.03) ** 0.3])
     scan[:, :60] = 1
     assert (
-        infrared_dirt(scan[..., :3], scan[..., 3] + rng.normal(0, 1, CAT.shape[:2])).mask.mean()
+        infrared_dirt(scan[..., :3], scan[..., 3] + rng.normal(0, 1, CAT.shape[:2]))[0].mean()
         < 0.004
     )
 

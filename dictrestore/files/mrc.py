@@ -4,7 +4,7 @@ Axes are in mrcfile's order: sections, rows and columns, which are called Z, Y a
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -14,20 +14,11 @@ from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
 from mrcfile.mrcfile import MrcFile
 
-from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
 from dictrestore.core.errors import InputError
-from dictrestore.files.arrays import one_series, read_pages, stored_blocks
-from dictrestore.files.picture import (
-    Metadata,
-    Native,
-    Page,
-    Picture,
-    PixelLimit,
-    left_out,
-    named_page,
-)
-from dictrestore.files.spacing import current_spacing, with_spacing
+from dictrestore.files import arrays
+from dictrestore.files.chatter import STALE_SIZE, applying, left_out
+from dictrestore.files.picture import Native, Page, Picture, PixelLimit, series_picture
 
 _NAME, _UNIT = "MRC", "angstrom"
 _MODES = {"int8": 0, "int16": 1, "float32": 2, "uint16": 6, "float16": 12}
@@ -64,18 +55,16 @@ def read(path: Path, limit: PixelLimit) -> Picture:
     series = _series(header, shape)
     with path.open("rb") as stream:
         stream.seek(header.nbytes + extended.nbytes)
-        planes = read_pages(stream, series, shape, stored, range(len(shape)), limit)
+        planes = arrays.read_pages(stream, series, shape, stored, range(len(shape)), limit)
         spare = path.stat().st_size - stream.tell()
     order = header.mode.dtype.str[0]
     original = _Original(header.tobytes(), order, extended.tobytes(), planes[0].dtype)
-    metadata = Metadata(native=_native(original))
-    pages = [replace(named_page(each, ""), metadata=metadata) for each in planes]
     notes = left_out([f"the {spare:,} bytes that follow its voxels"] * bool(spare))
-    return Picture(pages, notes=notes, series=(series,))
+    return replace(series_picture(series, planes, native=_native(original)), notes=notes)
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
-    series, first = one_series(picture), picture.pages[0]
+    series, first = arrays.one_series(picture), picture.pages[0]
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     order = list(range(len(shape))) if original else _order(series)
     sides = [shape[axis] for axis in order]
@@ -89,10 +78,11 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     header.machst = utils.machine_stamp_from_byte_order(original.order if original else "<")
     stream.write(header.tobytes() + (original.extended if original else b""))
     summaries = []
-    for block in stored_blocks(series, picture.pages, order):
+    for block in arrays.stored_blocks(series, picture.pages, order):
         values = block.astype(stored)
         stream.write(values.tobytes())
-        summaries += _summary(values)
+        if (known := values[np.isfinite(values)].astype(np.float64)).size:
+            summaries.append((known.size, known.min(), known.max(), known.mean(), known.var()))
     header.dmin, header.dmax, header.dmean, header.rms = _statistics(summaries)
     stream.seek(0)
     stream.write(header.tobytes())
@@ -103,17 +93,14 @@ def losses(series: Series, page: Page) -> list[str]:
     shape, dtype = series.shape(page.pixels.shape), page.pixels.dtype
     others = [each for each, side in zip(series.axes, shape, strict=True) if side > 1]
     others = [each for each in others if each not in "ZYX"]
+    lengths, is_exact = series.spacing.keys() - {"T"}, np.can_cast(dtype, _stored_type(dtype))
     lost = {
         f"its axes {series.axes}, of which only Z, Y and X stay apart": others not in ([], ["Q"]),
         "its time between frames": "T" in series.spacing,
-        "spacing without a unit, which is now in ångströms": (
-            not series.unit and series.spacing.keys() - {"T"}
-        ),
-        f"the precision of {dtype}, which becomes float32": (
-            not np.can_cast(dtype, _stored_type(dtype))
-        ),
+        "spacing without a unit, which is now in ångströms": lengths and not series.unit,
+        f"the precision of {dtype}, which becomes float32": not is_exact,
     }
-    return [name for name, applies in lost.items() if applies]
+    return applying(lost)
 
 
 def _checked_type(header: Any) -> np.dtype[Any]:
@@ -123,9 +110,8 @@ def _checked_type(header: Any) -> np.dtype[Any]:
         raise InputError(f"MRC with {kind} (mode {mode}) is not supported; save it in mode 2")
     # The standard's bytes have a sign. Those of IMOD, and of older programs, may have none.
     flags = _imod_flags(header)
-    is_unsigned = (
-        header.dmin >= 0 and header.dmax > 127 if flags is None else not flags & _IMOD_SIGNED
-    )
+    looks_unsigned = header.dmin >= 0 and header.dmax > 127
+    is_unsigned = looks_unsigned if flags is None else not flags & _IMOD_SIGNED
     return np.dtype(np.uint8) if mode == 0 and is_unsigned else utils.data_dtype_from_header(header)
 
 
@@ -155,7 +141,7 @@ def _series(header: Any, shape: tuple[int, ...]) -> Series:
     # A stack of images may be a movie, a tilt series or unrelated particles.
     axes = ("QQYX" if header.ispg == _IMAGES else "QZYX")[-len(shape) :]
     sizes = [(_voxel_size(header, axis), _UNIT) for axis in _cell_axes(header)]
-    return with_spacing(Series(axes, shape[:-2]), dict(zip("XYZ", sizes, strict=True)))
+    return arrays.with_spacing(Series(axes, shape[:-2]), dict(zip("XYZ", sizes, strict=True)))
 
 
 def _native(original: _Original) -> Native:
@@ -164,9 +150,7 @@ def _native(original: _Original) -> Native:
     if original.extended:
         contents.append("its extended MRC header")
     if original.extended and header.exttyp != b"CCP4" and header.ispg <= _VOLUME:  # not symmetry
-        warnings.append(
-            "copied unchanged, so any pixel size there is the old one: its extended header"
-        )
+        warnings.append(f"{STALE_SIZE}: its extended header")
     if _is_placed_on_grid(header):
         warnings.append("it is placed by whole voxels, so it may move by up to half of a new one")
     return Native(_NAME, original, tuple(contents), tuple(warnings))
@@ -190,7 +174,7 @@ def _new_header(series: Series, page: Page, sides: Sequence[int]) -> Any:
     header.mz, header.my, header.mx = depth, *sides[-2:]
     is_volume = "Z" in series.axes and (depth > 1 or sections == 1)
     header.ispg = _IMAGES if not is_volume else _VOLUME if depth == sections else _VOLUMES
-    spacing = current_spacing(series, page.zoom, _UNIT)
+    spacing = arrays.current_spacing(series, page.zoom, _UNIT)
     header.cella = tuple(spacing.get(axis.upper(), 0) * header["m" + axis] for axis in "xyz")
     header.cellb, header.nversion = _RIGHT_ANGLES, 20141
     header.mapc, header.mapr, header.maps = 1, 2, 3
@@ -200,9 +184,8 @@ def _new_header(series: Series, page: Page, sides: Sequence[int]) -> Any:
 def _renewed(header: Any, sides: Sequence[int]) -> Any:
     """The header for finer voxels that fill the same space."""
     on_grid, before = _is_placed_on_grid(header), utils.data_shape_from_header(header)
-    for name, axis, old, new in zip(
-        "xyz", _cell_axes(header), before[::-1], sides[::-1], strict=False
-    ):
+    axes = zip("xyz", _cell_axes(header), before[::-1], sides[::-1], strict=False)
+    for name, axis, old, new in axes:
         if old == new:
             continue
         zoom, size, start = new / old, _voxel_size(header, axis), int(header[f"n{name}start"])
@@ -219,18 +202,11 @@ def _renewed(header: Any, sides: Sequence[int]) -> Any:
     return header
 
 
-def _summary(values: Array) -> list[tuple[float, ...]]:
-    """The count, extremes, mean and variance of the finite values, if there are any."""
-    known = values[np.isfinite(values)].astype(np.float64)
-    return [(known.size, known.min(), known.max(), known.mean(), known.var())] if known.size else []
-
-
-def _statistics(summaries: Iterable[tuple[float, ...]]) -> tuple[float, ...]:
+def _statistics(summaries: Sequence[tuple[float, ...]]) -> tuple[float, ...]:
     """The lowest, highest and mean value, and the deviation from that mean."""
-    table = np.array(list(summaries))
-    if not table.size:
+    if not summaries:
         return 0, -1, -2, -1  # the standard's way to say that they are not known
-    counts, lows, highs, means, variances = table.T
+    counts, lows, highs, means, variances = np.transpose(summaries)
     mean = np.average(means, weights=counts)
     variance = np.average(variances + (means - mean) ** 2, weights=counts)
     return lows.min(), highs.max(), mean, math.sqrt(variance)

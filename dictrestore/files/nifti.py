@@ -4,7 +4,7 @@ Values are physical: after the header's slope and intercept. Axes are in nibabel
 """
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -16,9 +16,8 @@ from nibabel.spatialimages import HeaderDataError
 from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
 from dictrestore.core.errors import InputError
-from dictrestore.files.arrays import one_series, read_pages, stored_blocks
-from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, named_page
-from dictrestore.files.spacing import current_spacing, with_spacing
+from dictrestore.files import arrays
+from dictrestore.files.picture import Native, Page, Picture, PixelLimit, series_picture
 
 _NAME = "NIfTI"
 _AXES = "XYZTCQQ"  # the fifth holds the components of a vector
@@ -60,14 +59,13 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
         shape = (*sides, colours) if colours else sides
         order = [*reversed(range(len(sides))), *range(len(sides), len(shape))]
-        planes = read_pages(stream, series, shape, stored, order, limit, physical)
-    metadata = Metadata(native=_native(_Original(header, extensions, planes[0].dtype)))
-    pages = [named_page(each, series.channels, colours == 4) for each in planes]
-    return Picture([replace(page, metadata=metadata) for page in pages], series=(series,))
+        planes = arrays.read_pages(stream, series, shape, stored, order, limit, physical)
+    native = _native(_Original(header, extensions, planes[0].dtype))
+    return series_picture(series, planes, colours == 4, native)
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
-    series, first = one_series(picture), picture.pages[0]
+    series, first = arrays.one_series(picture), picture.pages[0]
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     colours = [series.axes.index("S")] if _has_colour_type(series, first) else []
     if original and len(shape) - len(colours) == len(original.header.get_data_shape()):
@@ -79,10 +77,8 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     # Not by nibabel's own method, which would reset the sizes of the axes that are not in use.
     header["dim"][: len(sides) + 1] = [len(sides), *sides]
     if not original or original.dtype != first.pixels.dtype:
-        name = first.pixels.dtype.name
-        header.set_data_dtype(
-            _COLOUR_TYPES[first.channels] if colours else _WIDER_TYPES.get(name, name)
-        )
+        name = _COLOUR_TYPES[first.channels] if colours else first.pixels.dtype.name
+        header.set_data_dtype(_WIDER_TYPES.get(name, name))
         header["scl_slope"], header["scl_inter"] = 1, 0
         if first.pixels.dtype.kind != "f":  # the range for display is in the old values
             header["cal_min"] = header["cal_max"] = 0
@@ -93,7 +89,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     stored, (slope, intercept) = _checked_type(header)[0], _scaling(header)
     order = [axis for axis in reversed(places) if axis is not None] + colours
     extremes = []
-    for block in stored_blocks(series, picture.pages, order):
+    for block in arrays.stored_blocks(series, picture.pages, order):
         values = block if (slope, intercept) == (1, 0) else (block - intercept) / slope
         if stored.kind in "iu" and values.dtype.kind == "f":
             values = np.rint(np.nan_to_num(values)).clip(np.iinfo(stored).min, np.iinfo(stored).max)
@@ -152,14 +148,12 @@ def _series(header: Any, colours: int) -> Series:
     names = [*[_LENGTHS.get(units & _LENGTH_BITS)] * 3, _TIMES.get(units & _TIME_BITS)]
     stated = zip("XYZT", zip(np.abs(header["pixdim"][1:5]), names, strict=True), strict=True)
     channels = "S" * bool(colours)
-    return with_spacing(Series(axes + channels, sides[2:], channels), dict(stated))
+    return arrays.with_spacing(Series(axes + channels, sides[2:], channels), dict(stated))
 
 
 def _native(original: _Original) -> Native:
-    is_extended = original.extensions[0] != 0
-    contents = ["its position, orientation and the rest of its NIfTI header"]
-    warnings = []
-    if is_extended:
+    contents, warnings = ["its position, orientation and the rest of its NIfTI header"], []
+    if original.extensions[0]:
         contents.append("its NIfTI extensions")
         warnings.append("copied unchanged, so any voxel size there is the old one: its extensions")
     if _is_sliced_in_plane(original.header):
@@ -193,7 +187,7 @@ def _new_header(series: Series, page: Page, sides: list[int]) -> Any:
     kind = Nifti2Header if max(sides) > _LONGEST_SIDE else Nifti1Header
     header: Any = kind(endianness="<")
     unit = series.unit if series.unit in ("", *_LENGTHS.values()) else "um"
-    spacing = current_spacing(series, page.zoom, unit)
+    spacing = arrays.current_spacing(series, page.zoom, unit)
     header["pixdim"][1:5] = [spacing.get(letter, 1) for letter in "XYZT"]
     codes = {name: code for code, name in (_LENGTHS | _TIMES).items()}
     header["xyzt_units"] = codes.get(unit, 0) + codes["s"] * ("T" in spacing)

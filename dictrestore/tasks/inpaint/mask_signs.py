@@ -50,7 +50,7 @@ def has_soft_edge(levels: Array, mask: Mask, least: float) -> bool:
     return bool(profile[0] - profile[-1] > least * float(levels.max()))
 
 
-def damage_spills(pixels: Array, mask: Mask, unreadable: Mask | None = None) -> bool:
+def damage_spills(pixels: Array, mask: Mask, invalid: Mask) -> bool:
     """Whether an (H, W, C) picture looks, just outside `mask`, like what the mask covers.
 
     On each line out of the mask, a pixel at distance a from the damage's colour is compared with
@@ -62,9 +62,7 @@ def damage_spills(pixels: Array, mask: Mask, unreadable: Mask | None = None) -> 
     inside = np.flatnonzero(mask)
     covered = _at(pixels, inside[:: len(inside) // _MOST_CROSSINGS + 1]).astype(np.float64)
     lines = _at(pixels, beyond).astype(np.float64)
-    usable = (np.abs(lines) < 1e30).all(axis=(1, 2))
-    if unreadable is not None:
-        usable &= ~_at(unreadable, beyond).any(axis=1)
+    usable = (np.abs(lines) < 1e30).all(axis=(1, 2)) & ~_at(invalid, beyond).any(axis=1)
     if usable.sum() < 16 or not (np.abs(covered) < 1e30).all():
         return False
     damage = np.median(covered, axis=0)

@@ -1,1 +1,0 @@
-"""Volumes from scanners and electron microscopes: NIfTI and MRC. They need the `volumes` extra."""
