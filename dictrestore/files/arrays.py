@@ -1,6 +1,6 @@
-"""Pages to and from one array that lies in a file as plain bytes, as in .npy, NIfTI and MRC.
+"""What the array formats (.npy, NIfTI, MRC, FITS, TIFF stacks) share: pages, axes and spacing.
 
-An `order` lists the array's axes as they lie in the file, slowest first.
+An `order` lists an array's axes as they lie in the file, slowest first.
 """
 
 import io
@@ -52,7 +52,7 @@ def read_pages(
     limit: PixelLimit,
     convert: Conversion = np.asarray,
 ) -> list[Array]:
-    """The pages of the array that begins here. Those of a large one wait on disk."""
+    """Return the pages of the array at the stream's position. A large one's stay on disk."""
     height, width, *channels = page = tuple(shape[axis] for axis in _within(series))
     limit.check_all([(len(series), height, width, math.prod(channels))])
     if not len(series):
@@ -76,7 +76,7 @@ def read_pages(
 
 
 def stored_blocks(series: Series, pages: Sequence[Page], order: Sequence[int]) -> Iterator[Array]:
-    """The array in pieces to be written one after the other: a page at a time, if they lie so."""
+    """Yield the array in the file's order, a page at a time if each page is contiguous there."""
     numbers = _page_numbers(series, order)
     if numbers is None:
         yield from series.join([page.pixels for page in pages]).transpose(order)
@@ -85,7 +85,7 @@ def stored_blocks(series: Series, pages: Sequence[Page], order: Sequence[int]) -
 
 
 def one_series(picture: Picture) -> Series:
-    """All of the pages, which must be alike, as one array. Several arrays lose their axes."""
+    """Return a picture's equal pages as one series. Several series become one axis, Q."""
     (series, _), *others = picture.arrays
     if not others:
         return series
@@ -93,7 +93,7 @@ def one_series(picture: Picture) -> Series:
 
 
 def rearranged(series: Series, pages: Sequence[Page], letters: str) -> tuple[Series, list[Page]]:
-    """The same pages as an array whose axes are sorted as in `letters`."""
+    """Return the series and its pages with the axes sorted into the order of `letters`."""
     own = series.page_axes
     places = sorted(range(len(own)), key=lambda place: letters.index(own[place]))
     numbers = np.arange(len(pages)).reshape(series.counts).transpose(places)
@@ -106,7 +106,7 @@ def _within(series: Series) -> list[int]:
 
 
 def _page_numbers(series: Series, order: Sequence[int]) -> list[int] | None:
-    """The pages as they follow each other in the file; None unless each lies in one piece."""
+    """Return the page numbers in the file's order, or None if pages are not contiguous."""
     count = len(series.counts)
     if list(order[count:]) != _within(series):
         return None
@@ -115,7 +115,7 @@ def _page_numbers(series: Series, order: Sequence[int]) -> list[int] | None:
 
 
 def with_spacing(series: Series, stated: Mapping[str, tuple[object, object]]) -> Series:
-    """The series with what a file states, as a number and a unit for each letter.
+    """Return the series with the spacing in `stated`: a number and a unit for each axis.
 
     What is no positive number, or cannot be compared with the first length, is passed over.
 
@@ -142,7 +142,7 @@ def with_spacing(series: Series, stated: Mapping[str, tuple[object, object]]) ->
 
 
 def current_spacing(series: Series, zoom: Zoom, unit: str | None = None) -> dict[str, float]:
-    """The spacing after enlarging by `zoom`; in `unit`, if the series names its own."""
+    """Return the spacing after enlarging by `zoom`, in `unit` if the series names its own."""
     factor = _METRES[series.unit] / _METRES[unit] if unit and series.unit else 1.0
     factors = {"X": factor / zoom[1], "Y": factor / zoom[0], "Z": factor, "T": 1.0}
     # Twelve digits, so that a change of unit does not turn 0.3 into 0.30000000000000004.

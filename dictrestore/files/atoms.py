@@ -1,4 +1,4 @@
-"""Draw a model's atoms."""
+"""Draw a model's atoms as a sheet of enlarged grey squares."""
 
 import math
 from collections.abc import Sequence
@@ -16,15 +16,18 @@ _CELL_PIXELS = 32
 
 
 def check_sheet_name(path: Path) -> None:
+    """Raise UsageError unless `path` names a PNG."""
     if path.suffix.lower() != ".png":
         raise UsageError(f"{path}: {option('atoms_png')} must end in .png")
 
 
 def write_atoms(path: Path, scales: Sequence[Floats]) -> None:
+    """Write `atom_sheet(scales)` as a PNG."""
     write_picture(path, Picture([plain_page(atom_sheet(scales))]), FORMATS["PNG"])
 
 
 def atom_sheet(scales: Sequence[Floats]) -> Array:
+    """Return an 8-bit image with one grid of atoms for each (count, side, side) array."""
     zoom = math.ceil(_CELL_PIXELS / max(atoms.shape[1] for atoms in scales))
     grids = [_grid(atoms, zoom) for atoms in scales]
     height = max(len(grid) for grid in grids)
@@ -33,7 +36,7 @@ def atom_sheet(scales: Sequence[Floats]) -> Array:
 
 
 def is_atom_sheet(path: Path) -> bool:
-    """Whether `write_atoms` may have made a file: it is grey, with a black line round each cell."""
+    """Return whether `write_atoms` may have made a file: grey, with black grid lines."""
     try:
         pixels = read_picture(path).pages[0].pixels
     except InputError:
@@ -43,7 +46,7 @@ def is_atom_sheet(path: Path) -> bool:
 
 
 def _grid(atoms: Floats, zoom: int) -> Array:
-    """Zero is mid-grey, and each atom is stretched to the full range."""
+    """Return atoms as a grid, with zero at mid-grey and each stretched to the full range."""
     peaks = np.abs(atoms).max(axis=(1, 2), keepdims=True)
     cells = np.rint(127.5 + 127.5 * atoms / np.where(peaks > 0, peaks, 1)).astype(np.uint8)
     columns = math.ceil(len(atoms) ** 0.5)

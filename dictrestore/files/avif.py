@@ -27,6 +27,7 @@ _SEQUENCE_HEADER = 1
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in an AVIF file, upright, with its metadata."""
     container = read_container(content, "AVIF")
     limit.check(*struct.unpack_from(">II", container.find(b"ispe") or b"", 4)[::-1])
     stated = container.find(b"colr", b"nclx")
@@ -57,6 +58,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page, quality: int | None) -> bytes:
+    """Return a page as an AVIF file. It is lossless at quality 100 if it has no metadata."""
     has_blocks = page.metadata.icc or page.metadata.exif or page.metadata.xmp
     # Pillow always goes through YUV, so only imagecodecs can be lossless.
     needs_pillow = page.pixels.dtype == np.uint8 and (quality != 100 or has_blocks)
@@ -66,7 +68,7 @@ def encode(page: Page, quality: int | None) -> bytes:
 
 
 class _Verbatim(Image.Exif):
-    """Shows Pillow no tags, so that it does not rewrite the block."""
+    """An EXIF block that shows Pillow no tags, so that Pillow writes its bytes unchanged."""
 
     block = b""
 
@@ -113,7 +115,7 @@ def _encode_bare(page: Page, quality: int) -> bytes:
 
 
 def colour_codes(coded: bytes) -> tuple[int, int, int] | None:
-    """The primaries, transfer and matrix. None if the header is not of a still picture's kind."""
+    """Return the primaries, transfer and matrix in AV1 data, or None if it is no still."""
     bits = Bits(coded, "big")
     try:
         while True:
@@ -133,7 +135,7 @@ def _leb128(bits: Bits) -> int:
 
 
 def _sequence_colours(bits: Bits) -> tuple[int, int, int] | None:
-    """Follows section 5.5 of the AV1 specification, passing over all that comes before them."""
+    """Return the colour codes of a sequence header, by section 5.5 of AV1's standard."""
     profile, _, is_reduced = bits.take(3), bits.take(), bits.take()
     if is_reduced:
         bits.take(5)

@@ -1,4 +1,4 @@
-"""The nested boxes that wrap JPEG 2000, JPEG XL and AVIF."""
+"""The nested boxes that wrap JPEG 2000, JPEG XL and AVIF, and the bit fields of their headers."""
 
 from collections.abc import Iterable, Iterator
 from typing import Literal
@@ -9,7 +9,7 @@ _MOST_BYTES = 1 << 12
 
 
 def unpack(content: bytes) -> Iterator[Box]:
-    """Each box's kind and body. Raises EOFError if one is cut short."""
+    """Yield each box's kind and body. Raises EOFError if one is cut short."""
     position = 0
     while position + 8 <= len(content):
         length, start = int.from_bytes(content[position : position + 4]), position + 8
@@ -23,6 +23,7 @@ def unpack(content: bytes) -> Iterator[Box]:
 
 
 def pack(boxes: Iterable[Box]) -> bytes:
+    """Return (kind, body) pairs as a run of boxes."""
     parts = []
     for kind, body in boxes:
         if len(body) + 8 < 2**32:
@@ -33,11 +34,12 @@ def pack(boxes: Iterable[Box]) -> bytes:
 
 
 def name(kind: bytes) -> str:
+    """Return a box's kind as a message names it."""
     return f"box {kind.decode('latin-1').strip()!r}"
 
 
 class Bits:
-    """AV1 fills each byte from its high end ("big"), and JPEG XL from its low end."""
+    """A reader of bit fields. AV1 fills a byte from its high end ("big"), JPEG XL from its low."""
 
     def __init__(self, content: bytes, order: Literal["big", "little"]) -> None:
         content = content[:_MOST_BYTES]
@@ -45,6 +47,7 @@ class Bits:
         self._order, self.position = order, 0
 
     def take(self, count: int = 1) -> int:
+        """Return the next `count` bits as a number. Raises EOFError beyond the end."""
         start, self.position = self.position, self.position + count
         if self.position > self._length:
             raise EOFError("a header is cut short")

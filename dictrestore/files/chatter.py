@@ -1,4 +1,4 @@
-"""Turn what libraries log or warn of into notes, so that it is neither lost nor printed raw."""
+"""Word the notes that come with a picture: what was left out, and what libraries said of it."""
 
 import logging
 import re
@@ -34,7 +34,7 @@ class _Listener(logging.Handler):
 
 @contextmanager
 def overheard() -> Iterator[list[str]]:
-    """A list that, after the block, holds a short line for each thing that a library said."""
+    """Yield a list that, after the block, holds a line for each warning that a library gave."""
     notes: list[str] = []
     listener, logger = _Listener(), logging.getLogger("tifffile")
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
@@ -50,7 +50,7 @@ def overheard() -> Iterator[list[str]]:
 
 
 def brief(message: object) -> str:
-    """A library's words on one short line."""
+    """Return a library's message on one line of at most 140 characters."""
     words = (word[:60] for word in str(message)[:1000].split())
     return textwrap.shorten(" ".join(words), 140, placeholder=" ...")
 
@@ -61,11 +61,12 @@ def applying(conditions: Mapping[str, object]) -> list[str]:
 
 
 def left_out(names: Iterable[str]) -> tuple[str, ...]:
-    """The note for things that a reader found and cannot carry; none if there are none."""
+    """Return the note that names what a reader cannot carry, in a tuple that is empty if none."""
     listed = listing(names)
     return (f"left out: {listed}",) if listed else ()
 
 
 def listing(names: Iterable[str], most: int = 12) -> str:
+    """Return the distinct names joined by commas, with any beyond `most` only counted."""
     unique = list(dict.fromkeys(names))
     return ", ".join(unique[:most]) + f" and {len(unique) - most} more" * (len(unique) > most)

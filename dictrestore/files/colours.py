@@ -27,13 +27,14 @@ _CREATION_TIME = b"\x07\xd0\0\1\0\1" + bytes(6)  # 1 January 2000, so that runs 
 
 
 def srgb_to_light(levels: Array) -> Array:
-    """Levels from 0 to 1 as linear light. Beyond those the curve goes on, mirrored below zero."""
+    """Return sRGB values, 0 to 1, as linear light. The curve is mirrored below zero."""
     size = np.abs(levels)
     linear = np.where(size <= 0.04045, size / 12.92, ((size + 0.055) / 1.055) ** 2.4)
     return np.copysign(linear, levels)
 
 
 def light_to_srgb(light: Array) -> Array:
+    """Return linear light as sRGB values; the inverse of `srgb_to_light`."""
     size = np.abs(light)
     encoded = np.where(size <= 0.0031308, size * 12.92, 1.055 * size ** (1 / 2.4) - 0.055)
     return np.copysign(encoded, light)
@@ -53,11 +54,12 @@ _CURVES: dict[int, _Curve] = {
 
 
 def is_linear_srgb(cicp: tuple[int, int] | None) -> bool:
+    """Return whether H.273 codes state linear light with sRGB's primaries."""
     return cicp in ((BT709, LINEAR), (UNSPECIFIED, LINEAR))
 
 
 def profile_for(cicp: tuple[int, int], grey: bool) -> bytes | None:
-    """None where no profile says the same, as for the HDR curves."""
+    """Return the ICC profile for H.273 codes, or None if there is none, as for HDR curves."""
     primaries, transfer = cicp
     if primaries not in _GAMUTS or transfer not in _CURVES:
         return None
@@ -89,5 +91,5 @@ def _profile(gamut: _Gamut, to_light: _Curve, grey: bool) -> bytes:
 
 
 def unusual_colours(primaries: int, transfer: int) -> tuple[int, int] | None:
-    """The value of `Metadata.cicp`. Unspecified and HDTV colours are displayed as sRGB."""
+    """Return H.273 codes for `Metadata.cicp`, or None if they are displayed as sRGB."""
     return None if primaries in (1, 2) and transfer in (1, 2, 6, 13) else (primaries, transfer)

@@ -10,6 +10,7 @@ FORMAT_VERSION = 1
 
 
 def read_config(path: Path) -> dict[str, Any]:
+    """Return the keys and values of a config file. Raises UsageError that names the file."""
     from dictrestore.files.yaml_text import read_mapping, unquoted
 
     with blaming(path):
@@ -17,7 +18,7 @@ def read_config(path: Path) -> dict[str, Any]:
 
 
 def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
-    """KEY=VALUE strings as a mapping; each value is read as YAML."""
+    """Return KEY=VALUE strings as a mapping, with each value read as YAML."""
     parsed = {}
     for setting in settings:
         from dictrestore.files.yaml_text import parse_yaml
@@ -31,7 +32,7 @@ def parse_settings(settings: Iterable[str]) -> dict[str, Any]:
 
 
 def config_text(values: Mapping[str, Any]) -> str:
-    """YAML that `read_config` takes back."""
+    """Return settings as YAML that `read_config` takes back."""
     import yaml
 
     return yaml.safe_dump({"format": FORMAT_VERSION, **values}, sort_keys=False)

@@ -21,7 +21,7 @@ _SCREEN_RESOLUTIONS = (72, 96)  # what programs write when there is none
 def conversion_warnings(
     picture: Picture, target: Format, scale: Enlargement = 1, quality: int | None = None
 ) -> list[str]:
-    """What enlarging and writing as `target` would lose. Raises InputError if it makes no sense."""
+    """Return what enlarging and writing as `target` loses; InputError if it cannot be."""
     target.load("write" if target.pages else "encode")  # a missing extra shows before any work
     if len(picture.pages) > 1 and not target.pages:
         raise _cannot_hold(target, f"{len(picture.pages)} pages")
@@ -50,7 +50,7 @@ def conversion_warnings(
 
 
 def convert(page: Page, target: Format) -> Page:
-    """The page in a form that `target` holds."""
+    """Return the page with the type, channels and metadata that `target` can hold."""
     for _, step in _steps(page, target):
         page = step(page)
     return page
@@ -61,6 +61,7 @@ def _cannot_hold(target: Format, what: str, alternatives: str = "") -> InputErro
 
 
 def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
+    """Return the conversions that `target` needs, in order, each with its warning or ""."""
     name, dtype = target.name, page.pixels.dtype
     steps: list[tuple[str, Step]] = []
     if page.colour == "other" and not target.any_channels:
@@ -100,6 +101,7 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
 
 
 def _holds_levels(page: Page, target: Format) -> bool:
+    """Return whether `target` can state the page's white level."""
     if page.pixels.dtype == np.uint16 and page.peak > target.deepest_white:
         return False
     if not page.white or target.whites is None or page.white in target.whites:
@@ -110,6 +112,7 @@ def _holds_levels(page: Page, target: Format) -> bool:
 
 
 def _not_held(page: Page, target: Format, quality: int | None) -> list[str]:
+    """Return the names of the page's metadata that `target` has no place for."""
     metadata, native, held = page.metadata, page.metadata.native, target.holds
     if page.pixels.itemsize > 1 and target.deep_holds is not None:
         held = target.deep_holds
@@ -134,7 +137,7 @@ def _not_held(page: Page, target: Format, quality: int | None) -> list[str]:
 
 
 def _profile(page: Page) -> bytes | None:
-    """A profile that says what the page's colour codes do."""
+    """Return an ICC profile equal to the page's colour codes, or None."""
     if page.metadata.cicp is None or page.colour not in ("grey", "rgb"):
         return None
     return colours.profile_for(page.metadata.cicp, page.colour == "grey")
@@ -149,6 +152,7 @@ def _without(block: dict[str, Any]) -> Step:
 
 
 def _at_depth(dtype: type[np.integer], white: int | None = None) -> Step:
+    """Return a step that rescales white to `white`, or to the maximum of `dtype`."""
     top = np.iinfo(dtype).max
 
     def rescale(page: Page) -> Page:
@@ -190,6 +194,7 @@ def _grey_to_rgb(page: Page) -> Page:
 
 
 def _stack_warnings(picture: Picture, target: Format) -> list[str]:
+    """Return what the axes and spacing of a stack lose in another format."""
     if target.name in ("TIFF", picture.format):
         return []
     arrays = [series for series, _ in picture.arrays]

@@ -1,4 +1,7 @@
-"""Read an EXIF block, and change it in place, so that text and maker notes keep their bytes."""
+"""Read EXIF and XMP, apply their orientation, and keep them true to the pixels.
+
+An EXIF block is changed in place, so that its text and maker notes keep their bytes.
+"""
 
 import io
 import re
@@ -48,12 +51,13 @@ _XMP_POINTER = re.compile(
 
 
 def exif_tags(block: bytes | None) -> tuple[Tag, ...]:
-    """The tags of a block; none if it is damaged, since the pixels are still good."""
+    """Return the tags of an EXIF block; none if it is damaged, as the pixels are still good."""
     found = _directories(block)
     return found[0].tags if found else ()
 
 
 def exif_block(tags: Sequence[Tag]) -> bytes | None:
+    """Return tags packed as an EXIF block, or None if there are none."""
     if not tags:
         return None
     dialect = ifd.Dialect(tags[0].order)
@@ -74,6 +78,7 @@ def losses_in_tiff(block: bytes) -> list[str]:
 
 
 def with_camera(origin: Origin, block: bytes | None) -> Origin:
+    """Return `origin` with the ISO speed in an EXIF block, and whether that names a camera."""
     tags = exif_tags(block)
     speeds = [ifd.whole_number(_details(tags) + tags, code) for code in _ISO_TAGS]
     stated = [speed for speed in speeds if speed]
@@ -83,7 +88,7 @@ def with_camera(origin: Origin, block: bytes | None) -> Origin:
 
 
 def resized(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
-    """The block for pixels of `shape`, which are finer by `zoom`."""
+    """Return the EXIF block for pixels of `shape`, which are finer than before by `zoom`."""
     tags = exif_tags(block)
     sides = {256: shape[1], 257: shape[0], _WIDTH: shape[1], _HEIGHT: shape[0]}
     changes: list[tuple[Tag, Sequence[int]]] = []
@@ -103,7 +108,7 @@ def resized(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | 
 
 
 def with_new_thumbnail(block: bytes | None, page: Page) -> bytes | None:
-    """The block with a thumbnail of the page, if it had one: the old would show what was mended."""
+    """Return the block with any thumbnail redrawn, as the old one shows what was filled."""
     found = _directories(block)
     if block is None or len(found) < 2:
         return block
@@ -138,7 +143,7 @@ def _thumbnail(page: Page) -> bytes:
 
 
 def _directories(block: bytes | None) -> list[Directory]:
-    """The picture's and the thumbnail's, as far as they can be read."""
+    """Return the directories of the picture and its thumbnail, as far as they are readable."""
     found = []
     with suppress(ValueError):
         reader = DirectoryReader(io.BytesIO(block or b""))
@@ -154,6 +159,7 @@ def _details(tags: Iterable[Tag]) -> tuple[Tag, ...]:
 
 
 def _patched(block: bytes | None, changes: Iterable[tuple[Tag, Sequence[int]]]) -> bytes | None:
+    """Return the block with these tags' numbers overwritten, wherever the new ones fit."""
     if block is None:
         return None
     content = bytearray(block)
@@ -165,13 +171,14 @@ def _patched(block: bytes | None, changes: Iterable[tuple[Tag, Sequence[int]]]) 
 
 
 def stated_orientation(metadata: Metadata) -> int | None:
+    """Return the orientation code, 1 to 8, in the EXIF or else the XMP, or None."""
     in_xmp = _XMP_ORIENTATION.search(metadata.xmp or b"")
     in_exif = ifd.whole_number(exif_tags(metadata.exif), ORIENTATION)
     return in_exif or (int(in_xmp[2]) if in_xmp else None)
 
 
 def upright(page: Page, orientation: int | None = None) -> Page:
-    """The page as it is displayed, with its orientation tags reset so that it is turned once."""
+    """Return the page as it is displayed, with its orientation tags reset to match."""
     orientation = orientation or stated_orientation(page.metadata) or 1
     if orientation not in range(2, 9):
         return page
@@ -195,7 +202,7 @@ def upright_by_container(page: Page, orientation: int) -> Page:
 
 
 def without_orientation(metadata: Metadata, shape: tuple[int, ...]) -> Metadata:
-    """The metadata for pixels that have been turned, and now have `shape`."""
+    """Return the metadata for pixels that have been turned upright into `shape`."""
     tags = [tag for tag in exif_tags(metadata.exif) if tag.code == ORIENTATION]
     block = resized(_patched(metadata.exif, [(tag, [1]) for tag in tags]), shape, (1, 1))
     xmp = metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
@@ -204,7 +211,7 @@ def without_orientation(metadata: Metadata, shape: tuple[int, ...]) -> Metadata:
 
 
 def current_metadata(page: Page) -> Metadata:
-    """The metadata to write. An enlarged page keeps its physical size."""
+    """Return the metadata to write. An enlarged page keeps its physical size."""
     block, xmp, dpi = page.metadata.exif, page.metadata.xmp, page.metadata.dpi
     if page.metadata.stale_thumbnail:
         block = with_new_thumbnail(block, page)
@@ -216,7 +223,7 @@ def current_metadata(page: Page) -> Metadata:
 
 
 def _resized_xmp(xmp: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
-    """XMP repeats the sides and resolutions of the EXIF."""
+    """Return the XMP with the sides and resolutions of pixels that are finer by `zoom`."""
 
     def side(found: re.Match[bytes]) -> bytes:
         return b"%s%d" % (found[1], shape[1 if found[2] or found[3] else 0])
@@ -235,7 +242,7 @@ def _turned(array: Array, orientation: int) -> Array:
 
 
 def _turned_blocks(origin: Origin, orientation: int, shape: tuple[int, ...]) -> Origin:
-    """Mirroring only changes the signs of a block's coefficients, but it moves the grid."""
+    """Return `origin` with its JPEG block grid and tables turned as the pixels were."""
     if not origin.quantisation:
         return origin
     tables, (down, across) = origin.quantisation, origin.subsampling
@@ -250,5 +257,5 @@ def _turned_blocks(origin: Origin, orientation: int, shape: tuple[int, ...]) -> 
 
 
 def without_attachments(xmp: bytes | None) -> bytes | None:
-    """The XMP for the main picture alone: a viewer must not look for what is no longer there."""
+    """Return the XMP without its pointers to an appended video or gain map."""
     return xmp and _XMP_POINTER.sub(b"", xmp)

@@ -181,7 +181,7 @@ _HEAD_BYTES = 1024
 
 
 def detect_format(path: Path) -> Format:
-    """The format of a file, from its content."""
+    """Return the format of a file, from its content. Raises InputError if it is not read."""
     found = _identify(path)
     if isinstance(found, Format):
         return found
@@ -191,7 +191,7 @@ def detect_format(path: Path) -> Format:
 
 
 def looks_like_image(path: Path) -> bool:
-    """Whether a file has the name or the content of an image, readable or not."""
+    """Return whether a file has the name or the content of an image, readable or not."""
     if _format_extension(path.name).lower() in _BY_EXTENSION:
         return True
     try:
@@ -202,7 +202,7 @@ def looks_like_image(path: Path) -> bool:
 
 
 def split_name(name: str) -> tuple[str, str]:
-    """A file's stem and its whole extension, between which a tag may go.
+    """Return a file name's stem and its whole extension, between which a tag may go.
 
     >>> split_name("m51.v2.fits.gz"), split_name("cells.ome.tif"), split_name("a.tar.gz")
     (('m51.v2', '.fits.gz'), ('cells', '.ome.tif'), ('a.tar', '.gz'))
@@ -214,7 +214,7 @@ def split_name(name: str) -> tuple[str, str]:
 
 
 def output_extension(path: Path) -> str:
-    """The extension of an input's output when none is asked for: its own, if that stays true."""
+    """Return the default extension for an input's output: its own, if that stays true."""
     extension = _format_extension(path.name)
     with suppress(InputError, OSError):
         if path.is_file() and not (found := detect_format(path)).writable:
@@ -225,12 +225,12 @@ def output_extension(path: Path) -> str:
 
 
 def format_for_name(name: str) -> Format:
-    """The format that an output of this name, such as "m51.fits.gz", is written in."""
+    """Return the format in which a file of this name, such as "m51.fits.gz", is written."""
     return format_for_extension(_format_extension(Path(name).name))
 
 
 def format_for_extension(extension: str) -> Format:
-    """The format that an output with this extension, such as ".PNG", is written in."""
+    """Return the writable format with this extension, or raise UsageError."""
     found = _BY_EXTENSION.get(extension.lower())
     if found is None or not found.writable:
         usual = ", ".join(each.extensions[0] for each in FORMATS.values() if each.writable)
@@ -239,12 +239,12 @@ def format_for_extension(extension: str) -> Format:
 
 
 def stand_in_format(found: Format) -> Format:
-    """What a picture is written as when nothing is asked: its own format, or a lossless one."""
+    """Return the format itself if it can be written, or else PNG."""
     return found if found.writable else FORMATS["PNG"]
 
 
 def _format_extension(name: str) -> str:
-    """The last suffix, or the last two where the last only says how the file is compressed."""
+    """Return a name's last suffix, or its last two if the last only says "compressed"."""
     outer, inner = Path(name).suffix, Path(Path(name).stem).suffix
     is_wrapper = outer.lower() in (gzipped.EXTENSION, _TILE_COMPRESSED)
     return inner + outer if is_wrapper and inner.lower() in _BY_EXTENSION else outer

@@ -24,7 +24,7 @@ def unpacked_head(path: Path, length: int) -> bytes:
 
 @contextmanager
 def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
-    """The file itself or, if it is gzipped, a temporary copy of what it holds."""
+    """Yield the path itself or, if the file is gzipped, a temporary copy of what it holds."""
     with path.open("rb") as stream:
         is_plain = stream.read(len(SIGNATURE)) != SIGNATURE
     if is_plain:
@@ -49,7 +49,7 @@ def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
 
 @contextmanager
 def packing(stream: BinaryIO) -> Iterator[BinaryIO]:
-    """What is written goes to `stream` gzipped, with no name or time, so that runs repeat."""
+    """Yield a stream that is gzipped into `stream`, with no name or time, so that runs repeat."""
     # Writers may seek, which gzip does not allow.
     with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as plain:
         yield cast(BinaryIO, plain)

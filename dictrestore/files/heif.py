@@ -1,4 +1,4 @@
-"""The container that AVIF and HEIC share: its main picture's properties, and what else is there."""
+"""The HEIF container, which AVIF and HEIC share; and HEIC, which is read but not written."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ _UNSTATED = (
 
 
 class _Fields:
-    """The whole numbers in a box that begins with a version and flags."""
+    """A reader of the integers in a box that begins with a version and flags."""
 
     def __init__(self, body: bytes) -> None:
         self.rest = memoryview(body)
@@ -46,23 +46,26 @@ class _Fields:
         return int.from_bytes(field)
 
     def item(self, wide_from: int = 1) -> int:
-        """An item's number, or a count of them: longer from one version of the box on."""
+        """Return the next item number or count, which is 32 bits from version `wide_from` on."""
         return self.take(4 if self.version >= wide_from else 2)
 
 
 @dataclass(frozen=True)
 class Container:
+    """The properties of a file's main picture, and the names of what else the file holds."""
+
     properties: list[Box]  # of the main picture, and then of its first tile if it has tiles
     coded: bytes  # the start of its coded data, or that tile's, if that is found
     lost: list[str]
 
     def find(self, kind: bytes, opening: bytes = b"") -> bytes | None:
-        """What follows `opening` in the first such property."""
+        """Return what follows `opening` in the first property of this kind, or None."""
         found = (body for each, body in self.properties if each == kind)
         return next((body[len(opening) :] for body in found if body.startswith(opening)), None)
 
 
 def read_container(content: bytes, name: str) -> Container:
+    """Return the container of a file whose format is called `name`. Refuses animations."""
     top: dict[bytes, bytes] = {}
     has_tail = False
     try:
@@ -119,7 +122,7 @@ def _properties(body: bytes) -> dict[int, list[Box]]:
 
 
 def _links(body: bytes) -> Iterator[tuple[bytes, int, int]]:
-    """Each reference: its kind, the item that it is from, and the item that it is to."""
+    """Yield each reference as its kind, the item it is from, and the item it is to."""
     for kind, entry in boxes.unpack(body[4:]):
         fields = _Fields(body[:4] + entry)
         item = fields.item()
@@ -127,7 +130,7 @@ def _links(body: bytes) -> Iterator[tuple[bytes, int, int]]:
 
 
 def _starts(body: bytes) -> Iterator[tuple[int, int]]:
-    """Where in the file each item begins, of those that are placed by an offset into it."""
+    """Yield the number and file offset of each item that is stored in the file itself."""
     fields = _Fields(body)
     offset, length, base, index = (*divmod(fields.take(1), 16), *divmod(fields.take(1), 16))
     index = index if fields.version else 0
@@ -142,6 +145,7 @@ def _starts(body: bytes) -> Iterator[tuple[int, int]]:
 
 
 def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the main picture of a HEIC file. Deep ones are stretched to 16 bits."""
     import pillow_heif  # an extra, which AVIF does not need
 
     container = read_container(content, "HEIC")

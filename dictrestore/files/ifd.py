@@ -20,6 +20,8 @@ _MOST_ENTRIES = 4096
 
 @dataclass(frozen=True)
 class Tag:
+    """One entry of a directory, with its value as raw bytes."""
+
     code: int
     type: int
     value: bytes
@@ -29,7 +31,7 @@ class Tag:
 
     @property
     def numbers(self) -> tuple[Any, ...]:
-        """A fraction counts as two."""
+        """Return the value as numbers, two for each fraction."""
         form = _FORMS[self.type]
         return struct.unpack(f"{self.order}{len(self.value) // _size(form)}{form}", self.value)
 
@@ -42,12 +44,15 @@ class Tag:
         return self.value.partition(b"\0")[0]
 
     def holding(self, numbers: Sequence[float]) -> "Tag":
+        """Return a copy of the tag with these numbers as its value."""
         packed = struct.pack(f"{self.order}{len(numbers)}{_FORMS[self.type]}", *numbers)
         return replace(self, value=packed)
 
 
 @dataclass(frozen=True)
 class Directory:
+    """One image file directory (IFD) as it was read."""
+
     tags: tuple[Tag, ...]
     damaged: tuple[int, ...]  # the codes of entries that lead outside the file
     link: int  # where the offset of the next directory is stored
@@ -55,17 +60,19 @@ class Directory:
 
 
 def find(tags: Iterable[Tag] | None, code: int) -> Tag | None:
+    """Return the first tag with this code, or None."""
     return next((tag for tag in tags or () if tag.code == code), None)
 
 
 def whole_number(tags: Iterable[Tag] | None, code: int) -> int | None:
+    """Return the first value of the unsigned integer tag with this code, or None."""
     tag = find(tags, code)
     return tag.numbers[0] if tag and tag.value and tag.type in (BYTE, SHORT, LONG, LONG8) else None
 
 
 @dataclass(frozen=True)
 class Dialect:
-    """The byte order and the width of offsets."""
+    """The byte order of a TIFF structure, and whether it has BigTIFF's 64-bit offsets."""
 
     order: ByteOrder
     big: bool = False
@@ -83,7 +90,7 @@ class Dialect:
         return struct.Struct(self.order + ("Q" if self.big else "H"))
 
     def pack(self, tags: Iterable[Tag], start: int) -> bytes:
-        """A directory, its values and its children, for the even offset `start` of a file."""
+        """Return a directory with its values and children, laid out for the even offset `start`."""
         ordered = sorted(tags, key=lambda tag: tag.code)
         table, values = bytearray(self.length.pack(len(ordered))), bytearray()
         start += len(table) + len(ordered) * self.entry.size + self.offset.size
@@ -101,7 +108,7 @@ class Dialect:
 
 
 class DirectoryReader:
-    """Reads the directories of a stream. Raises ValueError where a whole one is unreadable."""
+    """A reader of a stream's directories. Raises ValueError if a whole one is unreadable."""
 
     def __init__(self, stream: BinaryIO) -> None:
         self._stream, self._size = stream, stream.seek(0, io.SEEK_END)
@@ -115,7 +122,7 @@ class DirectoryReader:
     def directory(
         self, start: int, pointers: Sequence[int] = (EXIF, GPS), skipped: Iterable[int] = ()
     ) -> Directory:
-        """The tags at `start`, less `skipped`, with the directories that `pointers` lead to."""
+        """Return the directory at `start`, less `skipped`, following `pointers`."""
         offset, entry, length = self.dialect.offset, self.dialect.entry, self.dialect.length
         (count,) = length.unpack(self._read(start, length.size))
         if count > _MOST_ENTRIES:

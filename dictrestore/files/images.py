@@ -33,7 +33,7 @@ _SIDECAR_ENDINGS = (
 def read_picture(
     path: Path, max_pixels: int = MAX_PIXELS, scale: Enlargement = 1, axes: str | None = None
 ) -> Picture:
-    """Read a file, unless enlarging it by `scale` would give more than `max_pixels`.
+    """Return the picture in a file, unless enlarging it by `scale` would exceed `max_pixels`.
 
     `axes` goes to a format that cannot be split into pages without them.
     """
@@ -89,7 +89,7 @@ def write_picture(path: Path, picture: Picture, target: Format, quality: int | N
 
 
 def _failure(found: Format, error: Exception) -> str:
-    """A decoder that gives up may have met a rare variant, so only a lack of bytes is "damage"."""
+    """Return the message for a decoder's error. Only a lack of bytes is called damage."""
     if isinstance(error, EOFError) or "truncated" in str(error).lower():
         return f"damaged or truncated {found.name} file ({brief(error)})"
     if isinstance(error, NotImplementedError) or "unsupported" in str(error).lower():
@@ -101,7 +101,7 @@ def _failure(found: Format, error: Exception) -> str:
 
 
 def sidecar_notes(path: Path) -> list[str]:
-    """Names are compared in any letter case, as GDAL compares them."""
+    """Return a note naming the files beside `path`, such as world files, that describe it."""
     stem, extension = split_name(path.name.lower())
     endings = [*_SIDECAR_ENDINGS, *(extension + ending for ending in _SIDECAR_ENDINGS)]
     if suffix := path.suffix.lower():  # a world file for .tif is .tfw or .tifw

@@ -37,6 +37,7 @@ _OTHER_FRAMES = {
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the main picture of a JPEG file, upright, with its quantisation tables."""
     _check_frame(content)
     # The plugin is called directly: `Image.open` applies a process-wide pixel limit, not ours.
     with JpegImagePlugin.JpegImageFile(io.BytesIO(content)) as image:
@@ -65,6 +66,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page, quality: int | None) -> bytes:
+    """Return a page as a JPEG file, with no chroma subsampling."""
     options = {"quality": quality or _DEFAULT_QUALITY, "extra": page.metadata.own("JPEG") or b""}
     return pillow.encode(page, ".jpg", subsampling=0, **options)
 
@@ -81,7 +83,7 @@ def _origin(image: JpegImagePlugin.JpegImageFile) -> Origin:
 
 
 def _other_segments(segments: list[tuple[str, bytes]]) -> tuple[Native, list[str]]:
-    """The segments to copy, and the names of those that cannot be."""
+    """Return the segments to copy to the output, and the names of those that cannot be."""
     copied, contents, lost = b"", [], []
     for marker, body in segments:
         names = [name for start, name in _UNTRUE.get(marker, {}).items() if body.startswith(start)]
@@ -96,7 +98,7 @@ def _other_segments(segments: list[tuple[str, bytes]]) -> tuple[Native, list[str
 
 
 def _check_frame(content: bytes) -> None:
-    """Refuses by name the kinds of JPEG that Pillow would take for broken files."""
+    """Refuse by name the kinds of JPEG that Pillow would take for broken files."""
     frames = ((code, at) for code, at in _markers(content) if code in (*_FRAMES, *_OTHER_FRAMES))
     code, at = next(frames, (_END, len(content)))
     if len(frame := content[at + 2 : at + 8]) < 6:
@@ -113,7 +115,7 @@ def _check_frame(content: bytes) -> None:
 
 
 def _markers(content: bytes) -> Iterator[tuple[int, int]]:
-    """The code of each marker, and where its segment begins."""
+    """Yield the code of each marker, and the offset of its segment."""
     position = 2
     while found := _MARKER.search(content, position):
         yield found[0][1], found.end()

@@ -1,4 +1,4 @@
-"""JPEG 2000. OpenJPEG handles the codestream, and we the boxes that hold the metadata."""
+"""JPEG 2000. OpenJPEG handles the codestream, and we the boxes for channels and metadata."""
 
 import math
 import re
@@ -45,7 +45,7 @@ Role = tuple[int, int, int]  # a component, its kind, and which colour it is or 
 
 @dataclass(frozen=True)
 class Layout:
-    """How a file stored its channels, so that each band keeps its number."""
+    """The order and roles of a file's components, kept so that each band keeps its number."""
 
     order: tuple[int, ...]  # the component for each channel of the page
     roles: tuple[Role, ...]
@@ -59,6 +59,7 @@ class _Kept:
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a JP2 or JPX file, or in a bare codestream."""
     if _ND2_ENDING in content[-48:]:
         raise InputError(refusals.ND2.message)
     found = [(b"jp2c", content)] if content.startswith(b"\xff") else list(boxes.unpack(content))
@@ -85,6 +86,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page, quality: int | None) -> bytes:
+    """Return a page as a JP2 file, lossless unless `quality` is below 100."""
     kept = page.metadata.own("JPEG 2000") or _Kept((), None)
     layout = kept.layout if kept.layout and len(kept.layout.order) == page.channels else None
     blocks = ((identity, getattr(page.metadata, name)) for name, identity in _BLOCKS.items())
@@ -101,6 +103,7 @@ decode_j2k = decode  # which also takes a bare codestream
 
 def encode_j2k(page: Page, quality: int | None) -> bytes:
     # Lossy coding garbles a few bits, or a few pixels, and saves next to nothing on them.
+    """Return a page as a bare codestream, lossless unless `quality` is below 100."""
     is_slight = _bits(page) < 8 or math.prod(page.pixels.shape[:2]) < _FEWEST_LOSSY_PIXELS
     lossless = quality in (None, 100) or is_slight
     encoded = imagecodecs.jpeg2k_encode(
@@ -130,7 +133,7 @@ def _header_boxes(page: Page, layout: Layout | None) -> Iterator[Box]:
 
 
 def _per_metre(dpi: float) -> tuple[int, int, int]:
-    """A 16-bit fraction and a power of ten, which Pillow misreads if it is negative."""
+    """Return dots per metre as a 16-bit fraction and a power of ten, never negative for Pillow."""
     power = max(math.ceil(math.log10(dpi / _INCH / 65535)), 0)
     dots = dpi / _INCH / 10**power
     denominator = min(max(int(65535 / dots), 1), 65535)
@@ -177,7 +180,7 @@ def _is_irreversible(codestream: bytes) -> bool:
 def _decode_channels(
     codestream: bytes, header: Sequence[Box], is_map: bool
 ) -> tuple[Page, Layout | None, tuple[str, ...]]:
-    """The page, with any profile; its layout, unless it was converted; and notes."""
+    """Return the decoded page, its layout unless its colours were converted, and notes."""
     parts = dict(reversed(header))
     space, icc, statement = _space([body for kind, body in header if kind == b"colr"])
     roles = tuple(struct.iter_unpack(">3H", parts.get(b"cdef", b"")[2:]))
@@ -219,11 +222,13 @@ def _decode_channels(
 
 
 def wrapped(header: Sequence[Box], rest: Sequence[Box]) -> bytes:
+    """Return a JP2 file made of these header boxes and the boxes that follow them."""
     opening = [(b"jP  ", b"\r\n\x87\n"), (b"ftyp", b"jp2 \0\0\0\0jp2 ")]
     return boxes.pack([*opening, (b"jp2h", boxes.pack(header)), *rest])
 
 
 def colour_boxes(page: Page, layout: Layout | None) -> Iterator[Box]:
+    """Yield the header boxes that state a page's colour space and the roles of its channels."""
     roles = layout.roles if layout else ()
     is_rgb = page.colour == "rgb" or bool(layout and layout.is_rgb and page.colour == "other")
     count, icc = 3 if is_rgb else 1, page.metadata.icc
@@ -247,7 +252,7 @@ def _numbered(space: int) -> bytes:
 
 
 def _space(statements: Sequence[bytes]) -> tuple[int, bytes | None, bytes]:
-    """The number or the profile in the first colour box that is understood, and that box."""
+    """Return the number, any profile, and the body of the first colour box that is understood."""
     names = []
     for body in statements or [_numbered(_UNSTATED)]:
         space = int.from_bytes(body[3:7])
@@ -291,7 +296,7 @@ def _lab_to_srgb(pixels: Array, bits: int, parameters: bytes) -> Array:
 
 
 def _order(roles: Sequence[Role], count: int) -> tuple[int, ...]:
-    """The components as colours in their order, then other bands, then alpha."""
+    """Return the component numbers sorted as colours, then other bands, then alpha."""
     places = {
         at: (kind == _OPACITY, to if kind == _COLOUR else _UNSPECIFIED) for at, kind, to in roles
     }

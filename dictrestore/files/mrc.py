@@ -42,6 +42,7 @@ class _Original:
 
 
 def read(path: Path, limit: PixelLimit) -> Picture:
+    """Return the sections of an MRC file as pages."""
     if path.stat().st_size < HEADER_DTYPE.itemsize:
         raise EOFError("its header is cut short")
     # Permissive, since files from before 2000 have neither the mark "MAP " nor a byte order.
@@ -64,6 +65,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
+    """Write a picture as MRC, under the header that it came with if it has one."""
     series, first = arrays.one_series(picture), picture.pages[0]
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     order = list(range(len(shape))) if original else _order(series)
@@ -89,7 +91,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
 
 
 def losses(series: Series, page: Page) -> list[str]:
-    """What MRC cannot say of an array from another format."""
+    """Return what MRC cannot state of an array from another format."""
     shape, dtype = series.shape(page.pixels.shape), page.pixels.dtype
     others = [each for each, side in zip(series.axes, shape, strict=True) if side > 1]
     others = [each for each in others if each not in "ZYX"]
@@ -104,6 +106,7 @@ def losses(series: Series, page: Page) -> list[str]:
 
 
 def _checked_type(header: Any) -> np.dtype[Any]:
+    """Return the type of the stored voxels. Raises InputError for unsupported modes."""
     mode = int(header.mode)
     if mode not in _MODES.values():
         kind = f"{_OTHER_MODES[mode]} voxels" if mode in _OTHER_MODES else "these voxels"
@@ -126,13 +129,13 @@ def _stored_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
 
 
 def _cell_axes(header: Any) -> list[str]:
-    """The cell's axis along which columns, rows and sections each run."""
+    """Return the cell's axes along which columns, rows and sections run."""
     numbers = [int(header[name]) for name in ("mapc", "mapr", "maps")]
     return ["xyz"[each - 1] for each in numbers] if sorted(numbers) == [1, 2, 3] else [*"xyz"]
 
 
 def _voxel_size(header: Any, axis: str) -> float:
-    """0 if it is not stated."""
+    """Return the voxel size along a cell axis in ångströms, or 0 if it is not stated."""
     intervals = int(header["m" + axis])
     return float(f"{header.cella[axis] / intervals:.7g}") if intervals > 0 else 0.0
 
@@ -157,7 +160,7 @@ def _native(original: _Original) -> Native:
 
 
 def _is_placed_on_grid(header: Any) -> bool:
-    """Some programs read only the origin where one is given, so such a map must not gain one."""
+    """Return whether start indices place the map, so that it must not gain an origin."""
     is_skewed = header.cellb.item() not in (_RIGHT_ANGLES, (0, 0, 0))
     has_start = any(header[f"n{axis}start"] for axis in "xyz")
     return (has_start or is_skewed) and not any(header.origin.item())
@@ -182,7 +185,7 @@ def _new_header(series: Series, page: Page, sides: Sequence[int]) -> Any:
 
 
 def _renewed(header: Any, sides: Sequence[int]) -> Any:
-    """The header for finer voxels that fill the same space."""
+    """Return the header, changed in place, for voxels of `sides` that fill the same space."""
     on_grid, before = _is_placed_on_grid(header), utils.data_shape_from_header(header)
     axes = zip("xyz", _cell_axes(header), before[::-1], sides[::-1], strict=False)
     for name, axis, old, new in axes:
@@ -203,7 +206,7 @@ def _renewed(header: Any, sides: Sequence[int]) -> Any:
 
 
 def _statistics(summaries: Sequence[tuple[float, ...]]) -> tuple[float, ...]:
-    """The lowest, highest and mean value, and the deviation from that mean."""
+    """Return the minimum, maximum, mean and RMS deviation from each block's summary."""
     if not summaries:
         return 0, -1, -2, -1  # the standard's way to say that they are not known
     counts, lows, highs, means, variances = np.transpose(summaries)

@@ -39,6 +39,7 @@ class _Original:
 
 
 def read(path: Path, limit: PixelLimit) -> Picture:
+    """Return the slices of a NIfTI file as pages of physical values."""
     with path.open("rb") as stream:
         start = stream.read(Nifti2Header.sizeof_hdr)
         kind = Nifti2Header if start[4:7] in (b"n+2", b"ni2") else Nifti1Header
@@ -65,6 +66,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
+    """Write a picture as NIfTI, under the header that it came with if it has one."""
     series, first = arrays.one_series(picture), picture.pages[0]
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     colours = [series.axes.index("S")] if _has_colour_type(series, first) else []
@@ -104,7 +106,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
 
 
 def losses(series: Series, page: Page) -> list[str]:
-    """What NIfTI cannot say of an array from another format."""
+    """Return what NIfTI cannot state of an array from another format."""
     is_colour = page.colour in ("rgb", "cmyk") or page.alpha
     if len(_places(series, [])) > len(_AXES):
         raise InputError(f"NIfTI cannot hold the axes {series.axes}; write a .tif")
@@ -114,7 +116,7 @@ def losses(series: Series, page: Page) -> list[str]:
 
 
 def _checked_type(header: Any) -> tuple[np.dtype[Any], int]:
-    """The type of a stored sample, and the colours of a voxel if it has any."""
+    """Return the type of a stored sample, and the colours in a voxel or 0."""
     if header["magic"].item().startswith(b"ni"):
         raise InputError(
             "NIfTI in two files (.hdr and .img) is not supported; "
@@ -133,7 +135,7 @@ def _checked_type(header: Any) -> tuple[np.dtype[Any], int]:
 
 
 def _scaling(header: Any) -> tuple[float, float]:
-    """By the standard, there is none if the slope is zero, and none for colours."""
+    """Return the slope and intercept: (1, 0) if the slope is zero or the voxels are colours."""
     slope, intercept = float(header["scl_slope"]), float(header["scl_inter"])
     if not slope or not np.isfinite(slope) or header.get_data_dtype().names:
         return 1, 0
@@ -170,7 +172,7 @@ def _has_colour_type(series: Series, page: Page) -> bool:
 
 
 def _places(series: Series, colours: list[int]) -> list[int | None]:
-    """The array's axis for each of NIfTI's. One without a name takes the first that is free."""
+    """Return the array's axis for each of NIfTI's, or None. Unnamed axes take free ones."""
     places = [series.axes.index(each) if each in series.axes else None for each in "XYZTC"]
     for axis in reversed(range(len(series.axes))):
         if axis not in places and axis not in colours:
@@ -183,7 +185,7 @@ def _places(series: Series, colours: list[int]) -> list[int | None]:
 
 
 def _new_header(series: Series, page: Page, sides: list[int]) -> Any:
-    """It states no orientation, since the other formats have none to give."""
+    """Return a header with no orientation, since the other formats have none to give."""
     kind = Nifti2Header if max(sides) > _LONGEST_SIDE else Nifti1Header
     header: Any = kind(endianness="<")
     unit = series.unit if series.unit in ("", *_LENGTHS.values()) else "um"
@@ -195,7 +197,7 @@ def _new_header(series: Series, page: Page, sides: list[int]) -> Any:
 
 
 def _renewed(original: _Original, sides: list[int]) -> Any:
-    """The header for finer voxels that fill the same space."""
+    """Return a copy of the header for voxels of `sides` that fill the same space."""
     header, before = original.header.copy(), original.header.get_data_shape()
     if max(sides) > _LONGEST_SIDE and header.sizeof_hdr == Nifti1Header.sizeof_hdr:
         raise ValueError(f"NIfTI-1 holds no side over {_LONGEST_SIDE}")

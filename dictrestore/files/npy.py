@@ -18,6 +18,7 @@ _WHICH = f"give {option('axes', 'ZYX')} for a stack, or {option('axes', 'YXC')} 
 
 
 def read(path: Path, limit: PixelLimit, axes: str | None = None) -> Picture:
+    """Return an array as pages along `axes`, or without them as one (H, W) or (H, W, C) page."""
     with path.open("rb") as stream:
         shape, dtype = read_array_header(stream)
         if len(shape) < 2 or dtype.kind not in "buif":
@@ -40,6 +41,7 @@ def read(path: Path, limit: PixelLimit, axes: str | None = None) -> Picture:
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
+    """Write a picture's pages as one array in C order."""
     series, first = one_series(picture), picture.pages[0].pixels
     if len(picture.pages) == 1 and picture.format == "TIFF":  # channels last, even if planar
         series = _assumed(first.shape)
@@ -51,7 +53,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
 
 
 def _assumed(shape: tuple[int, ...]) -> Series:
-    """Unless its axes are given, an array is (H, W) or (H, W, C)."""
+    """Return the axes YX or YXC for an array whose axes were not given, or raise InputError."""
     if len(shape) > 3:
         raise InputError(
             f"it holds an array of shape {brief(shape)}, not an (H, W) or (H, W, C) image; "

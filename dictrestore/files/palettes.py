@@ -18,7 +18,7 @@ _RAMP_LENGTH, _MOST_BEND, _SMOOTH_SHARE = 256, 3, 0.9
 
 @dataclass(frozen=True)
 class Palette:
-    """One that is applied for restoring, and put back if the result has no new colour."""
+    """A palette that is applied for restoring, and put back if the result has no new colour."""
 
     colormap: Array  # (3, entries), as stored
     used: Array  # the entries that the picture shows, apart from its gaps
@@ -26,14 +26,14 @@ class Palette:
 
     @property
     def colours(self) -> Array:
-        """(entries, 3). Palettes are stored with 16 bits, but nearly all began with 8."""
+        """Return the (entries, 3) colours, in 8 bits if the stored 16 hold no more."""
         low, high = self.colormap & 255, self.colormap >> 8
         if not high.any():
             return low.T.astype(np.uint8)
         return high.T.astype(np.uint8) if ((low == 0) | (low == high)).all() else self.colormap.T
 
     def entries_of(self, pixels: Array, gaps: Mask | None) -> Array | None:
-        """The entry of each RGB pixel; None if one has none, or two in use share a colour."""
+        """Return each RGB pixel's index, or None if one has none or used entries are equal."""
         codes = _codes(self.colours)
         if pixels.dtype != self.colours.dtype or len(set(codes[self.used])) < len(self.used):
             return None
@@ -51,7 +51,7 @@ class Palette:
 
 
 def is_lookup_table(palette: Array, indices: Array) -> bool:
-    """Whether (N, 3) colours run smoothly, as those that tint counts or heights do.
+    """Return whether (N, 3) colours form a smooth ramp that only tints measured values.
 
     The colours that were chosen for a picture jump about, however they are sorted. A picture of
     two values is no measurement but a drawing, such as a mask, which means what it shows.
@@ -67,7 +67,7 @@ def is_lookup_table(palette: Array, indices: Array) -> bool:
 
 
 def expanded(indices: Array, palette: Array, metadata: Metadata) -> Page:
-    """The colours that the indices stand for: as one channel if all are grey."""
+    """Return a page of the colours that the indices stand for, with one channel if all are grey."""
     colours = np.zeros((_RAMP_LENGTH, 3), np.uint8)  # beyond the palette, viewers show black
     colours[: len(palette)] = palette
     if metadata.icc or np.ptp(colours, axis=1).any():  # a palette's profile is one for RGB
@@ -77,6 +77,6 @@ def expanded(indices: Array, palette: Array, metadata: Metadata) -> Page:
 
 
 def _codes(colours: Array) -> Array:
-    """One number for each colour."""
+    """Return one integer for each RGB colour."""
     red, green, blue = np.moveaxis(colours, -1, 0)
     return red.astype(np.int64) << 32 | green.astype(np.int64) << 16 | blue

@@ -25,7 +25,7 @@ Enlargement = float | Callable[[int, int], tuple[int, int]]
 
 @dataclass(frozen=True)
 class Native:
-    """What only the format that was read can write back."""
+    """Metadata that only the format that it was read from can write back."""
 
     format: str
     data: Any
@@ -35,6 +35,8 @@ class Native:
 
 @dataclass(frozen=True)
 class Metadata:
+    """What a file says of one page, beside its pixels."""
+
     icc: bytes | None = None
     exif: bytes | None = None  # a TIFF structure, without JPEG's "Exif" prefix
     xmp: bytes | None = None
@@ -44,13 +46,13 @@ class Metadata:
     stale_thumbnail: bool = False  # the one in the EXIF no longer shows this picture
 
     def own(self, format: str) -> Any:
-        """The native data, if it came from this format."""
+        """Return the native data if it came from this format, or else None."""
         return self.native.data if self.native and self.native.format == format else None
 
 
 @dataclass(frozen=True)
 class Page:
-    """Pixels (H, W) or (H, W, C) as they are displayed, with straight alpha last.
+    """One image: (H, W) or (H, W, C) pixels as they are displayed, with straight alpha last.
 
     In a large stack they may be `core.deferred`: on disk, and read at each use.
     """
@@ -68,7 +70,7 @@ class Page:
 
     @property
     def fits_one_bit(self) -> bool:
-        """Whether it was stored in one bit, and restoring has made no greys."""
+        """Return whether it was stored in one bit a pixel, and still holds no greys."""
         is_eligible = self.bilevel and self.pixels.dtype == np.uint8 and self.channels == 1
         return is_eligible and bool(np.isin(self.pixels, (0, 255)).all())
 
@@ -86,17 +88,17 @@ class Page:
 
     @property
     def colour_samples(self) -> Array:
-        """The pixels as (H, W, C), without alpha."""
+        """Return the pixels as (H, W, C), without alpha."""
         return self.pixels[..., :-1] if self.alpha else np.atleast_3d(self.pixels)
 
     @property
     def peak(self) -> float:
-        """The value of white, and of opaque."""
+        """Return the value of white, and of opaque."""
         dtype = self.pixels.dtype
         return self.white or (np.iinfo(dtype).max if dtype.kind in "iu" else 1.0)
 
     def with_pixels(self, pixels: Array, filled: Mask | None = None) -> "Page":
-        """The page once restored, at any size. `filled` marks the pixels that were inpainted."""
+        """Return the page with restored pixels of any size. `filled` marks those inpainted."""
         (height, width), (rows, columns) = self.pixels.shape[:2], pixels.shape[:2]
         zoom = (self.zoom[0] * rows / height, self.zoom[1] * columns / width)
         missing, metadata = self.missing, self.metadata
@@ -124,7 +126,7 @@ class Picture:
 
     @cached_property
     def pixels(self) -> Array:
-        """All pages as one array with `axes`. That of a stack is a copy, and so is read-only."""
+        """Return all pages as one array with `axes`. A stack's is a read-only copy."""
         if self.whole.axes in ("YX", "YXS", "YXC") and not self.whole.counts:
             return np.asarray(self.pages[0].pixels)
         array = self.whole.join([page.pixels for page in self.pages])
@@ -133,33 +135,33 @@ class Picture:
 
     @property
     def axes(self) -> str:
-        """One letter for each axis of `pixels`, such as "YXS" or "TZCYX"."""
+        """Return one letter for each axis of `pixels`, such as "YXS" or "TZCYX"."""
         return self.given_axes or self.whole.axes
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """That of `pixels`, without reading them."""
+        """Return the shape of `pixels`, without reading them."""
         return self.whole.shape(self.pages[0].pixels.shape)
 
     @property
     def spacing(self) -> dict[str, float]:
-        """The step along each axis that the file measures: in `unit`, or for T in seconds."""
+        """Return the step along each axis that the file states: in `unit`, or seconds for T."""
         zoom = dict(zip("YX", self.pages[0].zoom, strict=True))
         return {name: step / zoom.get(name, 1) for name, step in self.whole.spacing.items()}
 
     @property
     def unit(self) -> str:
-        """Of `spacing`, such as "um"; empty if the file names none."""
+        """Return the unit of `spacing`, such as "um", or "" if the file names none."""
         return self.whole.unit
 
     @property
     def metadata(self) -> Metadata:
-        """The first page's `icc`, `exif` and `xmp`, as bytes or None, and its `dpi`."""
+        """Return the first page's `icc`, `exif` and `xmp`, as bytes or None, and its `dpi`."""
         return self.pages[0].metadata
 
     @cached_property
     def whole(self) -> Series:
-        """All pages as one series. Several like series lie along a first axis Q."""
+        """Return all pages as one series. Several equal series lie along a first axis, Q."""
         (first, _), *others = self.arrays
         kinds = {(page.pixels.shape, page.pixels.dtype) for page in self.pages}
         if len(kinds) > 1 or any(each.counts != first.counts for each, _ in others):
@@ -170,7 +172,7 @@ class Picture:
 
     @property
     def arrays(self) -> list[tuple[Series, range]]:
-        """Each series with the numbers of its pages. Unless stated, like pages form one along Q."""
+        """Return each series with its page numbers. Unless stated, equal pages form one along Q."""
         series = self.series
         if sum(map(len, series)) != len(self.pages):
             series = tuple(_unnamed(list(run)) for _, run in groupby(self.pages, page_kind))
@@ -178,7 +180,7 @@ class Picture:
         return [(each, range(end - len(each), end)) for each, end in zip(series, ends, strict=True)]
 
     def with_pixels(self, pixels: Array | Sequence[Array]) -> "Picture":
-        """The same picture with other pixels: an array with its `axes`, or one for each page."""
+        """Return the picture with other pixels: an array with its `axes`, or one a page."""
         if isinstance(pixels, np.ndarray):
             lengths = zip(self.whole.axes, pixels.shape, self.shape, strict=False)
             is_alike = all(new == old or name in "YX" for name, new, old in lengths)
@@ -201,7 +203,7 @@ def _unnamed(pages: Sequence[Page]) -> Series:
 
 
 def array_picture(array: Array, axes: str, alpha: bool = False) -> Picture:
-    """An array with named axes as a picture, whose pages are views of it."""
+    """Return an array with named axes as a picture, whose pages are views of it."""
     series = series_of(array.shape, axes)
     return series_picture(series, series.split(array), alpha)
 
@@ -209,13 +211,14 @@ def array_picture(array: Array, axes: str, alpha: bool = False) -> Picture:
 def series_picture(
     series: Series, planes: Sequence[Array], alpha: bool = False, native: Native | None = None
 ) -> Picture:
+    """Return the planes of one series as a picture, with `native` metadata on every page."""
     metadata = Metadata(native=native)
     pages = [replace(named_page(p, series.channels, alpha), metadata=metadata) for p in planes]
     return Picture(pages, series=(series,))
 
 
 def unnamed_picture(array: Array) -> Picture:
-    """An (H, W) or (H, W, C) array of which nothing is known. Two or four channels end in alpha."""
+    """Return a bare (H, W) or (H, W, C) array as a picture. 2 or 4 channels end in alpha."""
     page = replace(plain_page(array), origin=Origin())
     doubt = (
         "its second channel is taken for alpha, and is not restored; if that is a measurement, "
@@ -225,7 +228,7 @@ def unnamed_picture(array: Array) -> Picture:
 
 
 def named_page(pixels: Array, channels: str, alpha: bool = False) -> Page:
-    """A page whose channels are known to be colours ("S"), or not to be."""
+    """Return a page whose channels are colours if `channels` is "S", and otherwise bands."""
     count = pixels.shape[2] if pixels.ndim == 3 else 1
     alpha = alpha and count > 1
     is_rgb = channels == "S" and count - alpha == 3
@@ -236,13 +239,14 @@ def named_page(pixels: Array, channels: str, alpha: bool = False) -> Page:
 def plain_page(
     pixels: Array, metadata: Metadata | None = None, white: int | None = None, lossy: bool = False
 ) -> Page:
-    """A page of 1 to 4 channels is grey or RGB, with or without alpha."""
+    """Return a page that is grey or RGB, with or without alpha, by its number of channels."""
     page = named_page(pixels, "S", alpha=pixels.shape[2:] in ((2,), (4,)))
     origin = replace(page.origin, lossy=lossy)
     return replace(page, white=white, metadata=metadata or Metadata(), origin=origin)
 
 
 def enlarged_size(height: int, width: int, scale: Enlargement) -> tuple[int, int]:
+    """Return the (height, width) after enlarging by a factor or by a function."""
     if callable(scale):
         return scale(height, width)
     return round(height * scale), round(width * scale)
@@ -256,10 +260,11 @@ class PixelLimit:
     scale: Enlargement = 1
 
     def check(self, height: int, width: int, channels: int = 1) -> None:
+        """Raise InputError if one page of this size is empty or over the limit."""
         self.check_all([(1, height, width, channels)])
 
     def check_all(self, stacks: Iterable[tuple[int, int, int, int]]) -> None:
-        """Each stack is (pages, height, width, channels)."""
+        """Raise InputError if stacks of (pages, height, width, channels) are too large."""
         before = after = 0
         for pages, height, width, channels in stacks:
             if min(height, width, channels) < 1:

@@ -1,4 +1,7 @@
-"""What the formats that go through Pillow share."""
+"""BMP and still GIF, whose pixels Pillow handles; and what other formats share in using Pillow.
+
+Plugins are called directly, since `Image.open` applies a process-wide pixel limit and not ours.
+"""
 
 import io
 import struct
@@ -24,11 +27,12 @@ _GIF_ASPECT = 12
 
 
 def palette_of(image: Image.Image) -> Array | None:
-    """(N, 3) colours, if the image's values are indices."""
+    """Return an image's (N, 3) palette, or None if its values are not indices."""
     return np.array(image.getpalette(), np.uint8).reshape(-1, 3) if image.mode == "P" else None
 
 
 def metadata_of(info: dict[Any, Any]) -> Metadata:
+    """Return the profile, EXIF, XMP and resolution in Pillow's `info`."""
     dpi = tuple(float(dots) for dots in info.get("dpi", (0, 0)))
     return Metadata(
         info.get("icc_profile") or None,
@@ -39,7 +43,7 @@ def metadata_of(info: dict[Any, Any]) -> Metadata:
 
 
 def encode(page: Page, extension: str, **options: Any) -> bytes:
-    """The page and its metadata as a file."""
+    """Return a page and its metadata as a file of the format with this extension."""
     import imageio.v3 as iio
 
     metadata = page.metadata
@@ -56,10 +60,10 @@ def encode(page: Page, extension: str, **options: Any) -> bytes:
 
 
 def decode_bmp(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a BMP file, with the profile that Pillow passes over."""
     space = content[_BMP_SPACE] if content[_BMP_HEADER] >= _BMP_WITH_COLOURS else b""
     lost = ["its link to an ICC profile"] * (space == _LINKED)
     lost += ["its primaries and gamma"] * (space == _CALIBRATED and any(content[_BMP_END_POINTS]))
-    # The plugin is called directly: `Image.open` applies a process-wide pixel limit, not ours.
     with BmpImagePlugin.BmpImageFile(io.BytesIO(content)) as image:
         limit.check(image.height, image.width)
         metadata, pixels = metadata_of(image.info), np.asarray(image)
@@ -84,6 +88,7 @@ def decode_bmp(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode_bmp(page: Page) -> bytes:
+    """Return a page as a BMP file."""
     image = Image.fromarray(page.pixels > 0 if page.fits_one_bit else page.pixels)
     if (table := page.metadata.own("BMP")) and page.channels == 1:
         image.putpalette(table)
@@ -93,6 +98,7 @@ def encode_bmp(page: Page) -> bytes:
 
 
 def decode_gif(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a GIF file. Refuses animations."""
     width, height = (int.from_bytes(content[at : at + 2], "little") for at in (6, 8))
     limit.check(height or 1, width or 1)
     with GifImagePlugin.GifImageFile(io.BytesIO(content)) as image:

@@ -1,4 +1,7 @@
-"""PNG. Pillow cuts 16-bit colour to 8, so libpng handles the pixels and we the chunks."""
+"""PNG. Pillow cuts 16-bit colour to 8, so libpng handles the pixels and we the other chunks.
+
+Each of those chunks is understood, copied, or named as lost.
+"""
 
 import struct
 import zlib
@@ -50,7 +53,7 @@ _SRGB_PRIMARIES = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 1
 
 @dataclass(frozen=True)
 class Kept:
-    """What only a PNG can take back."""
+    """The chunks and palette of a PNG, which only a PNG can take back."""
 
     chunks: Sequence[Chunk] = ()
     table: bytes | None = None  # a palette that tints the values of the page
@@ -59,7 +62,7 @@ class Kept:
 
 @dataclass
 class Findings:
-    """Gathers the chunks of one file."""
+    """A collector of one file's metadata chunks."""
 
     bits: int
     palette: bytes = b""
@@ -71,6 +74,7 @@ class Findings:
     _copied: list[Chunk] = field(default_factory=list)
 
     def add(self, kind: bytes, body: bytes, intact: bool) -> None:
+        """Take in one chunk, or name it in `lost` if it is damaged or cannot be kept."""
         try:
             if not intact or not kind.isalpha():
                 raise ValueError("bad checksum or name")
@@ -83,6 +87,7 @@ class Findings:
     def metadata(
         self, table: bytes | None = None, applied: palettes.Palette | None = None
     ) -> Metadata:
+        """Return the metadata that was gathered, with the palette to put back if any."""
         copied = self._copied
         usual = (_SRGB_GAMMA, _SRGB_PRIMARIES)
         names = [
@@ -140,7 +145,7 @@ class Findings:
             self._copied.append((kind, body))
 
     def _background(self, body: bytes) -> bytes:
-        """As three 16-bit levels, whatever the pixels become."""
+        """Return a bKGD chunk as three 16-bit values, which suit any later pixels."""
         if self.palette:
             return struct.pack(">3H", *(257 * each for each in self.palette[3 * body[0] :][:3]))
         levels = struct.unpack(">3H", body * 3 if len(body) == 2 else body)
@@ -148,6 +153,7 @@ class Findings:
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a PNG file, upright, with its metadata."""
     if content[12:16] == b"CgBI":
         raise InputError("Apple's CgBI variant of PNG is not supported; export it from Preview")
     if len(content) < _HEADER_END or content[12:16] != b"IHDR":
@@ -183,6 +189,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page) -> bytes:
+    """Return a page as a PNG file, with its palette and bit depth if they still fit."""
     page, table = _under_palette(page)
     if page.fits_one_bit and not table:
         page = replace(page, pixels=page.pixels >> 7, white=1)
@@ -223,7 +230,7 @@ def _decoded(header: bytes | memoryview, others: Sequence[tuple[bytes, memoryvie
 
 
 def _under_palette(page: Page) -> tuple[Page, bytes | None]:
-    """The page as indices into the palette that it came with, if it still can be; and that."""
+    """Return the page as indices into its own palette, and that; or the page and None."""
     kept = page.metadata.own("PNG") or Kept()
     if page.peak != 255 or page.alpha:
         return page, None
@@ -240,7 +247,7 @@ def _under_palette(page: Page) -> tuple[Page, bytes | None]:
 
 
 def _indexed(page: Page, colour_type: int) -> tuple[bytes, memoryview]:
-    """What goes before the metadata and after it, for the kinds that imagecodecs cannot write."""
+    """Return the bytes before and after the metadata, for the kinds imagecodecs cannot write."""
     (height, width), bits = page.pixels.shape, int(page.peak).bit_length()
     rows = np.zeros((height, 1 + -(-width * bits // 8)), np.uint8)  # each opens with "no filter"
     for place in range(per_byte := 8 // bits):
@@ -257,7 +264,7 @@ def _packed(chunk: Chunk) -> bytes:
 
 
 def _chunks(content: memoryview) -> Iterator[tuple[bytes, memoryview]]:
-    """Each chunk's kind, and all its bytes."""
+    """Yield each chunk's kind, and all of its bytes."""
     position, kind = len(_SIGNATURE), b""
     while kind != b"IEND":
         end = position + 12 + int.from_bytes(content[position : position + 4])
@@ -269,7 +276,7 @@ def _chunks(content: memoryview) -> Iterator[tuple[bytes, memoryview]]:
 
 
 def metadata_chunks(page: Page, table: bytes | None) -> Iterator[Chunk]:
-    """In an order that the standard allows: colours, then any palette, then the background."""
+    """Yield a page's metadata chunks, in an order that the standard allows."""
     metadata = page.metadata
     icc, copied = metadata.icc, (metadata.own("PNG") or Kept()).chunks
     if metadata.cicp:

@@ -17,6 +17,7 @@ _MAX_HEADER_BYTES = 1 << 16
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a PBM, PGM, PPM or PFM file, with its values unscaled."""
     if (header := _HEADER.match(content[:_MAX_HEADER_BYTES])) is None:
         raise InputError("damaged PNM header")
     kind, *fields = (field.decode() for field in header.groups() if field)
@@ -45,6 +46,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page) -> bytes:
+    """Return a page as a binary PBM, PGM, PPM or PFM file, whichever suits it."""
     pixels, rgb = page.pixels, page.colour == "rgb"
     size, comments = b"%d %d\n" % pixels.shape[1::-1], page.metadata.own("PNM") or b""
     if pixels.dtype.kind == "f":
@@ -57,7 +59,7 @@ def encode(page: Page) -> bytes:
 
 
 def _binary(body: bytes, stored: str, count: int) -> tuple[Array, bytes]:
-    """The values, and the bytes after them."""
+    """Return the first `count` values of type `stored`, and the bytes after them."""
     if len(body) < count * np.dtype(stored).itemsize:
         raise EOFError("it has too few pixels")
     values = np.frombuffer(body, stored, count)

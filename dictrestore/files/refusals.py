@@ -27,7 +27,7 @@ class Refusal:
 
     @property
     def message(self) -> str:
-        """The text of the error."""
+        """Return the text of the error."""
         fault = "it is a camera raw file" if self is CAMERA_RAW else f"{self.name} is not supported"
         return f"{fault}; {self.remedy}"
 

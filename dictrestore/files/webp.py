@@ -17,6 +17,7 @@ _KNOWN = (b"VP8 ", b"VP8L", b"VP8X", b"ALPH", b"ICCP", b"EXIF", b"XMP ")
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a WebP file, upright, with its metadata. Refuses animations."""
     if limit.pixels == MAX_PIXELS:
         replace(limit, pixels=MAX_WEBP_PIXELS, scale=1).check(*_size(content))
     limit.check(*_size(content))
@@ -31,12 +32,13 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page, quality: int | None) -> bytes:
+    """Return a page as a WebP file, lossless unless `quality` is given."""
     options = {"lossless": True} if quality is None else {"quality": quality}
     return pillow.encode(page, ".webp", exact=True, **options)
 
 
 def _size(content: bytes) -> tuple[int, int]:
-    """(height, width), from the first chunk."""
+    """Return the (height, width) in the file's first chunk."""
     kind, body = content[12:16], content[20:30]
     if kind == b"VP8X":
         return _little(body[7:10]) + 1, _little(body[4:7]) + 1

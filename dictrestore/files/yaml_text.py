@@ -21,7 +21,7 @@ _FastLoader: Any = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 class _Loader(_FastLoader):  # type: ignore[misc]
-    """YAML 1.2's scalars (1e-6 is a number, 010 is ten, no is text), and no repeated keys."""
+    """A loader with YAML 1.2's scalars (1e-6 is a number, no is text) and no repeated keys."""
 
     yaml_implicit_resolvers: ClassVar[dict[Any, Any]] = {}
 
@@ -49,6 +49,7 @@ _Loader.add_constructor(_TAG + "int", lambda _, node: int(node.value.replace("_"
 
 
 def parse_yaml(text: str) -> Any:
+    """Return the value of a YAML text. Raises UsageError if it is malformed or too large."""
     try:
         _check_size(text)
         return yaml.load(text, _Loader)
@@ -108,13 +109,13 @@ def _problem(event: yaml.Event, count: int, depth: int) -> str | None:
 
 
 def unquoted(value: Any) -> Any:
-    """A number for text that spells one, as programs that export settings write it."""
+    """Return the number that a text spells, as exported settings do; other values unchanged."""
     spells_number = isinstance(value, str) and re.fullmatch(_FLOAT, value, re.I | re.A)
     return parse_yaml(value) if spells_number else value
 
 
 def read_mapping(path: Path, newest_format: int) -> dict[str, Any]:
-    """The keys of a YAML file in UTF-8, 16 or 32, less its optional `format` version."""
+    """Return the mapping in a YAML file, less its `format` version, which is checked."""
     try:
         with path.open("rb") as stream:
             content = stream.read(limits.MAX_CONFIG_BYTES + 1)

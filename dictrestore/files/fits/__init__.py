@@ -31,6 +31,8 @@ _PRINTABLE = bytes(32 if byte < 32 else byte if byte < 127 else ord("?") for byt
 
 @dataclass(frozen=True)
 class Hdu:
+    """A header and data unit, and where it lies in the file."""
+
     start: int
     text: bytes  # the header as it is in the file
     header: fits.Header
@@ -49,7 +51,7 @@ class Hdu:
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Empty unless it is an image."""
+        """Return the shape of its image, or () if it holds none."""
         if not (self.is_compressed or self.header.get("XTENSION", "IMAGE").endswith("IMAGE")):
             return ()
         key = "ZNAXIS" if self.is_compressed else "NAXIS"
@@ -57,7 +59,7 @@ class Hdu:
         return shape if len(shape) >= 2 and min(shape) > 0 else ()
 
     def mended(self) -> tuple[fits.Header, list[str]]:
-        """The header as the standard wants it, and the keywords of the cards that this changed."""
+        """Return the header made to conform to the standard, and the keywords that this changed."""
         header = self.header.copy()
         for card in header.cards:
             card.verify("silentfix+ignore")
@@ -67,7 +69,7 @@ class Hdu:
         return header, [key for key in keys if key]
 
     def load(self, stream: BinaryIO, header: fits.Header) -> tuple[fits.Header, Array]:
-        """The image's own header, given the mended one, and the numbers that it stores."""
+        """Return the image's header, given the mended one, and its stored values, decompressed."""
         stream.seek(self.start + len(self.text))
         data = stream.read(header.data_size)
         if not self.is_compressed:
@@ -85,7 +87,7 @@ class Hdu:
 
 @dataclass(frozen=True)
 class _Unit:
-    """An HDU, held by its first page."""
+    """What is needed to write an HDU back. Its first page holds it."""
 
     header: str
     leading: tuple[int, ...]  # the axes before rows and columns
@@ -98,6 +100,7 @@ class _Unit:
 
 
 def read(path: Path, limit: PixelLimit) -> Picture:
+    """Return the planes of a FITS file's science images as pages of physical values."""
     with path.open("rb") as stream:
         units = list(walk(stream))
         images = [hdu for hdu in units if hdu.shape]
@@ -144,6 +147,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
+    """Write pages as FITS, under the headers that they came with if they have any."""
     pages = picture.pages
     if not pages[0].metadata.own("FITS"):
         pages = _as_planes(picture)
@@ -183,7 +187,7 @@ def _pages(unit: _Unit, stored: Array, channel: int, has_others: bool) -> list[P
 
 
 def _as_planes(picture: Picture) -> list[Page]:
-    """The pages of another format as one HDU, with channels as an axis of the cube."""
+    """Return the pages of another format as those of one HDU, with channels as an axis."""
     series, pages = rearranged(one_series(picture), picture.pages, "QTZCYXS")
     first = pages[0]
     leading = tuple(count for count in (*series.counts, first.channels) if count > 1)
@@ -197,7 +201,7 @@ def _as_planes(picture: Picture) -> list[Page]:
 
 
 def walk(stream: BinaryIO) -> Iterator[Hdu]:
-    """Each HDU. The last may lack its padding, or be followed by something that is no HDU."""
+    """Yield each HDU. The last may lack its padding, or be followed by other bytes."""
     size, start = stream.seek(0, io.SEEK_END), 0
     while stream.seek(start) < size:
         blocks = [stream.read(BLOCK)]
@@ -218,11 +222,12 @@ def walk(stream: BinaryIO) -> Iterator[Hdu]:
 
 
 def padded(data: bytes) -> bytes:
+    """Return data padded with zeros to whole FITS blocks."""
     return data + bytes(-len(data) % BLOCK)
 
 
 def packed(header: fits.Header, data: bytes) -> bytes:
-    """The header of an HDU with this padded data, with any checksums renewed."""
+    """Return the bytes of the header for this padded data, with any checksums renewed."""
     if "CHECKSUM" in header or "DATASUM" in header:
         kind = fits.PrimaryHDU if "SIMPLE" in header else fits.ImageHDU
         hdu = kind.fromstring(header.tostring().encode() + data, do_not_scale_image_data=True)

@@ -1,4 +1,4 @@
-"""Between the numbers that a FITS file stores and the physical values that they stand for."""
+"""The values of a FITS image: stored and physical, and the cards that sum them up."""
 
 import re
 from collections.abc import Callable
@@ -31,6 +31,8 @@ _OF_UNKNOWN_METHOD = re.compile(
 
 @dataclass(frozen=True)
 class Scaling:
+    """The cards BITPIX, BSCALE, BZERO and BLANK, by which stored values become physical."""
+
     bitpix: int
     scale: float
     zero: float
@@ -44,14 +46,14 @@ class Scaling:
 
     @property
     def dtype(self) -> np.dtype[np.generic]:
-        """Of the physical values."""
+        """Return the type of the physical values."""
         if (self.scale, self.zero) == (1, 0):
             return np.dtype(STORED[self.bitpix]).newbyteorder("=")
         by_offset = _BY_OFFSET.get((self.bitpix, int(self.zero))) if self.scale == 1 else None
         return np.dtype(by_offset if by_offset and self.zero == int(self.zero) else np.float64)
 
     def load(self, stored: Array) -> tuple[Array, float | None]:
-        """The physical values, and the one that marks no data. Among floats that is NaN."""
+        """Return the physical values and the no-data value, which among floats becomes NaN."""
         if self.dtype.kind != "f":
             nodata = None if self.blank is None else self.blank + int(self.zero)
             return _shifted(stored, self.dtype) if self.zero else stored.astype(self.dtype), nodata
@@ -64,7 +66,7 @@ class Scaling:
 
 
 def store(source: Scaling | None, physical: Array, nodata: float | None, header: Header) -> Array:
-    """The numbers to write, in the source's scaling if the type is unchanged. Updates `header`."""
+    """Return the values to write, scaled as `source` if the type is the same. Updates `header`."""
     scaling = source if source and physical.dtype == source.dtype else _plain(physical.dtype)
     stored_type, blank = np.dtype(STORED[scaling.bitpix]), scaling.blank
     if scaling is source and blank is None:
@@ -97,7 +99,7 @@ def _plain(dtype: np.dtype[np.generic]) -> Scaling:
 
 
 def _shifted(values: Array, dtype: np.dtype[np.generic]) -> Array:
-    """Adding half of a type's range flips its top bit."""
+    """Return integers offset by half of their type's range, which flips the top bit."""
     unsigned = values.astype(f"u{values.itemsize}")
     return (unsigned ^ unsigned.dtype.type(1 << (8 * values.itemsize - 1))).astype(dtype)
 
@@ -105,6 +107,7 @@ def _shifted(values: Array, dtype: np.dtype[np.generic]) -> Array:
 def _rounded(
     stored: Array, dtype: np.dtype[np.generic], blank: int | None
 ) -> tuple[Array, int | None]:
+    """Return values rounded and clipped to `dtype`, and the BLANK value that stands for NaN."""
     limits, absent = np.iinfo(dtype.name), np.isnan(stored)
     if blank is None and absent.any():
         blank = limits.min
@@ -117,10 +120,12 @@ def _rounded(
 
 
 def stale_statistics(header: Header) -> list[str]:
+    """Return the keywords of statistics that cannot be computed again."""
     return [key for key in header if key not in _RENEWED and _OF_UNKNOWN_METHOD.fullmatch(key)]
 
 
 def renew_statistics(header: Header, physical: Array, nodata: float | None) -> None:
+    """Update the header's statistics for new pixels, and remove those of unknown method."""
     for key in stale_statistics(header):
         header.remove(key, ignore_missing=True, remove_all=True)
     if stated := [key for key in _RENEWED if key in header]:

@@ -33,13 +33,13 @@ _COMPANIONS = re.compile(
 
 
 def unscalable(header: Header) -> list[str]:
-    """The keywords that `enlarge` leaves out, each once."""
+    """Return the keywords that `enlarge` removes, since they count in the old pixels."""
     found = (key.partition(".")[0] for key in header if _IN_OLD_PIXELS.fullmatch(key))
     return list(dict.fromkeys(found))
 
 
 def inherit(header: Header, primary: Header) -> None:
-    """Copy in the position that an extension takes from the primary header."""
+    """Copy into an extension's header the coordinate cards that it takes from the primary."""
     for card in primary.cards:
         patterns, key = (_MATRIX, _SIP, _IRAF, _COMPANIONS), card.keyword
         is_wanted = key in _PIXEL_SIZES or any(each.fullmatch(key) for each in patterns)
@@ -48,7 +48,7 @@ def inherit(header: Header, primary: Header) -> None:
 
 
 def enlarge(header: Header, zoom: Zoom) -> None:
-    """Pixel 1 spans 0.5 to 1.5, so position p becomes (p - 0.5) * factor + 0.5."""
+    """Update a header in place, so that position p becomes (p - 0.5) * factor + 0.5."""
     factors = {1: zoom[1], 2: zoom[0]}
     for place in reversed(range(len(header))):
         if _IN_OLD_PIXELS.fullmatch(header.cards[place].keyword):
@@ -61,7 +61,7 @@ def enlarge(header: Header, zoom: Zoom) -> None:
 
 
 def _defaults(header: Header) -> Iterator[tuple[str, float]]:
-    """The cards that a header may leave unsaid, but whose values will no longer be the default."""
+    """Yield the omitted cards whose values will no longer be the default once enlarged."""
     matrices = {(found[1], found[6]) for key in header if (found := _MATRIX.fullmatch(key))}
     stated = {found.groups() for key in header if (found := _AXIS.fullmatch(key))}
     for system in sorted({each[-1] for each in matrices | stated}):
@@ -74,6 +74,8 @@ def _defaults(header: Header) -> Iterator[tuple[str, float]]:
 
 
 def _change(key: str, factors: Mapping[int, float]) -> Callable[[float], float] | None:
+    """Return the function that updates a card's value, or None if enlarging leaves it."""
+
     def times(factor: float) -> Callable[[float], float]:
         return lambda value: value * factor
 

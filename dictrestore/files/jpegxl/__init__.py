@@ -1,4 +1,8 @@
-"""JPEG XL. libjxl handles the codestream, and we its colours and the boxes for EXIF and XMP."""
+"""JPEG XL. libjxl handles the codestream, and we its colours and the boxes for EXIF and XMP.
+
+The `_libjxl` functions call the library within imagecodecs for what imagecodecs does not offer.
+They raise NotImplementedError where it is linked in with its names hidden.
+"""
 
 import ctypes
 from collections.abc import Callable, Iterable, Iterator
@@ -30,6 +34,7 @@ _ORIGINAL = 0  # the profile that the file holds or describes
 
 
 def decode(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in a JPEG XL file, upright, with its metadata."""
     found = [(b"jxlc", content)] if content.startswith(b"\xff") else list(boxes.unpack(content))
     header = read_header(_codestream(found))
     limit.check(header.height, header.width)
@@ -57,6 +62,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
 
 
 def encode(page: Page, quality: int | None) -> bytes:
+    """Return a page as a JPEG XL file, lossless unless `quality` is below 100."""
     metadata, lossless = page.metadata, quality in (None, 100)
     bits, is_deep = page.white.bit_length() if page.white else None, page.pixels.itemsize > 1
     is_widened = is_deep and not lossless  # light needs all 16 bits, or the shadows band
@@ -97,7 +103,7 @@ def _unpacked(box: Box) -> Box:
 
 
 def _from_light(content: bytes, header: Header) -> tuple[Array, bytes | None]:
-    """The pixels of a lossy file with a profile, which libjxl hands back as linear sRGB.
+    """Return the pixels and profile of a lossy file, which libjxl decodes to linear sRGB.
 
     They become sRGB, as djxl makes them, unless they need the profile's own wider space.
     """
@@ -124,7 +130,7 @@ def _from_light(content: bytes, header: Header) -> tuple[Array, bytes | None]:
 
 
 def _as_the_encoder_assumes(page: Page) -> Array:
-    """Lossy coding stores light, and imagecodecs takes 8 bits for sRGB and the rest for linear."""
+    """Return pixels as imagecodecs takes them for lossy coding: 8-bit sRGB, or linear."""
     is_linear, dtype = colours.is_linear_srgb(page.metadata.cicp), page.pixels.dtype
     curve: Callable[[Array], Array] = np.positive
     if is_linear == (dtype == np.uint8):
@@ -155,7 +161,7 @@ class _PixelFormat(ctypes.Structure):
 
 
 def _libjxl_profile(content: bytes) -> bytes:
-    """The file's ICC profile, or one that libjxl makes from its description of its colours."""
+    """Return the file's ICC profile, or one that libjxl makes from its colour description."""
     with _decoder(content, _COLOURS_READ) as call:
         call("ProcessInput", expect=_COLOURS_READ)
         call("GetICCProfileSize", _ORIGINAL, ctypes.byref(size := c_size_t()))
@@ -165,7 +171,7 @@ def _libjxl_profile(content: bytes) -> bytes:
 
 
 def _libjxl_floats(content: bytes, height: int, width: int, channels: int) -> Array:
-    """The pixels, unrounded and unclipped."""
+    """Return the pixels as (H, W, C) floats, neither rounded nor clipped."""
     pixels = np.empty((height, width, channels), np.float32)
     place, size = ctypes.c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes)
     with _decoder(content, _PICTURE_READ) as call:

@@ -1,4 +1,7 @@
-"""Read the header of a JPEG XL codestream, which imagecodecs does not show."""
+"""Read and rewrite the header of a JPEG XL codestream.
+
+imagecodecs does not show the header, and labels what it writes as sRGB or linear as it likes.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -42,6 +45,8 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 @dataclass
 class Header:
+    """What a codestream says of its size, depth, channels and colours."""
+
     height: int
     width: int
     bits: int = 8
@@ -58,6 +63,7 @@ class Header:
 
 
 def read_header(codestream: bytes) -> Header:
+    """Return a codestream's header. Raises InputError for kinds that are not supported."""
     bits = Bits(codestream, "little")
     if bits.take(16) != 0x0AFF:
         raise ValueError("no codestream")
@@ -129,7 +135,7 @@ def _depth(bits: Bits) -> tuple[int, bool]:
 
 
 def _alpha(bits: Bits, header: Header) -> None:
-    """The only extra channel that is understood is one of straight alpha."""
+    """Read the description of an extra channel, refusing any but one of straight alpha."""
     if not bits.take():
         if kind := _number(bits, ENUM):
             raise _refusal(_CHANNELS.get(kind, "extra channels"))
@@ -171,7 +177,7 @@ def _named_points(bits: Bits, count: int) -> int:
 def labelled(
     codestream: bytes, cicp: tuple[int, int] | None, icc: bytes | None, depth: int | None
 ) -> bytes:
-    """A codestream from imagecodecs, with a header that states these colours, or else sRGB.
+    """Return a codestream from imagecodecs with a header that states these colours, or else sRGB.
 
     `depth` is the bits to hand a lossy picture back with, if not those it was encoded from.
     """
@@ -224,7 +230,7 @@ def _joined(fields: Iterable[Field]) -> bytes:
 
 
 def _profile_fields(icc: bytes) -> Iterator[Field]:
-    """A profile in the plainest form that the standard allows: every byte takes eight bits."""
+    """Yield an ICC profile in the standard's plainest coding, eight bits for each byte."""
     start, rest = icc[:_PROFILE_HEADER], icc[_PROFILE_HEADER:]
     commands = b"\0\1" + _varint(len(rest))  # no tags are singled out; the rest is inserted
     changes = bytes((a - b) % 256 for a, b in zip(start, _expected_start(icc), strict=True))
@@ -240,7 +246,7 @@ def _profile_fields(icc: bytes) -> Iterator[Field]:
 
 
 def _expected_start(icc: bytes) -> bytes:
-    """What the decoder predicts a profile's header to be, partly from its earlier bytes."""
+    """Return the profile header that the decoder predicts, partly from its earlier bytes."""
     expected = bytearray(_PROFILE_HEADER)
     known = {0: len(icc).to_bytes(4), 8: b"\4", 12: b"mntrRGB XYZ ", 36: b"acsp", 80: icc[4:8]}
     known[70] = b"\xf6\xd6\0\1\0\0\0\0\xd3\x2d"  # D50

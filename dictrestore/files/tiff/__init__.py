@@ -1,6 +1,8 @@
-"""TIFF. Each directory that is read is written again, in order, with its own tags.
+"""TIFF. Start at `reader` and `writer`.
 
-So the descriptions of ImageJ, OME and tifffile stay true, and need only follow a change of size.
+Each directory that is read is written again, in order, with its own tags. So the descriptions of
+ImageJ, OME and tifffile stay true, and need only follow a change of size. `inventory` lists the
+directories, `segments` and `samples` decode one, `series` finds the axes, and `tags` the rest.
 """
 
 from dictrestore.files.tiff.reader import read

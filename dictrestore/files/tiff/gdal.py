@@ -1,4 +1,4 @@
-"""GDAL's additions to TIFF: its metadata, and each of the ways in which it marks gaps."""
+"""Maps: GeoTIFF's georeferencing, GDAL's metadata, and each way in which GDAL marks no data."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,6 +37,7 @@ class Sidecars:
 
 
 def read_sidecars(path: Path, height: int, width: int) -> Sidecars:
+    """Return what the .aux.xml and .msk files beside a TIFF of this size say of its gaps."""
     found = Sidecars()
     for ending in (".AUX.XML", ".MSK", ".aux.xml", ".msk"):
         if (beside := Path(f"{path}{ending}")).is_file():
@@ -63,6 +64,7 @@ def _with_sidecar(found: Sidecars, path: Path, size: tuple[int, int]) -> Sidecar
 
 
 def gaps_of_mask(page: tifffile.TiffPage) -> Mask:
+    """Return the (H, W) pixels that a mask page marks as having no data."""
     gaps = np.moveaxis(segments.decoded(page)[:, 0], -1, 0) == 0
     if (gaps != gaps[0, 0]).any():
         raise _unlike("mask")
@@ -70,6 +72,7 @@ def gaps_of_mask(page: tifffile.TiffPage) -> Mask:
 
 
 def nodata_value(own: float | None, beside: Sidecars, bands: int) -> float | None:
+    """Return the no-data value from the tag or a sidecar. Raises InputError if bands differ."""
     values = [own if each is None else each for each in (*beside.nodata, *[own] * bands)[:bands]]
     if len(set(map(repr, values))) > 1:  # as text, NaN equals itself
         raise _unlike("no-data value")
@@ -77,6 +80,7 @@ def nodata_value(own: float | None, beside: Sidecars, bands: int) -> float | Non
 
 
 def nodata_tag(value: float, order: ifd.ByteOrder) -> Tag:
+    """Return GDAL's tag for a no-data value."""
     is_whole = float(value).is_integer() and abs(value) < 2**64
     return Tag(NODATA, ifd.TEXT, f"{int(value) if is_whole else float(value)}\0".encode(), order)
 
@@ -87,7 +91,7 @@ def _unlike(what: str) -> InputError:
 
 
 def gap_colour(tags: Sequence[Tag]) -> tuple[float, ...]:
-    """NODATA_VALUES: a pixel is a gap where each band has its own one of these."""
+    """Return NODATA_VALUES, the value of each band in a pixel without data; () if not stated."""
     tag = ifd.find(tags, METADATA)
     found = tag and _item(GAP_COLOUR).search(tag.value)
     try:
@@ -97,7 +101,7 @@ def gap_colour(tags: Sequence[Tag]) -> tuple[float, ...]:
 
 
 def pixels_of_colour(samples: Array, colour: Sequence[float]) -> Mask | None:
-    """Which of (H, W, C) have it; None if none can."""
+    """Return which (H, W, C) pixels have this colour, or None if their type cannot."""
     values = [marker(each, samples.dtype) for each in colour]
     if len(values) != samples.shape[2] or None in values:
         return None
@@ -105,7 +109,7 @@ def pixels_of_colour(samples: Array, colour: Sequence[float]) -> Mask | None:
 
 
 def with_gap_colour(samples: Array, colour: Sequence[float], gaps: Mask) -> Array:
-    """(H, W, C) in which restored pixels that have landed on the colour are moved by one step."""
+    """Return (H, W, C) samples with valid pixels of the no-data colour moved by one step."""
     landed = pixels_of_colour(samples, colour)
     if landed is not None:
         samples = samples.copy()
@@ -114,7 +118,7 @@ def with_gap_colour(samples: Array, colour: Sequence[float], gaps: Mask) -> Arra
 
 
 def own_items(tags: Sequence[Tag]) -> list[str]:
-    """The metadata as text, less each band's scale, offset and the like, which have a `role`."""
+    """Return GDAL's metadata items as text, less those with a `role`, such as a band's scale."""
     tag = ifd.find(tags, METADATA)
     items = (match[0] for match in _item(b"name=").finditer(tag.value if tag else b""))
     texts = (each.decode("latin-1") for each in items if b" role=" not in each)
@@ -122,6 +126,7 @@ def own_items(tags: Sequence[Tag]) -> list[str]:
 
 
 def without_items(tag: Tag, *attributes: bytes) -> Tag:
+    """Return GDAL's metadata tag less the items with these attributes; others unchanged."""
     if tag.code != METADATA:
         return tag
     text = _item(b"|".join(attributes)).sub(b"", tag.value)
@@ -133,7 +138,7 @@ def _item(attribute: bytes) -> re.Pattern[bytes]:
 
 
 def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
-    """The tags for finer pixels, in which raster position p has become factor * p + shift."""
+    """Yield the tags for pixels finer by `zoom`, with each point at its old place on Earth."""
     factor = np.array(zoom[::-1])
     between_centres = (factor - 1) / 2
     shift = between_centres if _counts_from_centre(tags) else np.zeros(2)

@@ -24,11 +24,13 @@ _ARROW, _SUBPIXEL, _POINTS_START = 2, 128, 64
 
 
 def is_description(tag: Tag) -> bool:
+    """Return whether a tag is a description in ImageJ's form."""
     is_text = (tag.code, tag.type) == (_DESCRIPTION, ifd.TEXT)
     return is_text and tag.value.startswith((b"ImageJ=", b"SCIFIO="))
 
 
 def page_counts(tags: Sequence[Tag], pages: int) -> dict[str, int]:
+    """Return the number of pages along each axis, slowest first; along Q if they do not fit."""
     order = fields(tags).get("order", "").upper()
     order = order if sorted(order) == [*"CTZ"] else "CZT"
     counts = {axis: stated_count(tags, AXES[axis]) for axis in reversed(order)}
@@ -38,30 +40,32 @@ def page_counts(tags: Sequence[Tag], pages: int) -> dict[str, int]:
 
 
 def stated_count(tags: Sequence[Tag], name: str) -> int:
+    """Return the count in the description's field `name`, or 1 if there is none."""
     found = re.match("[0-9]+", fields(tags).get(name, ""))
     return max(int(found[0]), 1) if found else 1
 
 
 def fields(tags: Sequence[Tag]) -> dict[str, str]:
-    """The description's keys and values."""
+    """Return the keys and values of ImageJ's description; none if the tags hold no such thing."""
     text = next((tag.text for tag in tags if is_description(tag)), b"").decode("latin-1")
     text = re.sub(r"\\u([0-9a-fA-F]{4})", lambda match: chr(int(match[1], 16)), text)
     return dict(re.findall(r"(?m)^(\w+)=(.*)$", text))
 
 
 def info(tags: Sequence[Tag]) -> list[str]:
-    """The free text, in which Bio-Formats leaves an instrument's own settings."""
+    """Return ImageJ's free texts, in which Bio-Formats leaves an instrument's own settings."""
     encoding = "utf-16-le" if tags and tags[0].order == "<" else "utf-16-be"
     return [body.decode(encoding, "replace") for kind, body in _items(tags) if kind == b"info"]
 
 
 def description(fields: Mapping[str, Any], order: ifd.ByteOrder) -> Tag:
+    """Return a tag that holds these fields as ImageJ's description."""
     lines = "".join(f"{key}={value}\n" for key, value in {"ImageJ": "1.11a", **fields}.items())
     return Tag(_DESCRIPTION, ifd.TEXT, _escaped(lines) + b"\0", order)
 
 
 def in_ascii(tag: Tag) -> Tag:
-    """ImageJ reads one byte for each letter, and spells a micro sign as an escape."""
+    """Return the description with letters beyond ASCII escaped, as ImageJ reads them."""
     try:
         text = tag.value.decode()
     except UnicodeDecodeError:
@@ -70,12 +74,14 @@ def in_ascii(tag: Tag) -> Tag:
 
 
 def enlargement_warnings(tags: Sequence[Tag]) -> list[str]:
+    """Return a warning if some regions of interest cannot be enlarged."""
     regions = [body for kind, body in _items(tags) if kind in _REGIONS]
     count = sum(_enlarged_region(body, (2, 2)) is None for body in regions)
     return [f"left out, as they cannot be enlarged: {count} of its ImageJ ROIs"] * bool(count)
 
 
 def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
+    """Yield the tags with ImageJ's origin and regions of interest scaled by `zoom`."""
     items = [
         (kind, _enlarged_region(body, zoom) if kind in _REGIONS else body)
         for kind, body in _items(tags)
@@ -102,7 +108,7 @@ def _escaped(text: str) -> bytes:
 
 
 def _items(tags: Sequence[Tag]) -> list[tuple[bytes, bytes]]:
-    """(kind, bytes) for each item of the block; none if it cannot be understood."""
+    """Return the kind and bytes of each item in ImageJ's block; none if it is not understood."""
     lengths, block = ifd.find(tags, _LENGTHS), ifd.find(tags, _BLOCK)
     if lengths and block and lengths.type == ifd.LONG:
         with suppress(struct.error, ValueError):
@@ -127,7 +133,7 @@ def _parts(items: Sequence[tuple[bytes, bytes]], order: ifd.ByteOrder) -> list[b
 
 
 def _enlarged_region(region: bytes, zoom: Zoom) -> bytes | None:
-    """None for text, images, composite shapes and the like, and beyond 16-bit coordinates."""
+    """Return an ROI scaled by `zoom`, or None for text, images, composites or overflow."""
     if len(region) < _POINTS_START or not region.startswith(b"Iout"):
         return None
     kind, top, left, bottom, right, count = struct.unpack_from(">Bx4hH", region, 6)

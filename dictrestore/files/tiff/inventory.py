@@ -47,13 +47,13 @@ class Entry:
 
     @property
     def bands(self) -> int:
-        """The pictures that its samples make: one, or as many as a spectral cube has bands."""
+        """Return the number of pages that its samples become: 1, or a spectral cube's bands."""
         samples = self.page.samplesperpixel
         return samples if (self.is_split or samples > MAX_CHANNELS) and not self.is_folded else 1
 
     @property
     def extent(self) -> tuple[int, int, int, int]:
-        """Pictures, height, width and channels."""
+        """Return its number of pages, and their height, width and channels."""
         if self.note and self.note.folded:
             return self.note.pictures, *self.note.size, 1
         _, depth, height, width, _ = self.page.shaped
@@ -61,7 +61,7 @@ class Entry:
         return self.repeats * depth * self.bands, height, width, channels
 
     def blocks(self) -> Iterator[Array]:
-        """The samples of each plane in turn, as (H, W, C)."""
+        """Yield the samples of each plane in turn, as (H, W, C)."""
         if self.note and self.note.folded:
             whole = np.empty((self.repeats + len(self.rest), *self.page.shaped), self.page.dtype)
             for index, array in enumerate(self._arrays()):
@@ -86,12 +86,15 @@ class Entry:
 
 @dataclass
 class Inventory:
+    """A file's pictures, the length of its chain of directories, and the names of the rest."""
+
     entries: list[Entry]
     directories: int
     lost: list[str]
 
 
 def take_inventory(file: tifffile.TiffFile, reader: DirectoryReader) -> Inventory:
+    """Return a TIFF's pictures without decoding them. Refuses raw and truncated files."""
     chain = [_whole_page(each) for each in file.pages]
     if not chain:
         raise InputError("damaged or truncated TIFF file: it has no page")
@@ -169,7 +172,7 @@ def _names(unused: list[TiffPage]) -> Iterator[str]:
 def _check_complete(
     file: tifffile.TiffFile, reader: DirectoryReader, chain: list[TiffPage], entries: list[Entry]
 ) -> None:
-    """tifffile reads what it can of a cut file, which would lose pages in silence."""
+    """Raise InputError if the file is cut short, which tifffile would pass over."""
     size = file.filehandle.size
     last = reader.directory(chain[-1].offset, (), tags.REBUILT)
     pages = [each for entry in entries for each in (entry.page, entry.mask) if each is not None]
@@ -182,7 +185,7 @@ def _check_complete(
 
 
 def _with_notes(entries: list[Entry], lost: list[str]) -> Iterator[Entry]:
-    """Attach each of tifffile's notes to the first page that it describes."""
+    """Yield the entries, with each of tifffile's notes on the first that it describes."""
     remaining = iter(enumerate(entries))
     for position, entry in remaining:
         page, text = entry.page, entry.page.shaped_description
@@ -210,7 +213,7 @@ def _with_notes(entries: list[Entry], lost: list[str]) -> Iterator[Entry]:
 def _take_offsets(
     file: tifffile.TiffFile, pages: list[TiffPage], entries: list[Entry]
 ) -> Iterator[str]:
-    """Take out, and name, the unknown tags that lead to other parts of the file."""
+    """Remove the unknown tags that hold offsets into the file, and yield their names."""
 
     def is_suspect(tag: Tag) -> bool:
         is_number = tag.type in (ifd.LONG, ifd.LONG8) and tag.children is None
@@ -235,6 +238,7 @@ def _take_offsets(
 
 
 def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
+    """Set `repeats` where ImageJ or MetaMorph put a whole stack behind one directory."""
     first = entries[0]
     planes = (file.stk_metadata or {}).get("NumberPlanes", 1) if first.page.is_stk else 1
     if planes > len(entries):
@@ -267,7 +271,7 @@ class _FileMap:
         self._blocks = {tag.position for tag in blocks if len(tag.value) >= _PADDING}
 
     def is_offset(self, tag: Tag) -> bool:
-        """Whether all of its numbers lead to bytes that nothing else leads to."""
+        """Return whether all of a tag's numbers point to bytes that nothing else accounts for."""
         return any(tag.numbers) and all(self._is_unclaimed(each) for each in tag.numbers if each)
 
     def _is_unclaimed(self, position: int) -> bool:

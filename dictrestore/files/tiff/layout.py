@@ -1,4 +1,4 @@
-"""tifffile's note of the array that a run of pages forms."""
+"""How a TIFF page was stored, and tifffile's note of the array that a run of pages forms."""
 
 import json
 import math
@@ -27,6 +27,8 @@ _PHOTOMETRICS = {"rgb": (PHOTOMETRIC.RGB, 3), "cmyk": (PHOTOMETRIC.SEPARATED, 4)
 
 @dataclass(frozen=True)
 class ShapeNote:
+    """tifffile's JSON description of an array, and how that array lies in the pages."""
+
     fields: Mapping[str, Any]
     shape: tuple[int, ...]
     plane: tuple[int, int]  # the axes that are the picture's rows and columns
@@ -44,7 +46,7 @@ class ShapeNote:
 
     @property
     def other_fields(self) -> list[str]:
-        """As JSON, those that an enlargement may make untrue. ImageJ's are along Z and T."""
+        """Return as JSON the fields that enlarging may make untrue."""
         known = ("shape", "axes", "unit", "spacing", "finterval")
         return [
             json.dumps({key: value})
@@ -58,6 +60,7 @@ class ShapeNote:
         return shape
 
     def text(self, height: int, width: int, channels: int) -> bytes:
+        """Return the note to write for pages of this size."""
         fields = {**self.fields, "shape": self.resized(height, width)}
         if channels != self.samples:  # a palette has become RGB
             fields["shape"].append(channels)
@@ -66,7 +69,7 @@ class ShapeNote:
 
 
 def parse_note(text: str, page: tifffile.TiffPage) -> ShapeNote | None:
-    """None if the note does not fit the page, as after another program has cropped it."""
+    """Return the note in `text`, or None if it does not fit the page, as after cropping."""
     try:
         fields = tifffile.tifffile.shaped_description_metadata(text)
         shape = tuple(fields["shape"])
@@ -110,6 +113,8 @@ def parse_note(text: str, page: tifffile.TiffPage) -> ShapeNote | None:
 
 @dataclass(frozen=True)
 class Layout:
+    """What a TIFF directory held that `Page` does not, kept for writing it back."""
+
     photometric: PHOTOMETRIC
     extrasamples: tuple[EXTRASAMPLE, ...]
     planar: bool = False
@@ -141,7 +146,7 @@ class Layout:
 
 
 def layout_of(page: Page) -> Layout:
-    """The layout that the page was read with, or the plainest that holds it."""
+    """Return the layout that a page was read with, or else the plainest that holds it."""
     if own := page.metadata.own("TIFF"):
         return own
     photometric, count = _PHOTOMETRICS.get(page.colour, (PHOTOMETRIC.MINISBLACK, 1))

@@ -27,7 +27,7 @@ _ACROSS, _DOWN = ("X", "X1", "X2", "Width", "RadiusX"), ("Y", "Y1", "Y2", "Heigh
 def self_contained(
     text: bytes, path: Path, positions: Mapping[int, int], directories: int
 ) -> tuple[str | None, list[str]]:
-    """The XML for this file's planes alone, and notes.
+    """Return the XML cut down to this file's planes, or None if it is damaged; and notes.
 
     `positions` gives, for each of the file's `directories` that is kept, its index in the output.
     """
@@ -61,7 +61,7 @@ def self_contained(
 
 
 def channels(xml: str) -> dict[int, tuple[int, int]]:
-    """The image and the channel of each page, from what `self_contained` returned."""
+    """Return the image and channel of each page, from the XML of `self_contained`."""
     return {
         int(block.attrib["IFD"]): (index, int(block.attrib["FirstC"]))
         for index, image in enumerate(ElementTree.fromstring(xml).iterfind("{*}Image"))
@@ -70,7 +70,7 @@ def channels(xml: str) -> dict[int, tuple[int, int]]:
 
 
 def arrays(xml: str) -> Iterator[tuple[int, dict[str, int], dict[str, tuple[object, object]]]]:
-    """For each image whose planes lie in order: its first page, its counts and its spacing."""
+    """Yield the first page, axis lengths and spacing of each image whose planes lie in order."""
     for pixels in ElementTree.fromstring(xml).iterfind("{*}Image/{*}Pixels"):
         blocks = sorted(pixels.iterfind("{*}TiffData"), key=lambda each: int(each.attrib["IFD"]))
         start, end = (int(each.attrib["IFD"]) for each in (blocks[0], blocks[-1]))
@@ -83,7 +83,7 @@ def arrays(xml: str) -> Iterator[tuple[int, dict[str, int], dict[str, tuple[obje
 
 
 def spacing(fields: Mapping[str, str]) -> dict[str, tuple[object, object]]:
-    """The number and the unit for each axis, from the attributes of `Pixels`."""
+    """Return the step and its unit for each axis, from the attributes of `Pixels`."""
     names = {**{axis: ("PhysicalSize" + axis, "µm") for axis in "XYZ"}, "T": ("TimeIncrement", "s")}
     return {
         axis: (fields.get(name), fields.get(name + "Unit", unit))
@@ -92,12 +92,13 @@ def spacing(fields: Mapping[str, str]) -> dict[str, tuple[object, object]]:
 
 
 def annotations(xml: str) -> str:
-    """The free text, in which Bio-Formats leaves an instrument's own settings."""
+    """Return the free text, in which Bio-Formats leaves an instrument's own settings."""
     found = ElementTree.fromstring(xml).iterfind("{*}StructuredAnnotations//*")
     return " ".join(f"{each.get('K', '')} {each.text or ''}" for each in found)
 
 
 def enlargement_warnings(xml: str) -> list[str]:
+    """Return a warning if some regions of interest cannot be enlarged."""
     fixed = _fixed_regions(ElementTree.fromstring(xml))
     return [f"left out, as they cannot be enlarged: {len(fixed)} of its OME ROIs"] * bool(fixed)
 
@@ -105,7 +106,7 @@ def enlargement_warnings(xml: str) -> list[str]:
 def description(
     xml: str, pages: Sequence[Page], directories: Sequence[int], one_bit: bool
 ) -> bytes:
-    """The XML for restored `pages`, which are written at those indices of `directories`."""
+    """Return the XML for restored `pages`, which are written at the indices `directories`."""
     root = ElementTree.fromstring(xml)
     zooms: dict[str | None, Zoom] = {}
     for image in root.iterfind("{*}Image"):
@@ -145,7 +146,7 @@ def _companion(path: Path) -> bytes:
 
 
 def _serialised(root: Element) -> bytes:
-    """Readers look for the text "OME>", so OME's namespace must have no prefix."""
+    """Return the XML with no prefix for OME's namespace, since readers look for "OME>"."""
 
     def unprefix(element: Element, inherited: str) -> None:
         namespace, _, element.tag = element.tag.removeprefix("{").rpartition("}")
@@ -159,7 +160,7 @@ def _serialised(root: Element) -> bytes:
 
 
 def _sizes(pixels: Element) -> list[int]:
-    """The planes along each axis. The channels of RGB share one."""
+    """Return the number of planes along Z, C and T. The channels of RGB share one plane."""
     channel = pixels.find("{*}Channel")
     samples = 1 if channel is None else int(channel.get("SamplesPerPixel", 1))
     sizes = [int(pixels.attrib["Size" + axis]) for axis in _AXES]
@@ -184,6 +185,7 @@ def _own_planes(
 
 
 def _describe_only(pixels: Element, planes: Mapping[Place, int]) -> None:
+    """Rewrite `pixels` to list only these planes, renumbered from zero."""
     sizes, channels = _sizes(pixels), pixels.findall("{*}Channel")
     used = [sorted(set(along)) for along in zip(*planes, strict=True)]
     if math.prod(map(len, used)) == len(planes):
@@ -221,6 +223,7 @@ def _attributes(prefix: str, place: Place) -> dict[str, str]:
 
 
 def _follow(pixels: Element, page: Page, dtype: str) -> None:
+    """Update the size, spacing and type in `pixels` to those of a restored page."""
     for axis, side, factor in zip("YX", page.pixels.shape, page.zoom, strict=False):
         pixels.set("Size" + axis, str(side))
         _multiply(pixels, ["PhysicalSize" + axis], 1 / factor)

@@ -30,6 +30,7 @@ _MAYBE_A_STACK = (
 
 def read(path: Path, limit: PixelLimit) -> Picture:
     # For ScanImage, tifffile would guess where the directories lie, and read none of them.
+    """Return every picture in a TIFF as a page, with the series that the pages form."""
     with path.open("rb") as stream, tifffile.TiffFile(path, is_scanimage=False) as file:
         reader = DirectoryReader(stream)
         inventory = take_inventory(file, reader)
@@ -55,7 +56,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
 
 
 def _take_ome(inventory: Inventory, path: Path) -> tuple[str | None, list[str]]:
-    """Take the XML out of the first page's tags."""
+    """Remove OME's XML from the first page's tags. Return it for this file alone, and notes."""
     first = inventory.entries[0]
     found = ifd.find(first.tags, tags.DESCRIPTION)
     if not (first.page.is_ome and found):
@@ -68,7 +69,7 @@ def _take_ome(inventory: Inventory, path: Path) -> tuple[str | None, list[str]]:
 
 
 def _all_pages(inventory: Inventory, path: Path, dialect: Dialect) -> Iterator[Page]:
-    """Pages are decoded one at a time, and those of a large stack wait on disk."""
+    """Yield the pages, decoded one at a time. Those of a large stack stay on disk."""
     spool, note, described = Spool(), None, 0
     beside = gdal.read_sidecars(path, *inventory.entries[0].extent[1:3])
     for entry in inventory.entries:
@@ -83,6 +84,7 @@ def _all_pages(inventory: Inventory, path: Path, dialect: Dialect) -> Iterator[P
 def _pages(
     entry: Entry, note: ShapeNote | None, dialect: Dialect, beside: gdal.Sidecars, lost: list[str]
 ) -> Iterator[Page]:
+    """Yield the pages of one entry, and add to `lost` what they cannot carry."""
     stored = entry.page
     lost += filter(None, map(tags.loss, entry.tags))
     fresh = tuple(gdal.without_items(tag, gdal.STATISTICS) for tag in entry.tags)
@@ -130,7 +132,7 @@ def _union(*masks: Mask | None) -> Mask | None:
 
 
 def _share_out(carried: list[Tag], is_stk: bool) -> tuple[Metadata, tuple[Tag, ...]]:
-    """The tags that any format can take as EXIF, and those that stay in a TIFF."""
+    """Return the tags that any format can take, as EXIF, and those that only a TIFF can."""
     described = [tag for tag in carried if tags.is_descriptive(tag)]
     # The name of a program alone is not worth an EXIF block, and one block holds one description.
     if all(tag.code == tags.SOFTWARE for tag in described):

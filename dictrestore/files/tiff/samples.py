@@ -31,7 +31,7 @@ _INK_SET, _CMYK, _INDEXED = 332, 1, 346
 
 
 def check_supported(page: TiffPage) -> None:
-    """Refuse by name a sound page that is stored in a way that we cannot decode."""
+    """Refuse by name, before decoding, a page's unsupported colours or coding."""
     is_jpeg = page.compression in _JPEG and page.shaped[4] == 3
     if page.photometric not in (*_COLOURS, *[PHOTOMETRIC.YCBCR] * is_jpeg):
         raise unsupported(f"{_name_of(page.photometric)} colour")
@@ -50,7 +50,7 @@ def check_supported(page: TiffPage) -> None:
 def interpret(
     pixels: Array, stored: TiffPage, note: ShapeNote | None, nodata: float | None
 ) -> tuple[Page, Layout]:
-    """A picture as it is displayed, from the samples that `stored` holds or one band of them."""
+    """Return the page as it is displayed, and its layout, from `stored`'s samples or one band."""
     channels, bits = np.atleast_3d(pixels).shape[2], stored.bitspersample
     photometric = _photometric(stored, channels, note)
     white, colormap, palette, missing, bilevel = None, None, None, None, False
@@ -92,7 +92,7 @@ def interpret(
 
 
 def as_stored(page: Page, layout: Layout) -> Array:
-    """The page's samples as (H, W, C)."""
+    """Return a page's samples as (H, W, C), in the form in which `layout` stores them."""
     samples = np.atleast_3d(np.asarray(page.pixels))
     if layout.inverted_from:
         samples = samples.copy()
@@ -107,7 +107,7 @@ def as_stored(page: Page, layout: Layout) -> Array:
 
 
 def other_side(values: Any, page: Page, layout: Layout) -> Any:
-    """Stored values as they are displayed, or the reverse."""
+    """Return stored values as displayed, or the reverse. They differ only if min is white."""
     if not layout.inverted_from:
         return values
     return (layout.inverted_from if page.pixels.dtype.kind == "f" else page.peak) - values
@@ -134,7 +134,7 @@ def _alpha_last(page: Page, layout: Layout) -> list[int]:
 
 
 def _photometric(stored: TiffPage, channels: int, note: ShapeNote | None) -> PHOTOMETRIC:
-    """What the decoded samples are, as a key of `_COLOURS`."""
+    """Return the meaning of the decoded samples, as a key of `_COLOURS`."""
     found = stored.photometric
     if (note and note.folded) or channels < stored.samplesperpixel:
         return PHOTOMETRIC.MINISBLACK
@@ -158,7 +158,7 @@ def _photometric(stored: TiffPage, channels: int, note: ShapeNote | None) -> PHO
 
 
 def _holds_measurements(stored: TiffPage) -> bool:
-    """In a microscope's file, a palette only tints the values."""
+    """Return whether a microscope wrote the file, so that a palette only tints values."""
     file = stored.parent
     return bool(file.is_imagej or file.is_ome or file.is_stk or file.is_lsm or file.is_nih)
 
@@ -168,7 +168,7 @@ def _is_map(stored: TiffPage) -> bool:
 
 
 def _colour_is_a_default(stored: TiffPage, layout: Layout, note: ShapeNote | None) -> bool:
-    """Unless told otherwise, tifffile labels any three or four planes as RGB and alpha."""
+    """Return whether RGB is only tifffile's default label for three or four planes."""
     if not note or layout.photometric != PHOTOMETRIC.RGB or layout.premultiplied:
         return False
     axes = note.fields.get("axes", "").upper()
@@ -180,5 +180,5 @@ def _colour_is_a_default(stored: TiffPage, layout: Layout, note: ShapeNote | Non
 
 
 def _name_of(value: object) -> str:
-    """The name of one of tifffile's constants, or the number that it has no name for."""
+    """Return the name of one of tifffile's constants, or its number if it has none."""
     return str(getattr(value, "name", value))

@@ -1,4 +1,4 @@
-"""Decode a page's strips or tiles: by tifffile, except where it differs from libtiff and GDAL."""
+"""Decode and encode a page's strips or tiles where tifffile cannot, or differs from libtiff."""
 
 import io
 from collections.abc import Callable
@@ -23,11 +23,12 @@ GROUP_3_OPTIONS = 292
 
 
 def unsupported(what: str) -> InputError:
+    """Return the error for a TIFF with a feature that is not supported."""
     return InputError(f"TIFF with {what} is not supported; save it as a plain grey or RGB TIFF")
 
 
 def decoded(page: TiffPage) -> Array:
-    """The samples as (planes, depth, height, width, interleaved), which is `page.shaped`."""
+    """Return a page's samples in `page.shaped`: (planes, depth, height, width, interleaved)."""
     if page.compression == COMPRESSION.LERC:
         return _assembled(page, _lerc)
     if page.compression == COMPRESSION.JPEG and _is_jpeg_of_bands(page):
@@ -53,7 +54,7 @@ def _assembled(page: TiffPage, decode: Decoder) -> Array:
 
 
 def _lerc(page: TiffPage, data: bytes, samples: int) -> Array:
-    """LERC has a mask of its own, in which GDAL keeps NaN, and alpha that is all or nothing."""
+    """Decode LERC with its own mask, in which GDAL keeps NaN, and alpha that is all or nothing."""
     values, valid = imagecodecs.lerc_decode(data, masks=True)
     if page.parent.byteorder == ">":  # libtiff turns the bytes round before it compresses them
         values = values.byteswap()
@@ -73,7 +74,7 @@ def _is_jpeg_of_bands(page: TiffPage) -> bool:
 
 
 def _jpeg_bands(page: TiffPage, data: bytes, samples: int) -> Array:
-    """Left to itself, the decoder would take any three bands for YCbCr, and convert them."""
+    """Decode JPEG without the conversion from YCbCr that any three bands would get."""
     space = "GRAYSCALE" if samples == 1 else "RGB"
     return np.atleast_3d(
         imagecodecs.jpeg_decode(data, tables=page.jpegtables, colorspace=space, outcolorspace=space)
@@ -81,7 +82,7 @@ def _jpeg_bands(page: TiffPage, data: bytes, samples: int) -> Array:
 
 
 def encode_fax(bits: Mask, compression: COMPRESSION, group_3_options: int) -> bytes:
-    """A whole page as one strip."""
+    """Return a 1-bit page as one fax-coded strip, by Pillow's libtiff."""
     wanted = {TiffImagePlugin.ROWSPERSTRIP: len(bits)}
     if compression == COMPRESSION.CCITTFAX3:
         wanted[GROUP_3_OPTIONS] = group_3_options

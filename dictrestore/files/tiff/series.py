@@ -1,4 +1,4 @@
-"""The arrays that a TIFF's pages form: their axes and spacing, as its description states them."""
+"""The axes and spacing of a TIFF's pages: read from its description, or stated in a new one."""
 
 import math
 import re
@@ -23,7 +23,7 @@ _IMAGEJ_TYPES = ("uint8", "uint16", "float32")
 
 
 def find_series(pages: Sequence[Page]) -> list[Series]:
-    """Series that take all of the pages in turn. Pages that nothing describes lie along Q."""
+    """Return series that take all of the pages in turn. Undescribed pages lie along Q."""
     first = layout_of(pages[0])
     stated = {}
     if first.ome:
@@ -46,7 +46,7 @@ def find_series(pages: Sequence[Page]) -> list[Series]:
 
 
 def channel_numbers(pages: Sequence[Page], series: Sequence[Series]) -> list[int]:
-    """For each page, a number shared only by those of its series and channel."""
+    """Return for each page a number that only pages of its series and channel share."""
     if xml := layout_of(pages[0]).ome:  # which may put its planes in any order
         found = ome.channels(xml)
         places = [found.get(index, (-1, 0)) for index in range(len(pages))]
@@ -71,7 +71,7 @@ def _unnamed(pages: Sequence[Page]) -> Iterator[Series]:
 
 
 def _series(counts: dict[str, int], page: Page) -> Series:
-    """Directories along the axes of `counts`, slowest first. As in tifffile, ones are dropped."""
+    """Return the series of directories along `counts`, slowest first, without axes of length 1."""
     layout = layout_of(page)
     counts = {letter: count for letter, count in counts.items() if count > 1}
     axes, lengths = "".join(counts), tuple(counts.values())
@@ -84,7 +84,7 @@ def _series(counts: dict[str, int], page: Page) -> Series:
 
 
 def _noted(page: Page) -> Series:
-    """From tifffile's note, which gives the shape and may give the letters."""
+    """Return the series that tifffile's note on a page describes."""
     note = layout_of(page).shape_note
     assert note
     given = note.fields.get("axes", "").upper() or "Q" * len(note.shape)
@@ -106,7 +106,7 @@ def _noted(page: Page) -> Series:
 
 
 def _calibrated(series: Series, page: Page, fields: dict[str, str]) -> Series:
-    """With the spacing that ImageJ's fields give. Users of tifffile put the same in its note."""
+    """Return the series with the spacing in ImageJ's fields, which tifffile's note may hold too."""
     layout, unit = layout_of(page), fields.get("unit")
     resolution = layout.unitless_resolution
     if page.metadata.dpi and unit:
@@ -122,6 +122,7 @@ def _calibrated(series: Series, page: Page, fields: dict[str, str]) -> Series:
 
 
 def restated(file: tifffile.TiffFile, layout: Layout, pictures: int) -> Layout:
+    """Return the first page's layout, with MetaMorph's or Zeiss's calibration in an open form."""
     if file.is_stk:
         return _metamorph(file, layout, pictures)
     return _lsm(file, layout, pictures) if file.is_lsm else layout
@@ -155,7 +156,7 @@ def _lsm(file: tifffile.TiffFile, layout: Layout, pictures: int) -> Layout:
 
 
 def described_pages(picture: Picture) -> list[Page]:
-    """The pages, where the first of each array says what the array is."""
+    """Return the pages, with a description on the first of each array from another format."""
     if not picture.series or any(page.metadata.own("TIFF") for page in picture.pages):
         return picture.pages
     pages: list[Page] = []
@@ -173,7 +174,7 @@ def described_pages(picture: Picture) -> list[Page]:
 
 
 def _without_ones(series: Series) -> Series:
-    """NIfTI pads its axes with ones, which ImageJ cannot state."""
+    """Return the series without axes of length 1, which NIfTI has and ImageJ cannot state."""
     kept = [each for each in zip(series.page_axes, series.counts, strict=True) if each[1] > 1]
     axes = "".join(letter for letter, _ in kept) + "YX" + series.channels
     return replace(series, axes=axes, counts=tuple(count for _, count in kept))
@@ -208,7 +209,7 @@ def _stating_layout(series: Series, page: Page, alone: bool) -> Layout:
 
 
 def _suits_imagej(series: Series, page: Page) -> bool:
-    """Whether ImageJ's description can say it all, so that Fiji too knows the axes."""
+    """Return whether ImageJ's description can state the whole array, so that Fiji knows it."""
     if not re.fullmatch("T?Z?C?YXS?", series.axes) or 1 in series.shape(page.pixels.shape):
         return False
     kind = page.pixels.dtype.name

@@ -61,12 +61,13 @@ _CONTENTS = {
 
 
 def name(code: int) -> str:
+    """Return a tag's number and name as a message gives them."""
     known = TIFF.TAGS.get(code, None)
     return f"tag {code} ({known})" if known else f"tag {code}"
 
 
 def loss(tag: Tag) -> str | None:
-    """What to call a tag that cannot be carried."""
+    """Return the name of a tag that cannot be carried to a new file, or None if it can."""
     leads_elsewhere = tag.type in ifd.DIRECTORY_TYPES or tag.code in TIFF.TAG_FILTERED
     if tag.children is None and leads_elsewhere:
         return name(tag.code)
@@ -74,22 +75,24 @@ def loss(tag: Tag) -> str | None:
 
 
 def is_descriptive(tag: Tag) -> bool:
-    """A description that holds a calibration is not: it stays with the TIFF's other tags."""
+    """Return whether a tag can go into EXIF. A description with a calibration cannot."""
     if tag.code == DESCRIPTION:
         return not (imagej.is_description(tag) or speaks_of_size(tag.value.decode("latin-1")))
     return tag.code in _DESCRIPTIVE
 
 
 def is_unknown(tag: Tag) -> bool:
+    """Return whether a tag is private, and of a kind that is not understood."""
     return tag.code >= _FIRST_PRIVATE and tag.code not in (*_CONTENTS, *_DESCRIPTIVE)
 
 
 def speaks_of_size(text: str) -> bool:
+    """Return whether a text has a number and a word that suggests a pixel size."""
     return bool(re.search(r"\d", text) and _SIZE_WORDS.search(text))
 
 
 def contents(tags: Iterable[Tag]) -> Iterator[str]:
-    """What a format other than TIFF loses."""
+    """Yield the names of what these tags hold that a format other than TIFF loses."""
     for tag in tags:
         if imagej.is_description(tag):
             yield "ImageJ metadata"
@@ -98,7 +101,7 @@ def contents(tags: Iterable[Tag]) -> Iterator[str]:
 
 
 def may_state_pixel_size(tags: Sequence[Tag]) -> list[str]:
-    """The names of private tags, and of texts that speak of sizes which we cannot renew."""
+    """Return the names of private tags and texts that may hold the old pixel size."""
     plain = (tag for tag in tags if tag.code == DESCRIPTION and not imagej.is_description(tag))
     texts = {
         "its description": [tag.value.decode("latin-1") for tag in plain],
@@ -110,7 +113,7 @@ def may_state_pixel_size(tags: Sequence[Tag]) -> list[str]:
 
 
 def renewed_extreme(tag: Tag, values: np.ma.MaskedArray[Any, Any]) -> Tag:
-    """One of `SAMPLE_EXTREMES` for (pixels, samples); empty if it cannot hold the new value."""
+    """Return a `SAMPLE_EXTREMES` tag for (pixels, samples) values; empty if they do not fit."""
     axis = 0 if tag.count == values.shape[1] else None
     is_lowest = tag.code in _LOWEST
     found = np.ma.filled(values.min(axis) if is_lowest else values.max(axis), 0).ravel()

@@ -30,7 +30,7 @@ _BILEVEL_CODINGS = (
 
 @dataclass(frozen=True)
 class Run:
-    """Directories that go under the tags of one page. Usually there is only one."""
+    """Directories that are written under the tags of one page. Usually there is only one."""
 
     page: Page
     layout: Layout
@@ -43,6 +43,7 @@ class Run:
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
+    """Write a picture as a TIFF, page by page."""
     pages = described_pages(picture)
     first, is_imagej = layout_of(pages[0]), _is_imagej_stack(pages)
     is_huge = sum(page.pixels.nbytes for page in pages) > _CLASSIC_BYTES
@@ -77,7 +78,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
 
 
 def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
-    """The samples, and what tifffile must know to store them."""
+    """Return the arguments of `TiffWriter.write` for a run: its samples, and how to store them."""
     page, layout, (height, width, channels) = run.page, run.layout, run.shape
     dtype = np.dtype(bool) if run.one_bit else page.pixels.dtype.newbyteorder(dialect.order)
     planar = layout.planar and channels > 1
@@ -158,13 +159,13 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
 
 
 def _directory_numbers(pages: Sequence[Page]) -> list[int]:
-    """Where each page that begins a directory is written."""
+    """Return the index of the directory in which each page is written."""
     steps = ((1 + (page.missing is not None)) / layout_of(page).bands for page in pages)
     return [round(each) for each in accumulate(steps, initial=0)]
 
 
 def _extremes(stated: Sequence[Tag], run: Run) -> Iterator[Tag]:
-    """The tags of the lowest and the highest sample, for the new pixels."""
+    """Yield the tags of the lowest and the highest sample, renewed for the new pixels."""
     if not stated or run.layout.dtype != run.page.pixels.dtype or run.layout.palette:
         return
     (block, *_) = run.blocks
@@ -205,7 +206,7 @@ def _amend(stream: BinaryIO, amendments: Sequence[tuple[int, Tag]]) -> None:
 
 
 def _is_imagej_stack(pages: Sequence[Page]) -> bool:
-    """Whether it can be one uncompressed block under one set of tags, which ImageJ maps quickly."""
+    """Return whether the pages can be one uncompressed block, which ImageJ maps quickly."""
     first, layout = pages[0], layout_of(pages[0])
     own = set(layout.tags)
     return (
@@ -230,7 +231,7 @@ def _imagej_run(pages: Sequence[Page]) -> Run:
 
 
 def _runs(pages: Sequence[Page]) -> Iterator[Run]:
-    """Each is made when it is asked for, so that a stack is never in memory as a whole."""
+    """Yield the runs one at a time, so that a stack is never in memory as a whole."""
     first = layout_of(pages[0])
     # A description speaks for many pages, which must then all have one depth.
     is_described = first.ome or first.shape_note or any(map(imagej.is_description, first.tags))
@@ -304,7 +305,7 @@ def _with_palette(run: Run) -> Run:
 
 
 def _folded(pages: Sequence[Page], note: ShapeNote) -> Array:
-    """An array that does not end in Y and X, as tifffile stores it: (N, rows, columns, 1)."""
+    """Return an array that does not end in Y and X as tifffile stores it: (N, rows, columns, 1)."""
     shape = note.resized(*pages[0].pixels.shape[:2])
     array = np.empty(shape, pages[0].pixels.dtype)
     within = [*note.plane, *[note.sample_axis] * (note.sample_axis is not None)]

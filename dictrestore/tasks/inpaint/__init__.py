@@ -1,5 +1,5 @@
 """Inpainting. Start at `task.py`.
 
-`masks` reads a given mask and `mask_rules` finds one, by `dust` or `infrared` among others. The
-stages of the default method are listed in `methods`.
+`masks` reads a given mask, and `mask_rules` finds one, by `dust` or `infrared` among others.
+`covering` chooses the tiles. `methods` runs the default method: `fill`, `patterns`, `texture`.
 """

@@ -1,4 +1,8 @@
-"""Cover a mask with tiles that hold little else, so that a few marks cost little time."""
+"""Choose the tiles to inpaint: few and tight, and each with known pixels within reach.
+
+No method can do more than shade the depths of a huge hole. They are filled first, from the whole
+picture at a small size, so that tiles stay small and agree however much is missing.
+"""
 
 import math
 from collections.abc import Iterator
@@ -21,13 +25,13 @@ _STRIP_VALUES = 1 << 20
 
 
 def mask_tiles(mask: Mask, side: int, margin: int) -> list[Tile]:
-    """Tiles that cover a mask and little else."""
+    """Return tiles of at most `side` pixels, plus `margin`, that cover a mask and little else."""
     cores = _cover(mask, (slice(0, mask.shape[0]), slice(0, mask.shape[1])), side, margin)
     return [Tile(core, around(core, margin, mask.shape)) for core in cores]
 
 
 def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
-    """Boxes around the masked pixels of `box`, split wherever that saves work."""
+    """Yield boxes around the masked pixels of `box`, split wherever that saves work."""
     rows, columns = (np.flatnonzero(mask[box].any(1 - axis)) + box[axis].start for axis in (0, 1))
     if len(rows) == 0:
         return
@@ -57,7 +61,7 @@ def _cost(box: Window, margin: int) -> int:
 
 
 def with_deep_holes_shaded(source: Source) -> Source:
-    """The source with its masked pixels that lie over `DEEPEST` from any data filled, and known."""
+    """Return the source with masked pixels over `DEEPEST` from data filled, and known."""
     if source.mask is None or source.unknown is None:
         return source
     far = ~widened(any_in_cells(~source.unknown, _CELL), DEEPEST // _CELL)
@@ -80,7 +84,7 @@ def with_deep_holes_shaded(source: Source) -> Source:
 
 
 def _shade(band: Array, unread: Mask, deep: Mask, scaling: Scaling, nodata: float | None) -> None:
-    """Write into the `deep` of a band the smooth continuation of its cells' means."""
+    """Fill the `deep` pixels of a band in place, by interpolating the means of its 8x8 cells."""
     height, width = band.shape
     step = _CELL * max(_STRIP_VALUES // (_CELL * width), 1)
     strips = [slice(top, min(top + step, height)) for top in range(0, height, step)]
@@ -98,7 +102,7 @@ def _shade(band: Array, unread: Mask, deep: Mask, scaling: Scaling, nodata: floa
 
 
 def _cell_sums(strip: Array, unread: Mask, scaling: Scaling) -> Floats:
-    """For each cell the sum of its known levels, and their number."""
+    """Return the sum and the count of each cell's known values, as two planes."""
     planes = np.stack([scaling.normalise(np.where(unread, scaling.black, strip)), ~unread])
     for axis in (1, 2):
         planes = np.add.reduceat(planes, np.arange(0, planes.shape[axis], _CELL), axis)
@@ -106,7 +110,7 @@ def _cell_sums(strip: Array, unread: Mask, scaling: Scaling) -> Floats:
 
 
 def _interpolate(cells: Floats, pixels: Array) -> Floats:
-    """Linearly along the first axis, at the centres of these pixels."""
+    """Return cells interpolated linearly along the first axis, at the centres of `pixels`."""
     places = ((pixels + 0.5) / _CELL - 0.5).clip(0, len(cells) - 1)
     before = places.astype(int)
     after = np.minimum(before + 1, len(cells) - 1)
@@ -115,7 +119,7 @@ def _interpolate(cells: Floats, pixels: Array) -> Floats:
 
 
 def with_known_pixels(tile: Tile, unknown: Mask) -> Tile:
-    """The tile, widened by twice the depth of its holes, so that it sees their far sides."""
+    """Return the tile widened by twice its holes' depth, so that it sees their far sides."""
     nearby = around(tile.core, _CELL + DEEPEST, unknown.shape)
     inner = Tile(tile.core, nearby).core_in_window
     core = tuple(slice(span.start // _CELL, -(-span.stop // _CELL)) for span in inner)

@@ -20,7 +20,7 @@ _EDGE_RANGE, _MEAN_RANGE = 3.0, 5.5
 
 
 def find_dust(source: Source, sensitivity: float) -> Mask:
-    """The pixels to fill, for a `sensitivity` from 0 to 1."""
+    """Return the (H, W) mask of dirt. A higher `sensitivity`, from 0 to 1, finds more."""
     odds, shift = _picture_odds(source), 0.5 - sensitivity
     # Each mark is taken or left whole: half a speck would spread into its own fill.
     is_likely = odds > _EDGE_ODDS + _EDGE_RANGE * shift
@@ -47,7 +47,7 @@ def _picture_odds(source: Source) -> Floats:
 
 
 def _odds_when_reduced(channels: Floats, factor: int, pixels: int) -> Floats:
-    """The cascade knows fine marks. The coarse ones of a large scan are fine once it is reduced."""
+    """Return the log odds at full size from a view reduced by `factor`, for coarse marks."""
     cascade, (_, height, width) = shipped_cascade("cascade-dust"), channels.shape
     passes = _PASSES if pixels <= _MOST_FOR_PASSES * factor**2 else 1
     if factor == 1:

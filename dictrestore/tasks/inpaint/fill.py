@@ -1,4 +1,4 @@
-"""Inpainting with the non-local filter, and with the cascade where most of a picture needs it."""
+"""Fill a mask by iterating the non-local filter, helped by the cascade where much is missing."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -33,7 +33,7 @@ _SPREAD_POWER, _USUAL_SPREAD = 0.4, 0.05
 
 @dataclass(frozen=True)
 class Schedule:
-    """How much work a fill takes. The first four are as for `find_groups`, in the last round."""
+    """The work that a fill takes. The first four are for `find_groups` in the last round."""
 
     size: int
     count: int
@@ -46,7 +46,7 @@ class Schedule:
 
 
 def is_dense_mask(mask: Mask) -> bool:
-    """Whether much is missing all over, and not only in wide holes."""
+    """Return whether over a quarter of the pixels are masked outside wide holes."""
     least = _DENSE * mask.size
     is_much = np.count_nonzero(mask) > least
     return bool(is_much and np.count_nonzero(mask & ~wide_holes(mask)) > least)
@@ -106,13 +106,13 @@ def fill_by_groups(
 
 
 def _cascade_excess(planes: Floats, sigma: float, turn: int) -> Floats:
-    """What the cascade removes, from a view that is flipped in turn so that its errors vary."""
+    """Return what the cascade removes, seen under a flip that changes with `turn`."""
     flips = np.s_[:, :: -1 if turn & 1 else 1, :: -1 if turn & 2 else 1]
     return planes - cascade_denoise(planes[flips], sigma)[flips]
 
 
 def _weighed(cascade_excess: Floats, group_excess: Floats) -> Floats:
-    """The cascade's pull: weak where it removes much that the groups keep, as on fabric."""
+    """Return the cascade's step, weakened where it removes much that the groups keep (fabric)."""
     energies = [np.square(each).sum(axis=0) for each in (group_excess, cascade_excess)]
     of_groups, of_cascade = box_mean(np.stack(energies), _PULL_WINDOW) + 1e-6
     ratio = of_groups / of_cascade
@@ -123,7 +123,7 @@ def _weighed(cascade_excess: Floats, group_excess: Floats) -> Floats:
 def _bridge_wide_holes(
     planes: Floats, mask: Mask, schedule: Schedule, contrast: float, noise: float
 ) -> Floats:
-    """A copy in which edges cross wide holes: at half the size, a patch spans them."""
+    """Return a copy with wide holes filled at half the size, where a patch spans them."""
     _, height, width = planes.shape
     holes = wide_holes(mask)
     if not holes.any() or min(height, width) < 4 * (schedule.size + schedule.extra_side):
@@ -135,7 +135,7 @@ def _bridge_wide_holes(
 
 
 class Strength(NamedTuple):
-    """A filter assumes about `sigma`, and at least `noise`. All are on the 0-255 scale."""
+    """A filter's sigma, its floor `noise`, and the picture's contrast, all on the 0-255 scale."""
 
     sigma: float
     noise: float
@@ -143,8 +143,9 @@ class Strength(NamedTuple):
 
 
 class Mixing:
-    """For each group D = e (XX' + eI)^-1, as in `coding.group_wiener.mix_patches`.
+    """The non-local filter as a linear map, which is built once and applied several times.
 
+    For each group D = e (XX' + eI)^-1.
     X holds the group's patches, with all planes side by side, and e is their area times a variance.
     """
 
@@ -166,7 +167,7 @@ class Mixing:
         return total
 
     def discarded(self, planes: Floats) -> Floats:
-        """The weighted mean of D Y over the groups of any planes. It holds only under the mask."""
+        """Return the weighted mean of D Y over the groups of planes. Valid only under the mask."""
         total = np.zeros_like(planes)
         results = map_blocks(lambda block: block.discarded(planes), self._blocks)
         for block, sums in zip(self._blocks, results, strict=True):
@@ -194,7 +195,7 @@ class _Block:
             self._entries = places, targets, np.bincount(patches, minlength=len(rows))
 
     def renew(self, guide: Floats, strength: Strength) -> tuple[Floats, Floats]:
-        """The weighted sums of what is discarded from `guide`, and the sums of the weights."""
+        """Build the filter. Return the weighted sums of what it discards, and the weights' sums."""
         self._guide, self._strength = guide, strength
         patches = self._centred(guide)
         matrices, self._weights = _mixers(patches, self._size, strength)
@@ -234,7 +235,7 @@ class _Block:
 
 
 def _mixers(patches: Floats, size: int, strength: Strength) -> tuple[Floats, Floats]:
-    """From centred groups: matrices that pass over a group's mean, and a weight for each patch."""
+    """Return each centred group's matrix D, which ignores the group's mean, and patch weights."""
     members, area = patches.shape[1], size**2
     grams = patches @ patches.mT
     diagonals = np.einsum("gii->gi", grams)

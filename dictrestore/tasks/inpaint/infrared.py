@@ -57,20 +57,20 @@ def infrared_dirt(colours: Array, infrared: Array, caution: float = 1.0) -> tupl
 
 
 def _lamp(darkness: Floats) -> Floats:
-    """An opening follows the lamp and the holder's edge, and passes under whatever is narrow."""
+    """Return the slow part of `darkness`: a grey opening, which passes under narrow marks."""
     span = max(_LEAST_SPAN, min(darkness.shape) // _SPANS_A_SIDE)
     padded = np.pad(ndimage.uniform_filter(darkness, 3), span, "edge")
     return np.asarray(ndimage.grey_opening(padded, span)[span:-span, span:-span])
 
 
 def _on_film(depth: Floats, is_film: Mask) -> Floats:
-    """The depth less its usual value, and zero on the film's holder."""
+    """Return the depth less its median, and zero on the film's holder."""
     depth -= np.median(_thinned(depth)[_thinned(is_film)])
     return np.asarray(depth * is_film)
 
 
 def _detail_beside(colours: Array, dirt: Mask) -> Floats:
-    """How much the clean pixels around each differ among themselves, as a share of white."""
+    """Return the local gradient among clean pixels, as a share of white."""
     steps = ndimage.morphological_gradient(_relative(colours.mean(axis=2, dtype=np.float32)), 3)
     clean = (~grown(dirt, 2)).astype(np.float32)
     sums, counts = (ndimage.uniform_filter(each, 15) for each in (steps * clean, clean))
@@ -83,7 +83,7 @@ def _thinned(plane: Array) -> Array:
 
 
 def _relative(channel: Array) -> Floats:
-    """A channel as a share of its brightest level. Gaps count as bright."""
+    """Return a channel as a share of its brightest level. NaN counts as bright."""
     values = channel.astype(np.float32)
     sample = _thinned(values)
     sample = sample[np.isfinite(sample)]
@@ -120,7 +120,7 @@ def _leak(colours: Array, seen: Floats, clean: Mask) -> tuple[Floats, float]:
 
 
 def _robust_fit(terms: Array, target: Array) -> Array:
-    """Least squares in which the rows that fit worst, as those with dirt do, lose their weight."""
+    """Return the least-squares solution, reweighted so that outliers such as dirt count little."""
     weights, ridge = np.ones(len(target)), 1e-5 * len(target) * np.eye(terms.shape[1])
     for _ in range(_FITTING_ROUNDS):
         weighted = terms.T * weights

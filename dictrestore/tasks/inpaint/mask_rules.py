@@ -29,12 +29,14 @@ _MOST_LEAK = 0.4  # dyes leak a tenth or two of their contrast into infrared, an
 
 
 def check_mask_rule(rule: str) -> None:
+    """Raise UsageError unless `rule` is a value that `mask_from` takes."""
     if not isinstance(rule, str) or not re.fullmatch("|".join([*_RULES, _COLOUR]), rule.lower()):
         choices = f"{', '.join(_RULES)} or a colour like '#ff00ff'"
         raise UsageError(f"{option('mask_from')} takes {choices}, not {rule!r}")
 
 
 def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask, str | None]:
+    """Return a page's mask by the request's rule, grown as it asks; and a warning or None."""
     rule = request.mask_rule
     marked = _RULES.get(rule, _of_one_colour)(page, request)
     found = marked != invert
@@ -55,7 +57,7 @@ def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask
 
 
 def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask], list[str]]:
-    """The masks for the pages of `as_given(picture)`, and any doubt of them."""
+    """Return a mask for each page of `as_given(picture)`, from `mask` or a rule; and warnings."""
     if (mask is None) == (request.mask_from is None):
         raise UsageError(f"give either `mask` or {option('mask_from')}")
     picture, levels = as_given(picture), np.asarray(getattr(mask, "pixels", mask))

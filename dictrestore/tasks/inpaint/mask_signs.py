@@ -13,7 +13,7 @@ _DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 
 
 def looks_inverted(mask: Mask) -> bool:
-    """Whether it covers most of the picture, and spares shapes and not scattered pixels."""
+    """Return whether a mask covers most of the picture, and spares shapes, not stray pixels."""
     spared = ~mask
     share = np.count_nonzero(spared) / mask.size
     if not 0 < share < 0.5:
@@ -28,7 +28,7 @@ def looks_inverted(mask: Mask) -> bool:
 
 
 def is_faint(levels: Array, white: float) -> bool:
-    """Whether a mask's levels are all near black, and do not fall into a low and a high group."""
+    """Return whether a mask's grey levels are all near black, and form no two clear groups."""
     top = float(levels.max())
     if not 0 < top <= _FAINT * white or top == 255:  # 8 bits, stored in a wider type
         return False
@@ -37,12 +37,12 @@ def is_faint(levels: Array, white: float) -> bool:
 
 
 def is_scattered(mask: Mask) -> bool:
-    """Whether its pixels lie much as they would by chance."""
+    """Return whether a mask's pixels lie much as they would by chance."""
     return _clumping(mask) < 0.3
 
 
 def has_soft_edge(levels: Array, mask: Mask, least: float) -> bool:
-    """Whether the brush still shows just outside `mask`, at `least` of its greatest level."""
+    """Return whether the brush shows just outside `mask`, at `least` of its highest level."""
     beyond = _crossings(mask)
     if not len(beyond):
         return False
@@ -51,7 +51,7 @@ def has_soft_edge(levels: Array, mask: Mask, least: float) -> bool:
 
 
 def damage_spills(pixels: Array, mask: Mask, invalid: Mask) -> bool:
-    """Whether an (H, W, C) picture looks, just outside `mask`, like what the mask covers.
+    """Return whether an (H, W, C) picture looks, just outside `mask`, like what it covers.
 
     On each line out of the mask, a pixel at distance a from the damage's colour is compared with
     one farther out, at distance b. In an undamaged picture (b - a) / max(a, b) averages zero.
@@ -78,7 +78,7 @@ def damage_spills(pixels: Array, mask: Mask, invalid: Mask) -> bool:
 
 
 def _clumping(mask: Mask) -> float:
-    """The correlation between neighbours, down or across, whichever is less."""
+    """Return the correlation between neighbouring pixels, down or across, whichever is less."""
     share = np.count_nonzero(mask) / mask.size
     if min(mask.shape) < 2 or not 0 < share < 1:
         return 0.0
@@ -88,7 +88,7 @@ def _clumping(mask: Mask) -> float:
 
 
 def _crossings(mask: Mask) -> Indices:
-    """Clear runs of pixels that lead straight out of the mask, as (n, run) raster positions."""
+    """Return unmasked runs that lead straight out of the mask, as (n, run) flat indices."""
     height, width = mask.shape
     runs = []
     for down, across in _DIRECTIONS:

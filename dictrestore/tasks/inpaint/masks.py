@@ -1,6 +1,6 @@
-"""Grow a mask as asked, and say when it is probably not the one that was meant.
+"""Turn the pictures and arrays that people give as masks into arrays where true means fill.
 
-Read a painted mask, with a warning if it is probably not the one that was meant.
+A mask that is probably not the one that was meant comes with a warning.
 """
 
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ _STEPS = (1, 2, 3, 4, 6, 9, 14)  # of growth, that a warning may advise
 
 @dataclass(frozen=True)
 class Painting:
-    """A mask picture as one plane of levels, of which the high ones are marked."""
+    """A mask picture as one plane of grey levels, of which the high ones are marked."""
 
     levels: Array
     white: float
@@ -36,7 +36,7 @@ class Painting:
 
 
 def array_mask(levels: Array, grow: int) -> tuple[Array, str | None]:
-    """The grown mask of an array that marks what is not zero, and any doubt of it."""
+    """Return the grown mask of an array's non-zero pixels, and a warning or None."""
     if levels.dtype.kind not in "buif" or levels.ndim not in (2, 3) or not levels.size:
         return levels, None  # `make_source` says what is wrong with it
     mask = np.asarray(np.atleast_3d(levels != 0).any(axis=2))
@@ -50,7 +50,7 @@ def array_mask(levels: Array, grow: int) -> tuple[Array, str | None]:
 
 
 def grow_mask(mask: Mask, pixels: int) -> Mask:
-    """The mask widened by `pixels`. Raises InputError if that leaves nothing to fill it from."""
+    """Return the mask widened by `pixels`. Raises InputError if no pixel would be left."""
     if not pixels or mask.all():
         return mask
     wider = grown(mask, pixels)
@@ -60,7 +60,7 @@ def grow_mask(mask: Mask, pixels: int) -> Mask:
 
 
 def inversion_warning(mask: Mask, remedy: str) -> str | None:
-    """For a mask that covers all but a few shapes. `remedy` is what would fill those instead."""
+    """Return a warning that ends in `remedy` if the mask looks inverted, or else None."""
     if not signs.looks_inverted(mask):
         return None
     return (
@@ -70,7 +70,7 @@ def inversion_warning(mask: Mask, remedy: str) -> str | None:
 
 
 def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = None) -> str | None:
-    """A mask that stops short of the damage leaves its ghost, which the fill then spreads."""
+    """Return a warning, with the `grow` to try, if the mask stops short of the damage."""
     invalid = invalid_pixels(page)
 
     def fault(tried: Mask) -> str | None:
@@ -88,16 +88,18 @@ def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = 
 
 
 def invalid_pixels(page: Page) -> Mask:
+    """Return the (H, W) mask of a page's pixels that lack data in any channel."""
     absent = absent_samples(page.colour_samples, page.nodata, page.missing)
     return np.zeros(page.pixels.shape[:2], bool) if absent is None else np.asarray(absent.any(2))
 
 
 def level_range(levels: Array) -> str:
+    """Return the lowest and highest grey level as text."""
     return f"{float(levels.min()):g} to {float(levels.max()):g}"
 
 
 def percentage(mask: Mask) -> str:
-    """The share that is marked, never rounded up to all of it.
+    """Return the marked share as text, never rounded up to 100%.
 
     >>> percentage(np.arange(100_000) > 0)
     '99.9%'
@@ -107,6 +109,7 @@ def percentage(mask: Mask) -> str:
 
 
 def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> tuple[Mask, str | None]:
+    """Return the grown mask that the picture `painted` marks on `page`, and a warning or None."""
     if (marked := erased_part(painted)) is not None:
         # To invert an opaque sheet is to ask for its holes, too.
         warning = (
@@ -125,6 +128,7 @@ def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> tuple[Ma
 
 
 def _thresholded(painting: Painting, invert: bool) -> tuple[Mask, str | None]:
+    """Return a painting's mask, and a warning if it is not clearly black and white."""
     mask, levels, top = painting.marked != invert, painting.levels, float(painting.levels.max())
     fills = f"fills {percentage(mask)} of the picture; {option('save_mask')} shows which pixels"
     if signs.is_faint(levels, painting.white):
@@ -140,7 +144,7 @@ def _thresholded(painting: Painting, invert: bool) -> tuple[Mask, str | None]:
 
 
 def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask], list[str]]:
-    """From each page's mask and any doubt of it: the masks, and one warning at most."""
+    """Return the masks of (mask, warning) pairs, one for each page, and at most one warning."""
     masks, doubts = [mask for mask, _ in found], [doubt for _, doubt in found if doubt]
     if not any(mask.any() for mask in masks):
         doubts.append("the mask is empty, so nothing was filled")
@@ -148,7 +152,7 @@ def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask
 
 
 def read_painting(page: Page) -> Painting:
-    """The brightness of a mask picture, or the opacity of strokes on a transparent layer."""
+    """Return a mask picture's brightness, or the opacity of strokes on a transparent layer."""
     flat = Painting(_brightness(page), page.peak)
     if not page.alpha or (strokes := _opacity(page).marked).all():
         return flat
@@ -159,7 +163,7 @@ def read_painting(page: Page) -> Painting:
 
 
 def erased_part(page: Page) -> Mask | None:
-    """The holes in a sheet or picture that is mostly opaque, and has no white strokes on black."""
+    """Return the holes in a mostly opaque picture, or None if its strokes are the mask."""
     if not page.alpha:
         return None
     opacity = _opacity(page).levels

@@ -12,7 +12,7 @@ from dictrestore.tasks.inpaint.texture import borrow_texture, grain_strokes
 
 
 def resolve_inpainting(params: NonlocalParams, context: Context) -> NonlocalParams:
-    """Patches and stride grow with the noise as they do for denoising, from 6 and 5 pixels."""
+    """Return the parameters with those that are unset chosen from the mask and the noise."""
     for_noise = resolve(NonlocalParams(), context)
     members = 40 if is_dense_mask(context.mask) else 32
     params = fill_unset(

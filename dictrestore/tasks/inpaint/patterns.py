@@ -3,10 +3,6 @@
 A pattern repeats at certain shifts. Those that best predict the known pixels around a hole predict
 its inside too, where a filter of small patches loses the phase. After He and Sun's "Statistics of
 patch offsets for image completion" (2012), with weighted means in place of their graph cut.
-
-Predict one hole from shifted copies of the picture around it.
-
-How regular a texture is.
 """
 
 from collections.abc import Sequence
@@ -44,7 +40,7 @@ class _Piece(NamedTuple):
 
 
 def continue_patterns(planes: Floats, mask: Mask) -> tuple[Floats, Floats]:
-    """Planes (C, H, W) with patterns carried into the filled `mask`; and how fully, from 0 to 1."""
+    """Return (C, H, W) planes with patterns carried into `mask`, and their weight, 0 to 1."""
     detail = planes - box_mean(planes, _DETAIL_SIDE)
     is_regular = mask.mean() < 0.3 and periodicity(detail, ~mask) > _REGULAR
     pieces = _pieces(mask, 2 if is_regular else _LEAST_DEPTH)
@@ -64,7 +60,7 @@ def continue_patterns(planes: Floats, mask: Mask) -> tuple[Floats, Floats]:
 
 
 def _pieces(mask: Mask, least_depth: int) -> list[_Piece]:
-    """Pieces that cover the holes, none much longer than its hole is wide."""
+    """Return pieces that cover the holes, none much longer than its hole is wide."""
     holes = widened(~widened(~mask, least_depth - 1), least_depth - 1)
     # Where nearly all is missing, no rim is whole enough to test a shift on.
     if not holes.any() or widened(mask, 1).mean() > 0.97:
@@ -87,7 +83,7 @@ def _pieces(mask: Mask, least_depth: int) -> list[_Piece]:
 
 
 def _taper(box: Window, area: Window) -> Floats:
-    """Over `area`: 1 in `box`, and falling to nothing outside it."""
+    """Return weights over `area` that are 1 in `box`, and fall to 0 outside it."""
     profiles = []
     for inner, outer in zip(box, area, strict=True):
         places = np.arange(outer.start, outer.stop, dtype=np.float32)
@@ -101,7 +97,7 @@ def _moved(span: slice, by: int) -> slice:
 
 
 def _predict(planes: Floats, mask: Mask, area: Window, depth: int) -> tuple[Floats, Floats] | None:
-    """The pattern in `area`, and how far to trust each pixel of it. None if there is no pattern."""
+    """Return the pattern in `area` and each pixel's confidence, or None if there is no pattern."""
     site = _Site(planes, mask, area, depth)
     if site.ring.sum() < _FEWEST_PIXELS or not (shifts := site.best_shifts(site.ring)):
         return None
@@ -144,7 +140,7 @@ class _Site:
         self._blurs = [_long_blur(length, max(depth / 4, 4)) for length in self._hole.shape]
 
     def best_shifts(self, ring: Floats) -> list[Window]:
-        """Those that best match the detail on `ring`, and bring known pixels into the hole."""
+        """Return the shifts that best match the detail on `ring`, and bring in known pixels."""
         from scipy import fft, ndimage
 
         plane = np.tensordot(_main_axis(self._detail[:, *self._own][:, ring > 0]), self._detail, 1)
@@ -167,7 +163,7 @@ class _Site:
         return [self._shift(*corner) for corner in np.argwhere(usable)[order[:_SHIFTS]].tolist()]
 
     def unexplained(self, shifts: Sequence[Window]) -> Floats:
-        """The part of the ring that none of the shifts predicts."""
+        """Return the part of the ring that none of the shifts predicts."""
         failures = [
             _local_mean(self._misses(each), self._known[each] * self.ring, 7, empty=np.inf)
             for each in shifts
@@ -176,7 +172,7 @@ class _Site:
         return np.asarray(self.ring * (np.min(failures, axis=0) > allowed))
 
     def consensus(self, shifts: Sequence[Window]) -> tuple[Floats, Floats]:
-        """The weighted mean of the copies, and its share of error: infinite where none reaches.
+        """Return the weighted mean of the copies and its relative error, infinite if none reach.
 
         A copy may bring something that is no part of the pattern. It then differs from the others,
         and counts for less in a second mean.
@@ -199,7 +195,7 @@ class _Site:
         return pattern, np.maximum(errors.min(axis=0), 2 * scatter)
 
     def _judge(self, shift: Window) -> tuple[Floats, Floats]:
-        """What to add to a copy, and its error: each pixel takes that of the rim nearest to it."""
+        """Return a copy's offset in brightness, and its relative error spread in from the rim."""
         seen = self.ring * self._known[shift]
         differences = (self._values[:, *self._own] - self._values[:, *shift]) * seen
         offset = differences.sum(axis=(1, 2), keepdims=True) / seen.sum()
@@ -222,25 +218,25 @@ class _Site:
 
 
 def _long_blur(length: int, width: float) -> Floats:
-    """The matrix of a blur whose tails reach from a hole's rim to its centre."""
+    """Return the matrix of a blur whose tails reach from a hole's rim to its centre."""
     places = np.arange(length, dtype=np.float32) / width
     return np.asarray(np.exp(-abs(places[:, None] - places).clip(max=20)))
 
 
 def _local_mean(values: Floats, weights: Floats, side: int, empty: float = 0) -> Floats:
-    """The weighted mean around each pixel of one plane, or of several."""
+    """Return the weighted mean over a box of `side` around each pixel, in one plane or several."""
     sums = box_mean((values * weights).reshape(-1, *weights.shape), side).reshape(values.shape)
     counts = box_mean(weights[None], side)[0]
     return np.divide(sums, counts, out=np.full_like(sums, empty), where=counts > 0)
 
 
 def _main_axis(samples: Floats) -> Floats:
-    """The mixture of (C, n) samples that varies most: a coloured screen may be evenly bright."""
+    """Return the first principal axis of (C, n) samples; a coloured screen may be evenly bright."""
     return np.asarray(np.linalg.eigh(samples @ samples.T)[1][:, -1])
 
 
 def periodicity(detail: Floats, known: Mask) -> float:
-    """The highest correlation of zero-mean planes (C, H, W) with a shifted copy, from 0 to 1.
+    """Return the highest correlation, 0 to 1, of zero-mean planes (C, H, W) with a shifted copy.
 
     It is measured on the `known` pixels of the middle. Values are limited first, or one straight
     edge would pass for a pattern.

@@ -53,7 +53,7 @@ def _filled(plan: Plan, page: Page, mask: Mask) -> Restoration:
 
 
 def _keep_measured_bands(image: Array, page: Page) -> None:
-    """Where only some bands lacked data, filling must not change the others."""
+    """Put back, in place, the valid bands of pixels that lacked only some bands."""
     samples = page.colour_samples
     if (absent := absent_samples(samples, page.nodata, page.missing)) is not None:
         kept = ~absent & absent.any(axis=2, keepdims=True)

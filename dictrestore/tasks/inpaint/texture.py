@@ -1,7 +1,4 @@
-"""Give the smooth fill of a wide hole the grain of its surroundings.
-
-Give narrow strokes the grain of a grainy picture, in which a smooth stroke would show.
-"""
+"""Give a smooth fill the grain of its surroundings: in wide holes, and in narrow strokes."""
 
 import numpy as np
 
@@ -34,7 +31,7 @@ _STRONGEST = 1.4  # times the level: a cell with more than this holds detail too
 
 
 def borrow_texture(planes: Floats, mask: Mask, amounts: Floats) -> Floats:
-    """Add the grain of known patches that are as bright, and as rough, as the hole should be."""
+    """Return planes with grain added to wide holes, from known patches as bright and as rough."""
     holes = wide_holes(mask)
     rim = widened(mask, 2)
     if not holes.any() or rim.all():
@@ -50,7 +47,7 @@ def borrow_texture(planes: Floats, mask: Mask, amounts: Floats) -> Floats:
 
 
 def _matched_grain(grain: Floats, features: Floats, mask: Mask, holes: Mask) -> Floats:
-    """For each patch of the holes, the grain of the known patch nearest to it in `features`."""
+    """Return for each patch of the holes the grain of the known patch nearest in `features`."""
     known = ~box_sum(mask, _SIDE)
     total, at_corners = np.zeros_like(grain), np.zeros_like(grain[0])
     for block in matching.find_groups(
@@ -76,7 +73,7 @@ def _matched_grain(grain: Floats, features: Floats, mask: Mask, holes: Mask) -> 
 
 
 def grain_strokes(planes: Floats, mask: Mask, amounts: Floats, seed: int) -> Floats:
-    """Add to each 8x8 cell of the strokes the grain of a known cell nearby, times `amounts`."""
+    """Return planes with each 8x8 cell of narrow strokes given a nearby known cell's grain."""
     strokes, is_known = mask & ~wide_holes(mask), ~box_sum(mask, _CELL)
     if not strokes.any() or is_known.mean() < 0.05:
         return planes
@@ -115,7 +112,7 @@ def grain_strokes(planes: Floats, mask: Mask, amounts: Floats, seed: int) -> Flo
 
 
 def _cells(strokes: Mask) -> Indices:
-    """The (row, column) corners of the cells of a grid that hold any of the strokes."""
+    """Return the (row, column) corners of the grid cells that hold any of the strokes."""
     touched = box_sum(strokes, _CELL)
     rows, columns = (np.unique([*range(0, end, _CELL), end - 1]) for end in touched.shape)
     down, across = np.nonzero(touched[np.ix_(rows, columns)])
@@ -125,7 +122,7 @@ def _cells(strokes: Mask) -> Indices:
 def _sources(
     cells: Indices, costs: Floats, brightness: Floats, rng: np.random.Generator
 ) -> Indices:
-    """For each cell a nearby corner of low cost, and as bright, since grain depends on that."""
+    """Return for each cell the corner of a nearby one of low cost and similar brightness."""
     steps = rng.integers(-_REACH, _REACH + 1, (len(cells), _TRIES, 2))
     tries = (cells[:, None] + steps).clip(0, np.array(costs.shape) - 1)
     centres = brightness[_CELL // 2 :, _CELL // 2 :]
