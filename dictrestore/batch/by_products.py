@@ -1,83 +1,114 @@
-"""Write the mask that was used: where it goes, and in what form.
+"""The files that a job can save beside its output: the mask, the PSF and the residual.
 
-Write the PSF that was used, in a form that a later call can take as its PSF.
+Each is a row of one table, under the name of its option. A later call can take a saved mask or PSF
+as its own.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from dictrestore.batch.inputs import Input
-from dictrestore.batch.outputs import plan_by_products
-from dictrestore.core.arrays import Floats, Mask
-from dictrestore.core.errors import InputError, UsageError, blaming
-from dictrestore.files.formats import Format, format_for_name
-from dictrestore.files.images import write_picture
-from dictrestore.files.picture import Picture, array_picture, plain_page
+from dictrestore.core.arrays import Array
+from dictrestore.core.deferred import deferred
+from dictrestore.core.errors import InputError, UsageError, blaming, option
+from dictrestore.files.formats import format_for_name
+from dictrestore.files.picture import Page, Picture, array_picture, plain_page
+from dictrestore.imaging.nodata import absent_samples
+from dictrestore.tasks.steps import Applied, Step
 
 # Inputs that may be stacks, with a mask for each page.
 _STACKS = (".tif", ".tiff", ".btf", ".fits", ".fit", ".fts", ".nii", ".gz", ".mrc", ".map", ".npy")
+_WITH_FLOATS = ("TIFF", "NPY", "FITS")
 
 
-def plan_saved_masks(inputs: Sequence[Input], name: str) -> list[Path]:
-    """The file `name`, or files in that folder which a later call can take as its masks."""
-    paths = plan_by_products(
-        inputs,
-        name,
-        "save_mask",
-        lambda each: ".tif" if each.path.suffix.lower() in _STACKS else ".png",
-    )
-    for path in paths[:1]:
-        _format_of(path)
-    return paths
+@dataclass(frozen=True)
+class ByProduct:
+    """How one kind of file is named, checked and made."""
+
+    # Returns why the steps' by-product cannot be saved in the format of this name, if it cannot.
+    fault: Callable[[str, Sequence[Step]], str | None]
+    # Returns it from the input, the result and its path. Its `notes` are warnings.
+    make: Callable[[Picture, Applied, Path], Picture]
+    extension: Callable[[Input], str] = lambda _: ".tif"  # within a folder
+
+    def check(self, path: Path, steps: Sequence[Step]) -> None:
+        """Raise UsageError unless it can be saved at `path`."""
+        with blaming(path):
+            if fault := self.fault(format_for_name(path.name).name, steps):
+                raise UsageError(fault)
 
 
-def mask_picture(used: Sequence[Mask | None], path: Path) -> Picture:
-    """White on black, in one page if all are alike. Raises InputError if `path` cannot hold it."""
-    masks = [mask for mask in used if mask is not None]
-    if all(np.array_equal(mask, masks[0]) for mask in masks[1:]):
-        masks = masks[:1]
-    if len(masks) > 1 and not _format_of(path).pages:
+def _mask_fault(format: str, steps: Sequence[Step]) -> str | None:
+    if not any(step.request.task.needs_mask for step in steps):
+        return f"no step is `inpaint`, so there is no mask; leave out {option('save_mask')}"
+    is_lossy = format in ("JPEG", "AVIF", "HEIC")
+    return f"{format} would smudge the mask; use .png or .tif" if is_lossy else None
+
+
+def _mask(_: Picture, done: Applied, path: Path) -> Picture:
+    """Return the masks as white on black, in one page if all are alike."""
+    masks = done.masks[:1] if _are_alike(done.masks) else done.masks
+    if len(masks) > 1 and not format_for_name(path.name).pages:
         raise InputError(f"its pages have different masks, which {path} cannot hold; use .tif")
     return Picture([plain_page(mask * np.uint8(255)) for mask in masks])
 
 
-def write_mask(path: Path, picture: Picture) -> None:
-    write_picture(path, picture, _format_of(path))
+def _psf_fault(format: str, steps: Sequence[Step]) -> str | None:
+    is_3d = any(step.plan.needs_volumes for step in steps)
+    if format in _WITH_FLOATS or (format == "PNG" and not is_3d):
+        return None
+    return f"{format} cannot hold this PSF; use .tif{', .png' * (not is_3d)} or .npy"
 
 
-def _format_of(path: Path) -> Format:
-    with blaming(path):
-        found = format_for_name(path.name)
-        if found.name in ("JPEG", "AVIF", "HEIC"):
-            raise UsageError(f"{found.name} would smudge the mask; use .png or .tif")
-    return found
+def _psf(_: Picture, done: Applied, path: Path) -> Picture:
+    """Return the first page's PSF, as floats that sum to 1, or as 16 bits whose peak is white."""
+    values: Array = done.psfs[0]
+    if format_for_name(path.name).name not in _WITH_FLOATS:
+        values = np.rint(values.clip(0) * (65535 / values.max())).astype(np.uint16)
+    note = f"each page has its own PSF, and {path} holds only the first"
+    notes = () if _are_alike(done.psfs) else (note,)
+    return replace(array_picture(values, "ZYX"[-values.ndim :]), notes=notes)
 
 
-_WITH_FLOATS = ("TIFF", "NPY", "FITS")
+def _are_alike(arrays: Sequence[Array]) -> bool:
+    return all(np.array_equal(arrays[0], each) for each in arrays[1:])
 
 
-def psf_format(path: Path, is_3d: bool) -> Format:
-    """Raises UsageError unless a file of this name can hold the PSF faithfully."""
-    with blaming(path):
-        found = format_for_name(path.name)
-        if found.name not in _WITH_FLOATS and (is_3d or found.name != "PNG"):
-            others = " or .npy" if is_3d else ", .npy or .png"
-            raise UsageError(f"{found.name} cannot hold this PSF; use .tif{others}")
-    return found
+def _residual_fault(format: str, _: Sequence[Step]) -> str | None:
+    return None if format == "TIFF" else "the residual is a TIFF of floats; end its name in .tif"
 
 
-def write_psf(path: Path, used: Sequence[Floats | None]) -> list[str]:
-    """Write the first of the pages' kernels, and return any warning.
+def _residual(picture: Picture, done: Applied, _: Path) -> Picture:
+    """Return input minus output, in the input's units. Each page is computed as it is written."""
+    pages = []
+    for before, after in zip(picture.pages, done.unrounded.pages, strict=True):
+        pixels = deferred(before.pixels.shape, np.float32, partial(_difference, before, after))
+        # Alpha's residual is 0, which as alpha would hide the rest, so it becomes a plain channel.
+        colour = "other" if before.alpha else before.colour
+        nodata = None if before.nodata is None else np.nan
+        plain = replace(before, colour=colour, alpha=False, white=None, bilevel=False)
+        pages.append(replace(plain, pixels=pixels, nodata=nodata))
+    return replace(done.unrounded, pages=pages)
 
-    Floats sum to 1. A PNG has 16 bits, and its brightest pixel is white.
-    """
-    first, *others = (kernel for kernel in used if kernel is not None)
-    target = psf_format(path, first.ndim == 3)
-    levels = np.rint(first.clip(0) * (65535 / first.max())).astype(np.uint16)
-    values = first if target.name in _WITH_FLOATS else levels
-    write_picture(path, array_picture(values, "ZYX"[-first.ndim :]), target)
-    if all(np.array_equal(first, other) for other in others):
-        return []
-    return [f"each page has its own PSF, and {path} holds only the first"]
+
+def _difference(before: Page, after: Page) -> Array:
+    """Return `before` minus `after`, with NaN where there was no data."""
+    start = np.asarray(before.pixels)
+    with np.errstate(invalid="ignore"):  # infinity minus itself
+        values = np.subtract(start, after.pixels, dtype=np.result_type(start, np.float32))
+    if (absent := absent_samples(np.atleast_3d(start), before.nodata, before.missing)) is not None:
+        values[absent.reshape(start.shape)] = np.nan
+    return values.astype(np.float32, copy=False)
+
+
+BY_PRODUCTS = {
+    "save_mask": ByProduct(
+        _mask_fault, _mask, lambda each: ".tif" if each.path.suffix.lower() in _STACKS else ".png"
+    ),
+    "save_psf": ByProduct(_psf_fault, _psf),
+    "save_residual": ByProduct(_residual_fault, _residual),
+}

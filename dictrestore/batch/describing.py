@@ -14,7 +14,8 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model, read_bare_array
 from dictrestore.core.threads import using_cores
 from dictrestore.files import formats
-from dictrestore.files.picture import Page, Picture, listing
+from dictrestore.files.chatter import listing
+from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.pipeline.axes import as_given, with_axes
 from dictrestore.pipeline.request import Plan

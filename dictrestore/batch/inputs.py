@@ -13,8 +13,9 @@ from dictrestore.core.errors import InputError, option
 from dictrestore.files.formats import looks_like_image, split_name
 from dictrestore.files.refusals import is_zarr
 from dictrestore.tasks import TAG_PATTERN
+from dictrestore.tasks.recipes import RECIPE_TAG
 
-_OUR_OUTPUT = re.compile(rf"\.(?P<tag>{TAG_PATTERN})(\.ome)?(\.[^.]*)?(\.gz)?$", re.IGNORECASE)
+_OUR_OUTPUT = re.compile(rf"(?i)\.(?P<tag>{TAG_PATTERN}|{RECIPE_TAG})(\.ome)?(\.[^.]*)?(\.gz)?$")
 _WILDCARD = re.compile(r"[*?[]")
 
 

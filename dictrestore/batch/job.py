@@ -1,54 +1,76 @@
-"""Restore one file: read, run, score, write. The same code runs locally and on a cluster."""
+"""Restore one file: read, apply the steps, write, score. It runs alike here and on a cluster."""
 
-import statistics
+import shutil
 import time
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from dictrestore.batch.by_products import mask_picture, write_mask, write_psf
+from dictrestore.batch.by_products import BY_PRODUCTS
+from dictrestore.batch.inputs import real_path
 from dictrestore.batch.options import Batch
-from dictrestore.batch.scoring import reference_pixels, scale_warnings, score
-from dictrestore.core.arrays import Mask
-from dictrestore.core.atomic import prepare_output
+from dictrestore.batch.scoring import reference_pixels, scale_warnings, scores
+from dictrestore.core.atomic import atomic_write, prepare_output
 from dictrestore.core.errors import DictrestoreError, InputError, blaming, option
-from dictrestore.core.model import read_array_header
 from dictrestore.files.conversion import conversion_warnings
-from dictrestore.files.formats import FORMATS, Format, stand_in_format
-from dictrestore.files.images import read_picture, write_picture
-from dictrestore.files.picture import Page, Picture
-from dictrestore.pipeline.axes import as_given
+from dictrestore.files.formats import FORMATS, Format, format_for_name, stand_in_format
+from dictrestore.files.images import read_picture, sidecar_notes, write_picture
+from dictrestore.files.picture import Picture
 from dictrestore.pipeline.depth import blank_at_depth
-from dictrestore.pipeline.pictures import as_requested, restore_picture
+from dictrestore.pipeline.pictures import as_requested
 from dictrestore.pipeline.pieces import Spread, one_by_one
 from dictrestore.pipeline.request import DEPTHS, Plan
 from dictrestore.reports.previews import file_previews
 from dictrestore.reports.report import Result
-from dictrestore.tasks.inpaint.mask_rules import ruled_mask
-from dictrestore.tasks.inpaint.masks import masks_and_doubt, painted_mask
+from dictrestore.tasks.recipes import as_stored, digests, model_digests
+from dictrestore.tasks.steps import (
+    Step,
+    apply_steps,
+    array_dimensions,
+    companion,
+    have_equal_pixels,
+)
 
 
 @dataclass(frozen=True)
 class Job:
-    """One input, with the files that were found for it."""
+    """One input, with the files that were found for it. Each step's mask is this input's own."""
 
-    plan: Plan
+    steps: Sequence[Step]
     batch: Batch
     input: Path
     output: Path
     format: str | None = None  # None keeps the input's
-    mask: Path | None = None
     reference: Path | None = None
-    by_product: Path | None = None  # where to save the mask or the PSF that was used
+    by_products: dict[str, Path] = field(default_factory=dict)  # by the name of the option
+
+    def __post_init__(self) -> None:
+        if isinstance(plan := self.steps, Plan):  # until `bench` passes steps
+            vars(self).update(steps=[Step(plan, self.reference)], reference=None)
+
+    def enlarged(self, height: int, width: int) -> tuple[int, int]:
+        """Return the (height, width) of a page after every step."""
+        for step in self.steps:
+            height, width = step.plan.enlargement(height, width)
+        return height, width
+
+    def result(self, **facts: Any) -> Result:
+        """Return a result that says what was asked, and holds `facts`."""
+        extension = self.format and FORMATS[self.format].extensions[0][1:]
+        recipe = as_stored(self.steps, format=extension, quality=self.batch.quality)
+        if len(self.steps) > 1:
+            facts |= {"task": "apply", "method": None, "params": None}
+        named = {"task": self.steps[0].request.task.name, "method": self.steps[0].plan.name}
+        return Result(input=str(self.input), recipe=recipe, **named | facts)
 
     def failed(self, error: str) -> Result:
-        task, method = self.plan.request.task.name, self.plan.name
-        return Result(input=str(self.input), task=task, method=method, status="failed", error=error)
+        """Return the result of having failed with this message."""
+        return self.result(status="failed", error=error)
 
 
 def run_job(job: Job, spread: Spread = one_by_one) -> Result:
-    """Never raises: one bad file must not stop the rest. Messages keep their options' marks."""
+    """Restore the file. It never raises, since one bad file must not stop the rest."""
     try:
         return _run(job, spread)
     except DictrestoreError as error:
@@ -60,71 +82,79 @@ def run_job(job: Job, spread: Spread = one_by_one) -> Result:
 
 
 def _run(job: Job, spread: Spread) -> Result:
-    enlargement, request = job.plan.enlargement, job.plan.request
-    axes = job.plan.axes_of(_array_dimensions(job.input))
-    picture = read_picture(job.input, job.batch.max_pixels, enlargement, axes)
+    batch, dimensions = job.batch, array_dimensions(job.input)
+    axes = next(filter(None, (step.plan.axes_of(dimensions) for step in job.steps)), None)
+    picture = read_picture(job.input, batch.max_pixels, job.enlarged, axes)
     target = FORMATS[job.format] if job.format else stand_in_format(FORMATS[picture.format])
     with blaming(job.input):
-        picture = as_requested(picture, request)
-        masks, doubts = _masks(job, picture)
-        saved_mask = mask_picture(masks, job.by_product) if masks and job.by_product else None
-        losses = _output_warnings(job, picture, target)
-        references = [
-            None if clean is None else reference_pixels(clean, page, enlargement, job.reference)
-            for page, clean in zip(
-                picture.pages, _companions(job, job.reference, picture), strict=True
-            )
-        ]
-    prepare_output(job.output)
-    if job.by_product:
-        prepare_output(job.by_product)
+        picture = as_requested(picture, job.steps[0].request)
+        losses = [*_output_warnings(job, picture, target), *picture.notes]
+        cleans = companion(job.reference, picture, batch.max_pixels) if job.reference else []
+        pairs = zip(cleans, picture.pages, strict=False)
+        references = [reference_pixels(*pair, job.enlarged, job.reference) for pair in pairs]
+    for path in job.output, *job.by_products.values():
+        prepare_output(path)
+    # Now, as the output may replace the input.
+    hashes = digests({"input": job.input}) | model_digests(job.steps) if batch.hashes else None
 
     started = time.perf_counter()
     with blaming(job.input):
-        restored = restore_picture(job.plan, picture, masks, spread=spread)
-    seconds = time.perf_counter() - started
-    write_picture(job.output, restored.picture, target, job.batch.quality)
-    if job.by_product and saved_mask:
-        write_mask(job.by_product, saved_mask)
-    elif job.by_product:
-        losses += write_psf(job.by_product, [each.psf for each in restored.pages])
+        done = apply_steps(job.steps, replace(picture, notes=()), spread, batch.max_pixels)
+        seconds = time.perf_counter() - started
+        saved = {p: BY_PRODUCTS[name].make(picture, done, p) for name, p in job.by_products.items()}
 
-    output, first = restored.unrounded, restored.pages[0]
-    filled = _mean(float(mask.mean()) for mask in masks or ())
-    scores = [
-        score(before, after, clean, request.data_range)
-        for before, after, clean in zip(picture.pages, output.pages, references, strict=True)
-    ]
-    doubts += scale_warnings(output.pages[0], references[0], job.reference)
-    psnr_before, ssim_before, psnr, ssim = map(_mean, zip(*scores, strict=True))
-    previews = file_previews(picture, output, references, masks) if job.batch.previews else {}
-    return Result(
-        input=str(job.input),
+    pages = zip(picture.pages, done.picture.pages, strict=True)
+    is_same = all((a.pixels.dtype, a.white) == (b.pixels.dtype, b.white) for a, b in pages)
+    is_same = is_same and have_equal_pixels(picture, done.picture)
+    is_lossy = target.is_lossy(batch.quality)
+    if is_copied := is_same and can_copy(job, picture, target):
+        _copy(job.input, job.output)
+        losses = sidecar_notes(job.input)
+    else:
+        write_picture(job.output, done.picture, target, batch.quality)
+        if is_lossy and all(step.only_fills for step in job.steps):
+            losses.append(
+                f"{target.name} is lossy here, so the pixels outside the mask change a little too; "
+                f"to keep them bit for bit, write a .png or .tif, as {option('format', 'png')} does"
+            )
+    for path, each in saved.items():
+        write_picture(path, each, format_for_name(path.name))
+        losses += each.notes
+
+    output = done.unrounded
+    losses += scale_warnings(output.pages[0], references[0], job.reference) if references else []
+    # Each fact is that of the first step which has it.
+    facts = {k: next((f[k] for f in done.facts if f[k]), v) for k, v in done.facts[0].items()}
+    return job.result(
         output=str(job.output),
-        task=request.task.name,
-        method=first.method,
-        params=first.params,
-        sigma=_mean(each.sigma for each in restored.pages),
-        sigma_estimated=first.sigma_estimated,
-        noise=first.noise,
         seconds=seconds,
-        psnr=psnr,
-        ssim=ssim,
-        psnr_before=psnr_before,
-        ssim_before=ssim_before,
-        filled=filled,
-        warnings=[*doubts, *losses, *restored.warnings],
-        objective=first.objective or None,
-        method_ran=any(each.method_ran for each in restored.pages),
-        used=restored.used,
-        assumed=first.assumed,
-        previews=previews,
+        warnings=[*done.warnings, *losses],
+        unchanged=is_copied or (is_same and not is_lossy),
+        copied=is_copied,
+        steps=done.facts if len(done.facts) > 1 else None,
+        sha256=hashes and hashes | digests({"output": job.output}),
+        previews=file_previews(picture, output, references, done.masks) if batch.previews else {},
+        **facts | scores(picture, output, references, job.steps[0].request.data_range),
     )
 
 
+def can_copy(job: Job, picture: Picture, target: Format) -> bool:
+    """Return whether the input's bytes are the output that was asked for, if no pixel changed."""
+    is_restated = any(step.request.axes or step.request.nodata is not None for step in job.steps)
+    is_repacked = (job.input.suffix.lower() == ".gz") != (job.output.suffix.lower() == ".gz")
+    is_kept = target.name == picture.format and not (job.batch.quality and target.takes_quality)
+    return is_kept and not (is_restated or is_repacked) and job.input.is_file()
+
+
+def _copy(source: Path, output: Path) -> None:
+    if real_path(source) != real_path(output):
+        with atomic_write(output) as stream, source.open("rb") as original:
+            shutil.copyfileobj(original, stream)
+
+
 def _output_warnings(job: Job, picture: Picture, target: Format) -> list[str]:
-    """What the output will lack. Raises InputError if it cannot be written at all."""
-    request, quality, warnings = job.plan.request, job.batch.quality, []
+    """Return what the output will lack. Raise InputError if it cannot be written at all."""
+    request, quality, warnings = job.steps[-1].request, job.batch.quality, []
     if request.depth and target.dtypes and DEPTHS[str(request.depth)] not in target.dtypes:
         raise InputError(
             f"{target.name} cannot hold {option('depth', request.depth)}; write a .tif, "
@@ -140,47 +170,4 @@ def _output_warnings(job: Job, picture: Picture, target: Format) -> list[str]:
     expected = blank_at_depth(request, picture)
     if request.nodata is not None:  # the user knows it, and the file did not hold it
         expected = replace(expected, pages=[replace(page, nodata=None) for page in expected.pages])
-    return warnings + conversion_warnings(expected, target, job.plan.enlargement, quality)
-
-
-def _masks(job: Job, picture: Picture) -> tuple[list[Mask] | None, list[str]]:
-    """The pixels to fill in each page, and the first doubt of them."""
-    request, invert = job.plan.request, job.batch.invert_mask
-    if not request.task.needs_mask:
-        return None, []
-    picture, found = as_given(picture), []
-    for page, painted in zip(picture.pages, _companions(job, job.mask, picture), strict=True):
-        if painted and painted.pixels.shape[:2] != page.pixels.shape[:2]:
-            raise InputError(f"the mask {job.mask} is {painted.size}, but the image is {page.size}")
-        if painted:
-            found.append(painted_mask(page, painted, invert, request.grow))
-        else:
-            found.append(ruled_mask(page, request, invert))
-    return masks_and_doubt(found)
-
-
-def _companions(job: Job, path: Path | None, picture: Picture) -> list[Page | None]:
-    """The page of a mask or reference for each page of the picture."""
-    if path is None:
-        return [None] * len(picture.pages)
-    # An array has no axes of its own, so one for a whole stack takes the picture's.
-    is_stack = len(picture.pages) > 1 and _array_dimensions(path) > 2
-    axes = picture.whole.axes if is_stack else None
-    pages: list[Page | None] = [*read_picture(path, job.batch.max_pixels, axes=axes).pages]
-    if len(pages) not in (1, len(picture.pages)):
-        raise InputError(f"it has {len(picture.pages)} pages, but {path} has {len(pages)}")
-    return pages * (len(picture.pages) // len(pages))
-
-
-def _array_dimensions(path: Path) -> int:
-    """Those of a .npy file; 0 for any other."""
-    with suppress(Exception):  # reading it will say what is wrong
-        if path.is_file():  # a look at a pipe would use it up
-            with path.open("rb") as stream:
-                return len(read_array_header(stream)[0])
-    return 0
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    present = [value for value in values if value is not None]
-    return statistics.fmean(present) if present else None
+    return warnings + conversion_warnings(expected, target, job.enlarged, quality)

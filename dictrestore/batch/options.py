@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dictrestore.core.errors import UsageError, option
 from dictrestore.core.limits import MAX_PIXELS
-from dictrestore.pipeline.request import Request
 
 
 @dataclass(frozen=True, kw_only=True)
 class Batch:
-    """The command line fills this by name, and every job carries it whole."""
+    """The options of a whole call. The command line fills them by name, and each job has them."""
 
     out: str | None = None
     format: str | None = None
@@ -18,19 +16,12 @@ class Batch:
     recursive: bool = False
     overwrite: bool = False
     skip_existing: bool = False
-    mask: Path | None = None  # a file or a folder, as is `reference`
-    invert_mask: bool = False
-    save_mask: str | None = None
+    mask: Path | None = None  # until `bench` passes steps
+    save_mask: str | None = None  # a file or a folder, as are the next three
     save_psf: str | None = None
+    save_residual: str | None = None
     reference: Path | None = None
     max_pixels: int = MAX_PIXELS
     scheduler: str | None = None
     previews: bool = False  # whether a report needs pictures
-
-    def check(self, request: Request) -> None:
-        """Raise UsageError for options that clash, or that the task lacks."""
-        if self.overwrite and self.skip_existing:
-            raise UsageError(f"give {option('overwrite')} or {option('skip_existing')}, not both")
-        if request.task.needs_mask and (self.mask is None) == (request.mask_from is None):
-            rule = option("mask_from", "dust|infrared|alpha|nan|nodata|'#RRGGBB'")
-            raise UsageError(f"give either {option('mask', 'PATH')} or {rule}")
+    hashes: bool = False  # whether there is a report, which needs the files' digests

@@ -72,9 +72,10 @@ def is_folder_name(name: str) -> bool:
 
 
 def plan_by_products(
-    inputs: Sequence[Input], name: str, flag: str, extension: Callable[[Input], str]
+    outputs: Sequence[Output], name: str, flag: str, extension: Callable[[Input], str]
 ) -> list[Path]:
     """Return where the by-product `flag` of each input goes: the file `name`, or that folder."""
+    inputs = [each.source for each in outputs]
     if name == "-":
         raise UsageError(f"{option(flag)} takes a file or a folder, not stdout")
     if not is_folder_name(name):

@@ -1,4 +1,4 @@
-"""Plan a whole batch, then run it."""
+"""Plan a whole batch, then spread its files, or the pieces of one file, over the workers."""
 
 import os
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
-from dictrestore.batch.by_products import plan_saved_masks, psf_format
+from dictrestore.batch.by_products import BY_PRODUCTS
 from dictrestore.batch.executors import Cluster, connected, run_in_processes
 from dictrestore.batch.inputs import companion_finder, find_inputs, real_path
 from dictrestore.batch.job import Job, run_job
@@ -21,14 +21,14 @@ from dictrestore.batch.outputs import (
     refuse_existing,
     refuse_replacing,
 )
-from dictrestore.core.errors import DictrestoreError, InputError, option
+from dictrestore.core.errors import DictrestoreError, InputError, UsageError, option
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import allowed_cores
-from dictrestore.files.formats import detect_format
+from dictrestore.files.formats import FORMATS, detect_format
 from dictrestore.pipeline.pieces import Piece, Restoration, one_by_one
 from dictrestore.pipeline.request import Plan
 from dictrestore.reports.report import Result
-from dictrestore.tasks.deblur.psfs import psf_file
+from dictrestore.tasks.steps import Step
 
 # A larger file keeps every core busy by itself, and several at once would multiply the memory.
 _SMALL_FILE_BYTES = 1 << 20
@@ -41,76 +41,79 @@ Done = Iterable[tuple[int, Iterable[Restoration]]]
 Outcome = list[Restoration] | DictrestoreError
 
 
-def plan_batch(names: Sequence[str], batch: Batch, plan: Plan) -> list[Job | Result]:
-    """For each input under `names` a job or, if it is skipped or cannot start, its result."""
-    batch.check(plan.request)
-    tag = "." + plan.request.task.tag.format(size=plan.enlargement.tag)
-    excluded = [Path(each) for each in (batch.out, batch.mask, batch.reference) if each]
-    saved = batch.save_mask or batch.save_psf
-    excluded += [Path(saved)] if saved and is_folder_name(saved) else []
-    psf = psf_file(plan.request.psf)
-    inputs = find_inputs(names, batch.recursive, excluded)
-    if psf:  # it may lie in a folder of inputs
-        inputs = [each for each in inputs if each.named or real_path(each.path) != real_path(psf)]
-    outputs = plan_outputs(inputs, batch.out, tag, batch.format)
-    refuse_replacing([each.path for each in outputs], [psf] if psf else [])
+def plan_batch(
+    names: Sequence[str], batch: Batch, steps: Sequence[Step], tag: str, source: Path | None = None
+) -> list[Job | Result]:
+    """Return for each input under `names` a job or, if it is skipped or cannot start, its result.
+
+    An output beside its input is NAME.`tag`.EXT. `source` is a config or recipe that must survive.
+    Raises UsageError if files would clash.
+    """
+    if batch.overwrite and batch.skip_existing:
+        raise UsageError(f"give {option('overwrite')} or {option('skip_existing')}, not both")
+    for step in steps:
+        step.check()
+    saved = {name: where for name in BY_PRODUCTS if (where := getattr(batch, name)) is not None}
+    excluded = [batch.out, batch.reference, *filter(is_folder_name, saved.values())]
+    excluded += files_of([], steps)
+    inputs = find_inputs(names, batch.recursive, [Path(each) for each in excluded if each])
+    outputs = plan_outputs(inputs, batch.out, "." + tag, batch.format)
+    written = [each.path for each in outputs]
+    refuse_replacing(written, [step.files["psf"] for step in steps if "psf" in step.files])
     if not (batch.overwrite or batch.skip_existing):
-        remedy = f"{option('overwrite')} or {option('skip_existing')}"
-        refuse_existing([each.path for each in outputs], remedy)
-    find_mask = companion_finder(batch.mask, "mask")
+        refuse_existing(written, f"{option('overwrite')} or {option('skip_existing')}")
+    mask_finders = [companion_finder(step.mask, "mask") for step in steps]
     find_reference = companion_finder(batch.reference, "reference")
 
-    planned: list[Job | Result] = []
-    for output in outputs:
-        job = Job(plan, batch, output.source.path, output.path, output.format)
+    def planned_for(output: Output) -> Job | Result:
+        job = Job(steps, batch, output.source.path, output.path, output.format)
         if batch.skip_existing and os.path.lexists(output.path):
-            planned.append(
-                replace(job.failed(""), output=str(job.output), status="skipped", error=None)
-            )
-            continue
+            return job.result(output=str(job.output), status="skipped")
         try:
-            mask, reference = find_mask(output.source), find_reference(output.source)
-            planned.append(replace(job, mask=mask, reference=reference))
+            pairs = zip(steps, mask_finders, strict=True)
+            own = [replace(step, mask=find(output.source)) for step, find in pairs]
+            return replace(job, steps=own, reference=find_reference(output.source))
         except InputError as error:
-            planned.append(job.failed(error.marked))
-    return _with_by_products(planned, outputs, batch, plan)
+            return job.failed(error.marked)
 
-
-def _with_by_products(
-    planned: list[Job | Result], outputs: Sequence[Output], batch: Batch, plan: Plan
-) -> list[Job | Result]:
-    inputs = [each.source for each in outputs]
-    if batch.save_mask is not None:
-        paths = plan_saved_masks(inputs, batch.save_mask)
-    elif batch.save_psf is not None:
-        paths = plan_by_products(inputs, batch.save_psf, "save_psf", lambda _: ".tif")
+    planned = [planned_for(output) for output in outputs]
+    for name, where in saved.items():
+        paths = plan_by_products(outputs, where, name, BY_PRODUCTS[name].extension)
         for path in paths[:1]:
-            psf_format(path, plan.needs_volumes)
-    else:
-        return planned
-    named = [each for each in (batch.mask, batch.reference) if each]
-    refuse_replacing(paths, [*files_of(planned), *(each.path for each in outputs), *named])
-    planned = [
-        replace(each, by_product=path) if isinstance(each, Job) else each
-        for each, path in zip(planned, paths, strict=True)
-    ]
-    if not batch.overwrite:
-        refuse_existing(by_products_of(planned), option("overwrite"))
+            BY_PRODUCTS[name].check(path, steps)
+        others = filter(None, [source, batch.reference])
+        refuse_replacing(paths, [*files_of(planned, steps), *written, *others])
+        jobs = [(j, path) for j, path in zip(planned, paths, strict=True) if isinstance(j, Job)]
+        refuse_existing([path for _, path in jobs if not batch.overwrite], option("overwrite"))
+        for job, path in jobs:
+            job.by_products[name] = path
     return planned
 
 
-def by_products_of(planned: Sequence[Job | Result]) -> list[Path]:
-    return [each.by_product for each in planned if isinstance(each, Job) and each.by_product]
-
-
-def files_of(planned: Sequence[Job | Result]) -> list[Path]:
-    """Every picture that a batch reads or writes."""
-    names: list[Path | str | None] = []
+def files_of(planned: Sequence[Job | Result], steps: Sequence[Step]) -> list[Path]:
+    """Return every picture and model that a batch reads or writes."""
+    names: list[Path | str | None] = [path for step in steps for path in step.files.values()]
     for each in planned:
         names += [each.input, each.output]
-        names += [each.mask, each.reference, each.by_product] if isinstance(each, Job) else []
-        names += [psf_file(each.plan.request.psf)] if isinstance(each, Job) else []
+        if isinstance(each, Job):
+            names += [each.reference, *each.by_products.values(), *(s.mask for s in each.steps)]
     return [Path(name) for name in names if name]
+
+
+def overwriting_warnings(planned: Sequence[Job | Result]) -> list[str]:
+    """Return a warning if any original is about to be replaced by a lossy encoding."""
+    at_risk = []
+    for job in planned:
+        if isinstance(job, Job) and real_path(job.input) == real_path(job.output):
+            with suppress(InputError, OSError):  # its job will say what is wrong
+                target = FORMATS[job.format] if job.format else detect_format(job.input)
+                at_risk += [job.input] * target.is_lossy(job.batch.quality)
+    others = f" (and {len(at_risk) - 1} more)" * (len(at_risk) > 1)
+    return [
+        f"{path}{others}: if it is changed, the original is replaced by a lossy encoding, which "
+        f"cannot be undone; to keep it, give another {option('output')}"
+        for path in at_risk[:1]
+    ]
 
 
 def run_batch(
@@ -129,10 +132,10 @@ def run_batch(
         with connected(scheduler) as cluster:
             yield from _on_cluster(jobs, cluster)
         return
-    cores = next(iter(jobs.values())).plan.request.jobs or allowed_cores()
+    cores = next(iter(jobs.values())).steps[0].request.jobs or allowed_cores()
     small = [index for index, job in jobs.items() if _is_small(job.input)]
     if cores > 1 and len(small) >= 2 * cores:
-        sent = [_with_cores(jobs.pop(index), 1) for index in small]
+        sent = [_for_worker(jobs.pop(index), 1) for index in small]
         for position, result in run_in_processes(run_job, sent, _lost, cores):
             yield small[position], result
     for index, job in jobs.items():
@@ -140,11 +143,13 @@ def run_batch(
 
 
 def _on_cluster(jobs: dict[int, Job], cluster: Cluster) -> Iterator[tuple[int, Result]]:
-    """Each file goes to a worker. With too few files for that, stacks are shared out in pieces."""
+    """Send each file to a worker. With too few files for that, share stacks out in pieces."""
     are_few = len(jobs) < cluster.threads()
     shared = [index for index, job in jobs.items() if are_few and _may_be_a_stack(job.input)]
     whole = [index for index in jobs if index not in shared]
-    for position, result in cluster.run(run_job, [_for_cluster(jobs[i]) for i in whole], _lost):
+    # Workers have their own working folder, and run one job for each of their threads.
+    sent = [_for_worker(jobs[i], jobs[i].steps[0].request.jobs or 1, Path.cwd()) for i in whole]
+    for position, result in cluster.run(run_job, sent, _lost):
         job = jobs[whole[position]]
         named = replace(result, input=str(job.input), output=result.output and str(job.output))
         yield whole[position], named
@@ -162,19 +167,19 @@ def _is_small(path: Path) -> bool:
     return os.path.isfile(path) and path.stat().st_size < _SMALL_FILE_BYTES  # noqa: PTH113
 
 
-def _with_cores(job: Job, cores: int) -> Job:
-    return replace(job, plan=job.plan.with_jobs(cores))
-
-
-def _for_cluster(job: Job) -> Job:
-    """Workers have their own working folder, and run one job for each of their threads."""
+def _for_worker(job: Job, cores: int, folder: Path = Path()) -> Job:
+    """Return the job on so many cores, with its files named from `folder`."""
+    steps = [
+        replace(step, plan=step.plan.with_jobs(cores), mask=step.mask and folder / step.mask)
+        for step in job.steps
+    ]
     return replace(
-        _with_cores(job, job.plan.request.jobs or 1),
-        input=job.input.absolute(),
-        output=job.output.absolute(),
-        mask=job.mask and job.mask.absolute(),
-        by_product=job.by_product and job.by_product.absolute(),
-        reference=job.reference and job.reference.absolute(),
+        job,
+        steps=steps,
+        input=folder / job.input,
+        output=folder / job.output,
+        reference=job.reference and folder / job.reference,
+        by_products={name: folder / path for name, path in job.by_products.items()},
     )
 
 
@@ -183,7 +188,7 @@ def _lost(job: Job, cause: str) -> Result:
 
 
 def over_processes(processes: int, plan: Plan, pieces: Sequence[Piece]) -> Done:
-    """Many small pieces go to up to `processes`; others are done here, one at a time."""
+    """Restore many small pieces in up to `processes`, and any others here, one at a time."""
     sizes, workers = [piece.values for piece in pieces], min(processes, len(pieces) // 2)
     if workers < 2 or max(sizes) > _SMALL_PIECE_VALUES or sum(sizes) < _FEWEST_VALUES:
         yield from one_by_one(plan, pieces)
@@ -194,7 +199,7 @@ def over_processes(processes: int, plan: Plan, pieces: Sequence[Piece]) -> Done:
 
 
 def over_cluster(cluster: Cluster, plan: Plan, pieces: Sequence[Piece]) -> Done:
-    """Each piece takes one worker thread, and carries its pixels with it."""
+    """Restore each piece, which carries its pixels, on one thread of a worker."""
     on_a_worker = partial(_restore, plan.with_jobs(plan.request.jobs or 1))
     return _checked(cluster.run(on_a_worker, pieces, _lost_piece), len(pieces))
 

@@ -1,6 +1,7 @@
 """Score a page against its clean reference."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,22 +9,25 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError
-from dictrestore.files.picture import Page
+from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.metrics import psnr, ssim
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.imaging.resample import resize
-from dictrestore.pipeline.sizes import Enlargement
+from dictrestore.tasks.steps import mean_of_known
 
 # Under the 4 between 8 and 10 bits, and far over what restoring does to a picture.
 _OTHER_SCALE = 3
 _SAMPLED_ROWS = 256
+_SCORES = ("psnr_before", "ssim_before", "psnr", "ssim")
+
+Resizing = Callable[[int, int], tuple[int, int]]  # from (height, width) to the result's
 
 
-def reference_pixels(clean: Page, page: Page, enlargement: Enlargement, path: Path | None) -> Page:
+def reference_pixels(clean: Page, page: Page, enlarged: Resizing, path: Path | None) -> Page:
     """Return the reference in the page's units. Raise InputError unless it fits the result."""
     height, width, channels = page.colour_samples.shape
-    scale = math.ceil(enlargement(height, width)[0] / height)
-    height, width = enlargement(height, width)
+    scale = math.ceil(enlarged(height, width)[0] / height)
+    height, width = enlarged(height, width)
     rows, columns, clean_channels = clean.colour_samples.shape
     # A reference loses its last few rows and columns when it is reduced.
     if not (0 <= rows - height < scale and 0 <= columns - width < scale):
@@ -44,10 +48,8 @@ def reference_pixels(clean: Page, page: Page, enlargement: Enlargement, path: Pa
     return replace(clean, pixels=pixels)
 
 
-def scale_warnings(after: Page, clean: Page | None, path: Path | None) -> list[str]:
+def scale_warnings(after: Page, clean: Page, path: Path | None) -> list[str]:
     """Return a warning if the mean and spread of either page are many times those of the other."""
-    if clean is None:
-        return []
     rows = slice(None, None, max(len(clean.pixels) // _SAMPLED_ROWS, 1))
     known = ~(_absent(after, rows) | _absent(clean, rows))
     result, truth = (page.colour_samples[rows][known].astype(float) for page in (after, clean))
@@ -67,14 +69,23 @@ def scale_warnings(after: Page, clean: Page | None, path: Path | None) -> list[s
     ]
 
 
-def score(
-    before: Page, after: Page, clean: Page | None, data_range: float | None
-) -> tuple[float | None, ...]:
+def scores(
+    before: Picture, after: Picture, references: Sequence[Page], data_range: float | None
+) -> dict[str, float | None]:
+    """Return the mean of each score over the pages, by its name in reports."""
+    pages = zip(before.pages, after.pages, references, strict=False)
+    columns = zip(*(_score(*each, data_range) for each in pages), strict=True)
+    return dict(zip(_SCORES, map(mean_of_known, columns), strict=False))
+
+
+def _score(
+    before: Page, after: Page, clean: Page, data_range: float | None
+) -> Sequence[float | None]:
     """Return PSNR and SSIM before, then after. For an enlargement, "before" is bicubic.
 
     Samples that the result or the reference lacks are left out of PSNR, and are equal for SSIM.
     """
-    if clean is None or (gaps := _absent(clean) | _absent(after)).all():
+    if (gaps := _absent(clean) | _absent(after)).all():
         return (None,) * 4
     truth, start, result = clean.colour_samples, before.colour_samples, after.colour_samples
     if (holes := _absent(before)).any():
@@ -89,11 +100,11 @@ def score(
     if peak is None and truth.dtype.kind in "iu":
         peak = np.iinfo(truth.dtype).max - np.iinfo(truth.dtype).min
     peak = peak or float(truth.max()) - float(truth.min()) or 1.0
-    scores: list[float | None] = []
+    found: list[float | None] = []
     for image in start, result:
-        scores.append(psnr(image, truth, peak) + 10 * math.log10(1 - gaps.mean()))
-        scores.append(ssim(image, truth, peak))
-    return tuple(scores)
+        found.append(psnr(image, truth, peak) + 10 * math.log10(1 - gaps.mean()))
+        found.append(ssim(image, truth, peak))
+    return found
 
 
 def _absent(page: Page, rows: slice = slice(None)) -> Mask:

@@ -23,6 +23,7 @@ _COMMANDS: dict[str, type[Flags]] = {
     "inpaint": commands.Inpaint,
     "superres": commands.Superres,
     "deblur": deblur.Command,
+    "apply": commands.Apply,
     "inspect": inspect.Inspect,
     "learn": learn.Command,
     "bench": getattr(bench, "Command", None) or vars(bench)["command"],

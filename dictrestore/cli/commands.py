@@ -1,8 +1,15 @@
-"""The flags and help of `denoise`, `inpaint` and `superres`, which `restoring` runs."""
+"""The flags and help of `denoise`, `inpaint`, `superres` and `apply`, which `restoring` runs."""
 
 from pathlib import Path
 
-from dictrestore.cli.options import RestoringFlags, flag, method_flag, saving_flag, sigma_flag
+from dictrestore.cli.options import (
+    OutputFlags,
+    RestoringFlags,
+    flag,
+    method_flag,
+    saving_flag,
+    sigma_flag,
+)
 from dictrestore.tasks import DENOISE, INPAINT, SUPERRES
 from dictrestore.tasks.denoise.noise import KINDS
 
@@ -53,6 +60,7 @@ class Denoise(RestoringFlags):
         "Restore each page of a stack alone. Default: neighbouring pages are used "
         "wherever a trial shows that they help.",
     )
+    save_residual: str | None = saving_flag("residual", "input minus output, as a float TIFF")
 
 
 class Inpaint(RestoringFlags):
@@ -104,3 +112,34 @@ class Superres(RestoringFlags):
     width: int | None = flag("--width N", "Enlarge to this many pixels wide, in place of --scale.")
     height: int | None = flag("--height N", "Or this many high. With both, exactly that size.")
     sigma: str | None = sigma_flag("Give it to remove noise too. Default: noise is kept.")
+
+
+class Apply(OutputFlags):
+    """Do several steps, or repeat a run. Writes NAME.restored.EXT unless -o is given."""
+
+    examples = (
+        "apply old-prints scans/ -o restored/ --save-mask masks/ --report restored.html",
+        "apply old-prints scan.jpg --mask edited.png",
+        "apply mine.yaml photo.jpg",
+        "apply report.json photo.jpg",
+    )
+
+    recipe: str = flag(
+        "RECIPE",
+        "A YAML file of steps, the JSON report of an earlier run, or one of old-prints, "
+        "film-scans and high-iso.",
+        ...,
+    )
+    mask: Path | None = flag(
+        "--mask PATH", "Fill this mask, or a folder of them, in place of the recipe's first."
+    )
+    save_mask: str | None = saving_flag("mask", "the first mask as it was used")
+
+    def run(self) -> int:
+        """Apply the recipe to the inputs, and return the exit status."""
+        from dictrestore.cli.restoring import run_recipe
+        from dictrestore.pipeline.request import Request
+        from dictrestore.tasks.recipes import RECIPE_TAG, open_recipe, recipe_file
+
+        recipe = open_recipe(self.recipe, mask=self.mask, **self.given(Request))
+        return run_recipe(self, recipe, "apply", RECIPE_TAG, recipe_file(self.recipe))

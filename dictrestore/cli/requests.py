@@ -1,7 +1,6 @@
-"""Merge flags, `--set` and the config file into one plan."""
+"""Merge flags, `--set` and the config file into one step."""
 
 from dataclasses import replace
-from typing import Any
 
 import msgspec
 
@@ -10,46 +9,40 @@ from dictrestore.core.errors import UsageError, blaming
 from dictrestore.files.configs import config_text, parse_settings, read_config
 from dictrestore.pipeline.request import CONFIG_KEYS, Plan, Request
 from dictrestore.pipeline.sizes import WHOLE_SCALES
-from dictrestore.tasks.models import open_model
-from dictrestore.tasks.planning import make_plan
+from dictrestore.tasks.recipes import MASK_RULE_KEYS, make_step
+from dictrestore.tasks.steps import Step
 
 _SIZE_KEYS = {"scale", "width", "height"}
-_MASK_KEYS = {"mask_from", "sensitivity"}
 
 
-def plan_from_flags(flags: TaskFlags) -> Plan:
-    """Flags beat `--set`, which beats the config file."""
+def step_from_flags(flags: TaskFlags) -> Step:
+    """Return the checked step. Flags beat `--set`, which beats the config file."""
     stored = read_config(flags.config) if flags.config else {}
-    given = flags.given(Request)
+    given = flags.given(Request) | flags.given(Step)
     typed = parse_settings(flags.settings or ())
     typed |= {name: given.pop(name) for name in CONFIG_KEYS if name in given}
     if typed.keys() & _SIZE_KEYS:  # a size that is typed replaces the config's, however it is put
         stored = {name: value for name, value in stored.items() if name not in _SIZE_KEYS}
-    if getattr(flags, "mask", None):  # and a mask that is typed replaces the config's rule
-        stored = {name: value for name, value in stored.items() if name not in _MASK_KEYS}
-    if flags.model:
-        method = (stored | typed).get("method")
-        given["model"] = open_model(flags.model, None if method is None else str(method))
-
+    if "mask" in given:  # and a mask that is typed replaces the config's rule
+        stored = {name: value for name, value in stored.items() if name not in MASK_RULE_KEYS}
     # A config can be printed before there is a PSF to put in it.
     task = replace(flags.task, needs_psf=False) if flags.print_config else flags.task
-
-    def plan(values: dict[str, Any]) -> Plan:
-        params = {name: value for name, value in values.items() if name not in CONFIG_KEYS}
-        options = {name: values[name] for name in CONFIG_KEYS if values.get(name) is not None}
-        return make_plan(Request(task, params=params, **given, **options))
-
     try:
-        return plan(stored | typed)
+        return make_step(task, stored | typed, **given)
     except UsageError:
         if stored:  # name the file if the fault shows without the rest of the command line
             with blaming(flags.config):
-                plan(stored | {name: typed[name] for name in typed.keys() & {"method"}})
+                make_step(task, stored | {k: typed[k] for k in typed.keys() & {"method"}}, **given)
         raise
 
 
+def plan_from_flags(flags: TaskFlags) -> Plan:
+    """Return the plan of `step_from_flags`."""
+    return step_from_flags(flags).plan
+
+
 def plan_as_config(plan: Plan) -> str:
-    """YAML for `--config`: the options that are not at their defaults, and every parameter."""
+    """Return YAML for `--config`: the options not at their defaults, and every parameter."""
     values, defaults = vars(plan.request), vars(Request(plan.request.task))
     given = {name: values[name] for name in CONFIG_KEYS if values[name] != defaults[name]}
     if given.get("scale") in WHOLE_SCALES:

@@ -6,9 +6,9 @@ import html
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from dictrestore import __version__
 from dictrestore.reports.plot import as_svg, noise_figure, objective_figure
 from dictrestore.reports.report import Report, Result, Table, printable
+from dictrestore.tasks.recipes import versions
 
 _STYLE = """
 :root { color-scheme: light dark; font: 15px/1.45 system-ui, sans-serif }
@@ -68,9 +68,14 @@ def as_html(report: Report) -> str:
     plots = [f"<div><h3>{_text(each.title)}</h3>{as_svg(each)}</div>" for each in report.plots]
     parts += _section("PSNR against time", plots)
     parts += _section("Pictures", [_pictures(each) for each in report.results if _is_shown(each)])
-    parts.append(f"<footer>dictrestore {__version__}</footer>")
+    parts.append(f"<footer>{versions_text()}</footer>")
     parts.append(f"<script>{_SCRIPT}</script></body></html>\n")
     return "\n".join(parts)
+
+
+def versions_text() -> str:
+    """Return the line that ends a page, such as "dictrestore 0.4.0, numpy 2.2.0"."""
+    return ", ".join(f"{name} {version}" for name, version in versions().items())
 
 
 def _section(title: str, items: list[str]) -> list[str]:

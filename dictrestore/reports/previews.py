@@ -1,5 +1,6 @@
 """The pictures of the HTML page: crops at full resolution, and cuts through stacks."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.threads import spans
+from dictrestore.files.atoms import atom_sheet
 from dictrestore.files.conversion import convert
 from dictrestore.files.formats import FORMATS
 from dictrestore.files.picture import Page, Picture
@@ -16,12 +18,13 @@ from dictrestore.pipeline.axes import Run, find_runs
 Window = tuple[slice, slice]
 _SHOWN_PERCENT = 99.8  # of the levels; the rest, such as hot pixels, are clipped
 _SIDE = 360  # of a crop, in pixels
+_FRAME_SIDE = 1100  # of a whole frame, in pixels
 _FEWEST_PAGES = 4  # for a side view
 _MOST_STRETCH = 8  # rows for each page of a side view
 
 
 def file_previews(
-    before: Picture, after: Picture, references: Sequence[Page | None], masks: Sequence[Mask] | None
+    before: Picture, after: Picture, references: Sequence[Page], masks: Sequence[Mask]
 ) -> dict[str, bytes]:
     """Return the PNGs that show what was done to a file, by caption.
 
@@ -29,10 +32,14 @@ def file_previews(
     """
     run = next((family[0] for family in find_runs(before)), None)
     shown = run.numbers[len(run.numbers) // 2] if run else 0
-    clean, mask = references[shown], masks[shown] if masks and not before.given_axes else None
+    mask = masks[shown] if masks and not before.given_axes else None
     start, result = _displayable(before.pages[shown]), _displayable(after.pages[shown])
-    truth = _displayable(clean) if clean else None
-    previews = dict(make_previews(start, result, truth, mask, _SIDE))
+    truth = _displayable(references[shown]) if references else None
+    guide = mask if mask is not None and mask.shape == result.shape[:2] else None
+    previews = dict(make_previews(start, result, truth, guide, _SIDE))
+    if mask is not None:
+        frame = start if mask.shape == start.shape[:2] else result
+        previews["the whole frame: the mask, in magenta"] = _overlay(frame, mask)
     if run and len(run.numbers) >= _FEWEST_PAGES and not after.pages[shown].enlarged:
         cuts = _side_view(before.pages, run), _side_view(after.pages, run)
         for caption, png in make_previews(*cuts, None, None, _SIDE).items():
@@ -72,6 +79,22 @@ def make_previews(
     if reference is not None:
         previews["reference"] = _png(_visible(np.atleast_3d(reference)[window]), black, white)
     return previews
+
+
+def _overlay(pixels: Array, mask: Mask) -> bytes:
+    """Return a small grey PNG of the picture, with every masked pixel marked however small."""
+    step = math.ceil(max(mask.shape) / _FRAME_SIDE)
+    rows, columns = (np.arange(0, length, step) for length in mask.shape)
+    marked = np.logical_or.reduceat(np.logical_or.reduceat(mask, rows), columns, axis=1)
+    down, across = rows * len(pixels) // len(mask), columns * pixels.shape[1] // mask.shape[1]
+    grey = _visible(np.atleast_3d(pixels)[np.ix_(down, across)]).mean(axis=2, keepdims=True)
+    black, white = _levels(grey) or (0.0, 1.0)
+    return _png(np.where(marked[..., None], (white, black, white), grey), black, white)
+
+
+def atoms_preview(scales: Sequence[Floats]) -> dict[str, bytes]:
+    """Return a PNG of a model's atoms, by its caption."""
+    return {"atoms": _png(np.atleast_3d(atom_sheet(scales)), 0, 255)}
 
 
 def _window(image: Array, mask: Mask | None, side: int) -> Window:

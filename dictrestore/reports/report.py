@@ -1,7 +1,8 @@
 """What a report holds, whatever it is written as. It imports no numpy, so help stays quick."""
 
+import json
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Any, Literal
@@ -45,6 +46,11 @@ class Result:
     objective: Sequence[float] | None = None  # of learning, at each iteration
     method_ran: bool | None = None  # false if nothing was done, or the noise's own model did it
     used: str | None = None  # what did the work, where the name of the method does not say it all
+    unchanged: bool = False  # the output has the very pixels of the input
+    copied: bool = False  # and its very bytes
+    steps: Sequence[Mapping[str, Any]] | None = None  # the fields of each, if there were several
+    recipe: Mapping[str, Any] | None = None  # all that was asked, as `apply` reads it
+    sha256: Mapping[str, str] | None = None  # of the input, the output and the models
     # What was taken to be true of the input. Each entry is a field of its own in JSON and CSV.
     assumed: Mapping[str, Any] = field(default_factory=dict)
     previews: Mapping[str, bytes] = field(default_factory=dict, repr=False)  # PNGs by caption
@@ -121,10 +127,12 @@ def results_report(task: str, results: Sequence[Result]) -> Report:
             for _, name, spec in _FIGURES
         ]
 
-    rows = [
-        (r.input, r.output or "", r.method or "", r.status, ", ".join(r.assumptions), *figures([r]))
-        for r in results
-    ]
+    def labels(result: Result) -> list[str]:
+        method = result.method or ", ".join(step["method"] for step in result.steps or ())
+        status = "unchanged" if result.unchanged else result.status
+        return [result.input, result.output or "", method, status, ", ".join(result.assumptions)]
+
+    rows = [(*labels(result), *figures([result])) for result in results]
     done = [each for each in results if each.status == "ok"]
     if len(done) > 1:
         rows.append((f"Mean of {len(done)}", "", "", "", "", *figures(done)))
@@ -132,8 +140,18 @@ def results_report(task: str, results: Sequence[Result]) -> Report:
     tables = [Table("Results", columns, rows, 5, len(done) > 1).without_empty_columns()]
     if warnings := [(each.input, warning) for each in results for warning in each.warnings]:
         tables.append(Table("Warnings", ("Input", "Warning"), warnings, labels=2))
+    if provenance := [row for each in results for row in _provenance(each)]:
+        tables.append(Table("Provenance", ("Of", "Record"), list(dict.fromkeys(provenance)), 2))
     problems = [each.error for each in results if each.error]
     return Report(f"dictrestore {task}", results, tables, problems=problems)
+
+
+def _provenance(result: Result) -> Iterator[tuple[str, str]]:
+    if result.recipe:
+        yield "Recipe", json.dumps(result.recipe, ensure_ascii=False)
+    names = {"input": result.input, "output": result.output}
+    for name, digest in (result.sha256 or {}).items():
+        yield names.get(name) or name, f"SHA-256 {digest}"
 
 
 def printable(text: str) -> str:

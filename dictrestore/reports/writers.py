@@ -14,8 +14,9 @@ from typing import Any
 from dictrestore import __version__
 from dictrestore.core.atomic import atomic_write
 from dictrestore.core.errors import UsageError
-from dictrestore.reports.html import as_html
+from dictrestore.reports.html import as_html, versions_text
 from dictrestore.reports.report import FORMAT_VERSION, Report, Result, printable
+from dictrestore.tasks.recipes import versions
 
 _MARKUP = re.compile(r"[\\`*_\[\]|~#!$@]|:(?=//)|(?<=www)\.")
 
@@ -39,7 +40,7 @@ def as_csv(report: Report) -> str:
 def _record(result: Result) -> dict[str, Any]:
     record = {each.name: getattr(result, each.name) for each in fields(result)}
     del record["previews"], record["assumed"]
-    return _strict({**record, **result.assumed})
+    return _strict({**record, "versions": versions(), **result.assumed})
 
 
 def _strict(value: Any) -> Any:
@@ -69,7 +70,7 @@ def as_markdown(report: Report) -> str:
         alignments = "---|" * table.labels + "--:|" * (len(table.columns) - table.labels)
         lines += ["", f"## {_text(table.title)}", "", _row(table.columns), "|" + alignments]
         lines += map(_row, table.rows)
-    return "\n".join(lines) + "\n"
+    return "\n".join([*lines, "", versions_text()]) + "\n"
 
 
 def _row(cells: Iterable[str]) -> str:

@@ -39,7 +39,7 @@ def test_globs(run, save, grey, pattern, expected):
 @pytest.mark.parametrize("stem", ["n" * 245, "é" * 122 + "n"])
 def test_the_longest_names_get_outputs_of_their_own(run, save, grey, stem):
     save(f"in/{stem}1.png", grey), save(f"in/{stem}2.png", grey)
-    assert "2 restored" in run(f"denoise in {COPY}").out
+    assert "2 unchanged" in run(f"denoise in {COPY}").out
     assert len(list(Path("in").glob("*.denoised.png"))) == 2
     assert "2 skipped" in run(f"denoise in {COPY} --skip-existing").out
     assert run(f"denoise in {COPY} -o out").status == 0

@@ -1,0 +1,204 @@
+"""Do one task after another on a picture in memory. A single command is one step.
+
+`recipes` makes the steps from a file. Between steps, integer pixels are carried as floats in their
+own units, and are rounded once, at the end.
+"""
+
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.deferred import Spool
+from dictrestore.core.errors import MARK, DictrestoreError, InputError, UsageError, option
+from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.model import read_array_header
+from dictrestore.files.images import read_picture
+from dictrestore.files.picture import Page, Picture
+from dictrestore.imaging.nodata import marker, step_aside
+from dictrestore.pipeline.axes import as_given, put_back
+from dictrestore.pipeline.depth import at_depth, depth_warnings, page_depths
+from dictrestore.pipeline.pictures import RestoredPicture, as_requested, restore_picture
+from dictrestore.pipeline.pieces import Spread, one_by_one
+from dictrestore.pipeline.request import Plan, Request
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.tasks.inpaint.mask_rules import page_masks, ruled_mask
+from dictrestore.tasks.inpaint.masks import masks_and_doubt, painted_mask
+
+
+@dataclass(frozen=True)
+class Step:
+    """A plan, with the mask that it fills if it has no rule to find one."""
+
+    plan: Plan
+    mask: Any = None  # a `Path`; or from Python, an array or a `Picture`
+    invert_mask: bool = False
+    files: Mapping[str, Path] = field(default_factory=dict)  # by option: model, mask or psf
+    label: str = ""  # its name in messages, if it is from a recipe
+
+    @property
+    def request(self) -> Request:
+        """Return its task and options."""
+        return self.plan.request
+
+    @property
+    def only_fills(self) -> bool:
+        """Return whether every pixel outside its mask comes back bit for bit."""
+        return self.request.task.needs_mask and self.request.sigma is None
+
+    def check(self) -> None:
+        """Raise UsageError unless a task that fills has either a mask or a rule."""
+        if self.request.task.needs_mask and (self.mask is None) == (self.request.mask_from is None):
+            rule = option("mask_from", "dust|infrared|alpha|nan|nodata|'#RRGGBB'")
+            raise UsageError(f"give either {option('mask', 'PATH')} or {rule}")
+
+
+@dataclass
+class Applied:
+    """What some steps made of a picture, and how."""
+
+    picture: Picture
+    unrounded: Picture  # in the input's units, before any change of depth
+    facts: list[dict[str, Any]] = field(default_factory=list)  # for each step, as reports name them
+    warnings: list[str] = field(default_factory=list)
+    masks: Sequence[Mask] = ()  # for each page, of the first step that had any
+    psfs: Sequence[Floats] = ()  # likewise
+
+
+def apply_steps(
+    steps: Sequence[Step],
+    picture: Picture,
+    spread: Spread = one_by_one,
+    max_pixels: int = MAX_PIXELS,
+) -> Applied:
+    """Do each step on the result of the last. `max_pixels` limits the masks that are read."""
+    done = Applied(picture, picture)
+    is_whole = any(page.pixels.dtype.kind != "f" for page in picture.pages)
+    in_float = False  # whether whole numbers are being carried as floats
+    for number, step in enumerate(steps, 1):
+        # Filling stays in whole numbers, in which the next step can tell clipping and JPEG blocks.
+        to_float = is_whole and not (in_float or step.only_fills or number == len(steps))
+        depth = "float" if to_float else None if in_float else step.request.depth
+        plan = replace(step.plan, request=replace(step.request, depth=depth))
+        try:
+            start = as_requested(done.unrounded, plan.request)
+            masks, doubts = _masks(step, start, max_pixels)
+            restored = restore_picture(plan, start, masks or None, spread)
+        except DictrestoreError as error:
+            raise type(error)(labelled(step.label, error.marked)) from error
+        done.facts.append(_facts(step, restored, masks))
+        done.warnings += [labelled(step.label, each) for each in (*doubts, *restored.warnings)]
+        done.masks = done.masks or masks
+        done.psfs = done.psfs or [each.psf for each in restored.pages if each.psf is not None]
+        done.picture, done.unrounded = restored.picture, restored.unrounded
+        if number < len(steps) and have_equal_pixels(start, restored.unrounded):
+            done.unrounded = replace(start, notes=())
+        elif number < len(steps) and not step.only_fills:
+            pairs = zip(done.unrounded.pages, start.pages, strict=True)
+            done.unrounded = replace(done.unrounded, pages=[_carried(*pair) for pair in pairs])
+            in_float = is_whole
+    return _rounded(done, as_requested(picture, steps[0].request), steps[-1]) if in_float else done
+
+
+def labelled(label: str, message: str) -> str:
+    """Return a message under a step's label, if it has one, with options spelled as its keys."""
+    keyed = MARK.sub(lambda m: f"`{m['name']}{': ' * bool(m['value'])}{m['value']}`", message)
+    return f"{label}: {keyed}" if label else message
+
+
+def have_equal_pixels(first: Picture, second: Picture) -> bool:
+    """Return whether two pictures hold the same values, whatever their types."""
+    pairs = zip(first.pages, second.pages, strict=True)
+    return all(np.array_equal(a.pixels, b.pixels, equal_nan=True) for a, b in pairs)
+
+
+def _carried(page: Page, before: Page) -> Page:
+    """Return a result for the next step: white stays, and a JPEG's blocks are no longer in it."""
+    white = before.white or (255 if before.pixels.dtype == np.uint8 else None)
+    return replace(page, white=white, origin=replace(page.origin, lossy=False, quantisation=()))
+
+
+def _rounded(done: Applied, original: Picture, last: Step) -> Applied:
+    """Return floats in the depth that the last step asks for, or else in the original's type."""
+    if last.request.depth:
+        pages = as_given(original).pages
+        depths = page_depths(last.request, pages, [None] * len(pages))
+        final = put_back(at_depth(as_given(done.unrounded).pages, depths), done.unrounded)
+        warnings = done.warnings + depth_warnings(depths, original)
+        return replace(done, picture=final, warnings=warnings)
+    spool, pages = Spool(), []
+    for page, before in zip(done.unrounded.pages, original.pages, strict=True):
+        values = np.asarray(page.pixels)
+        pixels = Scaling(black=0, span=255).restore(values, before.pixels.dtype)
+        if (taken := marker(page.nodata, pixels.dtype)) is not None:
+            step_aside(pixels, taken)
+            pixels[values == taken] = taken
+        pages.append(replace(page, pixels=spool.keep(pixels), white=before.white))
+    final = replace(done.unrounded, pages=pages)
+    return replace(done, picture=final, unrounded=final)
+
+
+def _facts(step: Step, restored: RestoredPicture, masks: Sequence[Mask]) -> dict[str, Any]:
+    """Return what a report says of a step. Most facts of a stack are those of its first page."""
+    pages = restored.pages
+    first = ("method", "params", "sigma_estimated", "noise", "assumed")
+    return {name: getattr(pages[0], name) for name in first} | {
+        "task": step.request.task.name,
+        "sigma": mean_of_known(each.sigma for each in pages),
+        "filled": mean_of_known(float(mask.mean()) for mask in masks),
+        "objective": pages[0].objective or None,
+        "method_ran": any(each.method_ran for each in pages),
+        "used": restored.used,
+    }
+
+
+def mean_of_known(values: Iterable[float | None]) -> float | None:
+    """Return the mean of the values that are not None, or None if there are none."""
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else None
+
+
+def _masks(step: Step, picture: Picture, max_pixels: int) -> tuple[list[Mask], list[str]]:
+    """Return the pixels to fill in each page of `as_given(picture)`, and the first doubt."""
+    request, invert = step.request, step.invert_mask
+    if not request.task.needs_mask:
+        return [], []
+    if step.mask is None and invert:
+        return masks_and_doubt(
+            [ruled_mask(each, request, True) for each in as_given(picture).pages]
+        )
+    if not isinstance(step.mask, Path):
+        levels = getattr(step.mask, "pixels", step.mask)
+        return page_masks(np.logical_not(levels) if invert else levels, picture, request)
+    picture, found = as_given(picture), []
+    for page, painted in zip(picture.pages, companion(step.mask, picture, max_pixels), strict=True):
+        if painted.pixels.shape[:2] != page.pixels.shape[:2]:
+            raise InputError(
+                f"the mask {step.mask} is {painted.size}, but the image is {page.size}"
+            )
+        found.append(painted_mask(page, painted, invert, request.grow))
+    return masks_and_doubt(found)
+
+
+def companion(path: Path, picture: Picture, max_pixels: int) -> list[Page]:
+    """Read a mask or a reference, and return its page for each page of `picture`."""
+    # An array has no axes of its own, so one for a whole stack takes the picture's.
+    is_stack = len(picture.pages) > 1 and array_dimensions(path) > 2
+    pages = read_picture(path, max_pixels, axes=picture.whole.axes if is_stack else None).pages
+    if len(pages) not in (1, len(picture.pages)):
+        raise InputError(f"it has {len(picture.pages)} pages, but {path} has {len(pages)}")
+    return pages * (len(picture.pages) // len(pages))
+
+
+def array_dimensions(path: Path) -> int:
+    """Return the number of dimensions of a .npy file, or 0 for any other file."""
+    with suppress(Exception):  # reading it will say what is wrong
+        if path.is_file():  # a look at a pipe would use it up
+            with path.open("rb") as stream:
+                return len(read_array_header(stream)[0])
+    return 0
