@@ -30,6 +30,7 @@ from dictrestore.tasks.steps import (
     array_dimensions,
     companion,
     have_equal_pixels,
+    input_axes,
 )
 
 
@@ -82,8 +83,7 @@ def run_job(job: Job, spread: Spread = one_by_one) -> Result:
 
 
 def _run(job: Job, spread: Spread) -> Result:
-    batch, dimensions = job.batch, array_dimensions(job.input)
-    axes = next(filter(None, (step.plan.axes_of(dimensions) for step in job.steps)), None)
+    batch, axes = job.batch, input_axes(job.steps, array_dimensions(job.input))
     picture = read_picture(job.input, batch.max_pixels, job.enlarged, axes)
     target = FORMATS[job.format] if job.format else stand_in_format(FORMATS[picture.format])
     with blaming(job.input):

@@ -105,6 +105,11 @@ def apply_steps(
     return _rounded(done, as_requested(picture, steps[0].request), steps[-1]) if in_float else done
 
 
+def input_axes(steps: Sequence[Step], dimensions: int) -> str | None:
+    """Return the axes that the steps state or imply for a bare array of so many dimensions."""
+    return next(filter(None, (step.plan.axes_of(dimensions) for step in steps)), None)
+
+
 def labelled(label: str, message: str) -> str:
     """Return a message under a step's label, if it has one, with options spelled as its keys."""
     keyed = MARK.sub(lambda m: f"`{m['name']}{': ' * bool(m['value'])}{m['value']}`", message)
