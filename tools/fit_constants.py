@@ -75,28 +75,24 @@ CONSTANTS = [
     Constant("patch_size", "ksvd-pdas", Degradation(noise=75), 1.25),
     Constant("penalty", "ksvd-bpdn", NOISE, 1.2),
     *(
-        Constant(f"tasks.superres.{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
-        for name in (
-            "fit:_RIDGE",
-            "fit:_PULL_TO_GLOBAL",
-            "fit:_ANCHORS_PER_SAMPLE",
-            "examples:_FLAT_STEP",
-        )
+        Constant(f"tasks.superres.training:{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
+        for name in ("_RIDGE", "_PULL_TO_GLOBAL", "_ANCHORS_PER_SAMPLE", "_FLAT_STEP")
     ),
 ]
 
 
 def run(constant: Constant, picture: Floats, **options: Any) -> tuple[Restoration, float]:
-    spoiling = constant.degradation
-    problem = degrade(picture, picture, spoiling, seed=0)
-    options |= {"sigma": spoiling.noise or None, "scale": spoiling.reduce, "data_range": 255}
-    plan = make_plan(Request(spoiling.task, constant.method, jobs=1, **options))
+    """Return the restoration of `picture` under the constant's degradation, and its PSNR."""
+    degradation = constant.degradation
+    problem = degrade(picture, picture, degradation, seed=0)
+    options |= {"sigma": degradation.noise or None, "scale": degradation.reduce, "data_range": 255}
+    plan = make_plan(Request(degradation.task, constant.method, jobs=1, **options))
     result = restore(plan, problem.degraded, problem.mask)
     return result, psnr(result.image.clip(0, 255), problem.clean, 255)
 
 
 def scorer(constant: Constant, scored: list[Floats], others: list[Floats]) -> Callable[..., float]:
-    """The mean PSNR on `scored`, as a function of the constant's value."""
+    """Return the mean PSNR on `scored`, as a function of the constant's value."""
 
     @cache
     def score(value: float) -> float:
@@ -115,6 +111,7 @@ def scorer(constant: Constant, scored: list[Floats], others: list[Floats]) -> Ca
 
 
 def neighbours(value: float, step: float) -> tuple[float, float]:
+    """Return the values one `step` below and above `value`."""
     if isinstance(value, int):
         return max(min(round(value / step), value - 1), 1), max(round(value * step), value + 1)
     return float(value / step), float(value * step)

@@ -1,6 +1,6 @@
-"""Reconstruction with an analysis operator: problem (49) of hawe2013, for any degradation.
+"""`goal`: restoration with a learned analysis operator (hawe2013).
 
-The parameters of `goal`, and each task as a degradation for one solver.
+Each task is a linear degradation, so one solver of the paper's problem (49) serves them all.
 """
 
 import math
@@ -17,20 +17,30 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model, shipped_model
 from dictrestore.imaging import operators
+from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.colour import decorrelate, recorrelate
 from dictrestore.imaging.operators import Operator, edge_padding
 from dictrestore.imaging.patches import sample_patches, sum_patches
 from dictrestore.imaging.resample import enlarge_bicubic
 from dictrestore.papers.orthogonal import quick_denoise
-from dictrestore.sparse.analysis import coherence, condition_number, learn_operator, smoothed_power
+from dictrestore.sparse import analysis
 from dictrestore.sparse.optimisers import Objective, lbfgs
 
-_BLOCK_SHAPE = (32, 128)
+_BLOCK_SHAPE = (32, 128)  # rows and columns of patches whose responses fit the cache
+_FLAT_SPREAD = 2.0  # patches that vary less, on the 0-255 scale, hold only noise and rounding
+# On the 0-255 scale, lambda = _WEIGHT sigma^(2 - p) / atoms and nu = (_SMOOTHING sigma)^2.
+# `_WEIGHT` was fitted on the tuning pictures, with the shipped operator.
+# `tools/fit_constants.py` checks it, most of the others here, and kappa and mu.
+_WEIGHT, _SMOOTHING = 1.8, 0.06
+# What is added to those where pixels are missing, so that the prior acts even without noise.
+_INPAINTING_WEIGHT, _ENLARGING_WEIGHT, _CLEAN_SMOOTHING = 0.005, 0.003, 1.5
+_ENLARGING_GAIN = 1.5  # over the scale, it multiplies the noise's lambda
+_DEBLURRING_GAIN = 0.5  # it multiplies the noise's lambda
 
 
 @dataclass(frozen=True)
 class AnalysisPrior:
-    """g(s): the sum, over all patches and rows of `operator`, of (response^2 + nu)^(p/2)."""
+    """The prior g: the sum of (response^2 + nu)^(p/2) over all patches and rows of `operator`."""
 
     operator: Floats
     exponent: float
@@ -38,18 +48,19 @@ class AnalysisPrior:
 
     @property
     def typical_curvature(self) -> float:
-        """Of g along one pixel, where responses are a few times the smoothing's root."""
+        """The second derivative of g along one pixel, at responses a few times the root of nu."""
         return len(self.operator) * self.exponent * (10 * self.smoothing) ** (self.exponent / 2 - 1)
 
     def __call__(self, planes: Floats) -> tuple[float, Floats]:
-        """Equation (46) and its gradient."""
+        """Return g at planes (C, H, W), and its gradient: equation (46)."""
         size = round(self.operator.shape[1] ** 0.5)
         padding = edge_padding(size // 2)
         values: list[float] = []
 
         def slope(patches: Floats, _: int) -> Floats:
             responses = self.operator @ patches
-            values.append(float(smoothed_power(responses, self.exponent, self.smoothing).sum()))
+            powers = analysis.smoothed_power(responses, self.exponent, self.smoothing)
+            values.append(float(powers.sum()))
             return np.matmul(self.operator.T, responses, out=patches)
 
         gradient = sum_patches(padding.forward(planes), size, slope, block_shape=_BLOCK_SHAPE)
@@ -64,7 +75,7 @@ def reconstruction_cost(
     weight: float,
     bounds: tuple[float, float],
 ) -> Objective:
-    """1/2 |A s - y|^2 + b(s) + lambda g(s), and its gradient, for planes s (C, H, W).
+    """Return the objective |A s - y|^2 / 2 + b(s) + lambda g(s) of planes s (C, H, W): (49).
 
     y is `observed`, A is `degradation` and lambda is `weight`. b is equation (48): the squared
     distance of the pixels, in their own colours, beyond `bounds`.
@@ -75,28 +86,19 @@ def reconstruction_cost(
         pixels = recorrelate(planes)
         excess = pixels - pixels.clip(*bounds)
         roughness, slope = prior(planes)
-        value = 0.5 * _energy(misfit) + _energy(excess) + weight * roughness
+        value = 0.5 * _sum_of_squares(misfit) + _sum_of_squares(excess) + weight * roughness
         return value, degradation.adjoint(misfit) + 2 * decorrelate(excess) + weight * slope
 
     return objective
 
 
-def _energy(values: Floats) -> float:
+def _sum_of_squares(values: Floats) -> float:
     return float(np.square(values).sum(dtype=np.float64))
 
 
-_FLAT_SPREAD = 2.0  # patches that vary less, on the 0-255 scale, hold only noise and rounding
-# On the 0-255 scale, lambda = _WEIGHT sigma^(2 - p) / atoms and nu = (_SMOOTHING sigma)^2.
-# `_WEIGHT` was fitted on the tuning pictures, with the shipped operator. For the others here, and
-# kappa and mu, that is not recorded. `tools/fit_constants.py` checks them all.
-_WEIGHT, _SMOOTHING = 1.8, 0.06
-# What is added to those where pixels are missing, so that the prior acts even without noise.
-_INPAINTING_WEIGHT, _ENLARGING_WEIGHT, _CLEAN_SMOOTHING = 0.005, 0.003, 1.5
-_ENLARGING_GAIN = 1.5  # over the scale, it multiplies the noise's lambda
-_DEBLURRING_GAIN = 0.5  # it multiplies the noise's lambda
-
-
 class GoalParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `goal`; configs/goal.yaml explains them."""
+
     iterations: contract.Iterations = contract.AUTO
     exponent: Annotated[float, msgspec.Meta(gt=0, le=1)] = 0.4
     weight: contract.Positive = contract.AUTO
@@ -116,7 +118,7 @@ def _resolve_learning(params: GoalParams, context: Context) -> GoalParams:
 
 
 def _noise_terms(params: GoalParams, context: Context) -> tuple[float, float]:
-    """The weight lambda and the smoothing nu that the noise alone calls for."""
+    """Return the weight lambda and the smoothing nu that the noise alone calls for."""
     if context.model is None and (params.patch_size, params.atoms) != (8, 128):
         raise UsageError(
             "the shipped operator has patch_size 8 and 128 atoms; "
@@ -157,7 +159,7 @@ def _solve(
     params: GoalParams,
     context: Context,
 ) -> Floats:
-    """Solve problem (49) for the planes (C, H, W) that `degradation` turned into `observed`."""
+    """Return the planes (C, H, W) that `degradation` turned into `observed`, by solving (49)."""
     operator = (context.model or shipped_model("goal")).arrays["operator"]
     # Float images may hold real values beyond black and white.
     pixels, spread = recorrelate(start), 6 * context.sigma
@@ -192,31 +194,37 @@ def _deblur(planes: Floats, params: GoalParams, context: Context) -> Floats:
 
 
 def _learn(images: Sequence[Floats], params: GoalParams, context: Context) -> Learned:
-    """Algorithm 2, on patches of brightness that are not flat."""
+    """Return the operator that Algorithm 2 learns from patches of brightness that are not flat."""
     rng = np.random.default_rng(context.seed)
     brightness = [image[:1] / len(image) ** 0.5 for image in images]
     patches = sample_patches(brightness, params.patch_size, 2 * params.train_patches, rng)
     varied = rng.permutation(np.flatnonzero(patches.std(axis=0) > _FLAT_SPREAD))
+    if varied.size == 0:
+        raise InputError("the images are flat, so there is nothing to learn from")
     random_start = rng.standard_normal((params.atoms, params.patch_size**2))
-    minimum = learn_operator(
+    minimum = analysis.learn(
         patches[:, varied[: params.train_patches]],
         context.model.arrays["operator"] if context.model else random_start,
+        patch_dct_basis(params.patch_size)[:, 1:],  # all but the constant patch
         exponent=params.exponent,
         smoothing=params.smoothing,
         rank_weight=params.rank_weight,
         coherence_weight=params.coherence_weight,
         iterations=params.iterations,
     )
+    operator = minimum.point
+    singular_values = np.linalg.svd(operator, compute_uv=False)[:-1]  # the constant patch's is 0
     info = {
-        "condition_number": condition_number(minimum.point),
-        "coherence": coherence(minimum.point),
+        "condition_number": float(singular_values[0] / singular_values[-1]),
+        "coherence": float(np.abs(np.triu(operator @ operator.T, 1)).max()),
         "cost": minimum.costs[-1],
         "stopped": minimum.reason,
     }
-    return Learned({"operator": minimum.point}, info, objective=minimum.costs)
+    return Learned({"operator": operator}, info, objective=minimum.costs)
 
 
-def _check(model: Model) -> Mapping[str, Any]:
+def _check_model(model: Model) -> Mapping[str, Any]:
+    """Return the parameters that a model dictates; raise InputError if it is damaged."""
     operator = contract.model_array(model, "operator", 2)
     if not np.allclose(np.linalg.norm(operator, axis=1), 1, atol=1e-2):
         raise InputError("damaged goal model: the rows of its operator lack unit norm")
@@ -236,7 +244,7 @@ GOAL = Method(
     learner=Learner(
         learn=_learn,
         family="analysis",
-        check=_check,
+        check=_check_model,
         atoms=lambda model: [contract.square_atoms(model.arrays["operator"].T)],
         adaptive=False,
         resolve=_resolve_learning,

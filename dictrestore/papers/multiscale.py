@@ -17,10 +17,12 @@ from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import average_patches, sample_patches
 from dictrestore.imaging.resample import resize
 from dictrestore.imaging.statistics import chi_square_quantile
-from dictrestore.papers.ksvd import centred_rows, check_unit_atoms, subtract_residuals
-from dictrestore.sparse.ksvd import BlockCoder, approximate_fit, exact_fit, learn_multiscale
-from dictrestore.sparse.pursuit import Rule, jointly_until_below, pursue
-from dictrestore.sparse.quadtree import Quadtree
+from dictrestore.papers.ksvd import approximate_patches, centred_rows, check_unit_atoms
+from dictrestore.sparse import multiscale
+from dictrestore.sparse.codes import Coder, unit_rows
+from dictrestore.sparse.ksvd import FITS
+from dictrestore.sparse.multiscale import Quadtree
+from dictrestore.sparse.pursuit import StoppingRule, jointly_until_below, pursue
 
 # Table 1 of the paper: (highest sigma, (patch side, C, m)).
 _ONE_SCALE = (
@@ -39,10 +41,12 @@ _TWO_SCALES = (
 )
 # The shipped starting dictionaries: patch sides for each number of scales.
 SHIPPED_SIZES = {1: (8,), 2: (10, 12, 16, 20), 3: (20,)}
-_BLOCK_PATCHES = 1024
+_BLOCK_PATCHES = 1024  # coded together; each keeps two scores for every joint atom
 
 
 class MultiscaleParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `ksvd-multiscale`; configs/ksvd-multiscale.yaml explains them."""
+
     scales: Literal[1, 2, 3] = 2
     patch_size: contract.PatchSize = contract.AUTO
     atoms: Annotated[int, msgspec.Meta(ge=2, le=1024)] = 256
@@ -69,6 +73,7 @@ class MultiscaleParams(contract.Params, frozen=True, kw_only=True):
 
 
 def _resolve(params: MultiscaleParams, context: Context) -> MultiscaleParams:
+    """Return `params` with the patch size, C and m of Table 1, extended to other sizes."""
     table = _ONE_SCALE if params.scales == 1 else _TWO_SCALES
     size, gain, neighbours = contract.by_sigma(table, context.sigma)
     # The paper has no C for three scales, or for other sides. The noise's norm over m patches
@@ -81,12 +86,12 @@ def _resolve(params: MultiscaleParams, context: Context) -> MultiscaleParams:
 
 
 def _scales_of(arrays: Mapping[str, Floats]) -> list[Floats]:
-    """Each scale's atoms, as rows."""
+    """Return each scale's atoms, as rows, from the arrays of a model."""
     return [np.ascontiguousarray(arrays[f"scale{s}"].T) for s in range(len(arrays))]
 
 
-def _start(params: MultiscaleParams) -> list[Floats]:
-    """The shipped atoms of the nearest size, resized, and made up with cosines if too few."""
+def _starting_atoms(params: MultiscaleParams) -> list[Floats]:
+    """Return each scale's first atoms: a DCT, overlaid by the nearest shipped ones if asked."""
     size = params.patch_size
     scales = [overcomplete_dct(size >> s, params.atoms).T.copy() for s in range(params.scales)]
     if params.start == "shipped":
@@ -95,16 +100,15 @@ def _start(params: MultiscaleParams) -> list[Floats]:
         for scale, (atoms, trained) in enumerate(zip(scales, shipped, strict=True)):
             pictures = contract.square_atoms(trained[: params.atoms].T)
             resized = resize(pictures, size >> scale, size >> scale)
-            rows = resized.reshape(len(resized), -1)
-            atoms[: len(rows)] = rows / np.linalg.norm(rows, axis=1, keepdims=True)
+            atoms[: len(resized)] = unit_rows(resized.reshape(len(resized), -1))
     return scales
 
 
-def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> Rule:
-    """Section 3.2: m patches side by side stop when their errors sum to m n (C sigma)^2 or less.
+def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> StoppingRule:
+    """Return the rule that m patches stop when their errors sum to m n (C sigma)^2: section 3.2.
 
     n is the pixels of a patch, m is `neighbours` and C is `noise_gain`. Each patch also has a
-    looser bound of its own. Each row of `groups` lists one set of patches, padded with -1.
+    looser bound of its own. Each row of `groups` lists m patches side by side, padded with -1.
     """
     pixels, members = params.patch_size**2, (groups >= 0).sum(axis=1)
     # The radius that holds 93% of pure noise.
@@ -115,13 +119,16 @@ def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> R
     return jointly_until_below(noise * own_gain**2, groups, noise * members * gains**2)
 
 
-def _coder(tree: Quadtree, groups: Indices, params: MultiscaleParams, sigma: float) -> BlockCoder:
+def _coder(tree: Quadtree, groups: Indices, params: MultiscaleParams, sigma: float) -> Coder:
+    """Return the order-recursive OMP for one block of patches, which stop together in `groups`."""
     rule = _stopping_rule(groups, params, sigma)
-    sparsity = params.sparsity or tree.table.shape[1] // 2
-    return lambda patches: pursue(patches, tree.table, rule, sparsity, tree.chooser(len(patches)))
+    atoms = tree.joint_atoms
+    sparsity = params.sparsity or atoms.shape[1] // 2
+    return lambda patches: pursue(patches, atoms, rule, sparsity, tree.chooser(len(patches)))
 
 
 def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context) -> Learned:
+    """Return the atoms of each scale, learned from runs of patches that lie side by side."""
     run = min(params.neighbours, max(image.shape[2] for image in images) // params.patch_size)
     rng = np.random.default_rng(context.seed)
 
@@ -131,17 +138,17 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
         blocks = [patches[:, span.start * run : span.stop * run] for span in runs]
         return list(map_blocks(centred_rows, blocks))
 
-    def make_coder(tree: Quadtree) -> BlockCoder:
+    def make_coder(tree: Quadtree) -> Coder:
         return lambda block: _coder(
             tree, np.arange(len(block)).reshape(-1, run), params, context.sigma
         )(block)
 
-    scales = _scales_of(context.arrays) if context.model else _start(params)
-    result = learn_multiscale(
+    scales = _scales_of(context.arrays) if context.model else _starting_atoms(params)
+    result = multiscale.learn(
         draw,
         Quadtree(scales, params.constant_preference),
         make_coder,
-        exact_fit if params.update == "exact" else approximate_fit,
+        FITS[params.update],
         params.iterations,
         params.atom_denoising * context.sigma**2,
     )
@@ -150,7 +157,7 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
 
 
 def _denoise(planes: Floats, params: MultiscaleParams, context: Context) -> Floats:
-    """Code every patch in the joint dictionary, and average them as in equation (4)."""
+    """Return the average of every patch's approximation in the joint dictionary: equation (4)."""
     tree = Quadtree(_scales_of(context.arrays), params.constant_preference)
     apart = -(-params.patch_size // params.stride)  # columns between patches that just touch
 
@@ -159,7 +166,7 @@ def _denoise(planes: Floats, params: MultiscaleParams, context: Context) -> Floa
         grid = np.pad(grid, ((0, 0), (0, -columns % apart)), constant_values=-1)
         groups = grid.reshape(len(grid), -1, apart).swapaxes(1, 2).reshape(len(grid) * apart, -1)
         coder = _coder(tree, groups[groups[:, 0] >= 0], params, context.sigma)
-        return subtract_residuals(patches, coder)
+        return approximate_patches(patches, coder)
 
     width = apart * params.neighbours
     return average_patches(
@@ -172,7 +179,8 @@ def _denoise(planes: Floats, params: MultiscaleParams, context: Context) -> Floa
     )
 
 
-def _check(model: Model) -> Mapping[str, Any]:
+def _check_model(model: Model) -> Mapping[str, Any]:
+    """Return the parameters that a model dictates; raise InputError if it is damaged."""
     count = min(max(len(model.arrays), 1), 3)
     shapes = [check_unit_atoms(model, f"scale{s}").shape for s in range(count)]
     pixels, atoms = shapes[0]
@@ -189,7 +197,7 @@ KSVD_MULTISCALE = Method(
     learner=Learner(
         learn=_learn,
         family="multiscale",
-        check=_check,
+        check=_check_model,
         atoms=lambda model: [contract.square_atoms(atoms.T) for atoms in _scales_of(model.arrays)],
         resolve=_resolve,
     ),

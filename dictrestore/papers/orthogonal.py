@@ -1,14 +1,15 @@
 """`orth`: restoration with a learned orthogonal dictionary (bao2013, Algorithms 2 and 3).
 
-`dct`: hard thresholding of overlapping patches in the DCT, the baseline of bao2013.
+It also denoises a volume, in cubes: the same patch of neighbouring pages. `dct`, the paper's
+baseline, thresholds the same patches in the fixed DCT.
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dictrestore import contract
 from dictrestore.contract import Context, Learned, Learner, Method, Solver, fill_unset
@@ -16,23 +17,34 @@ from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.model import Model
 from dictrestore.core.progress import tracked
+from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.bases import dct_basis, patch_dct_basis
-from dictrestore.imaging.patches import average_patches, sample_patches
-from dictrestore.papers.cubes import average_cubes, sample_cubes
-from dictrestore.sparse.orthogonal import hard_threshold, learn_orthogonal
+from dictrestore.imaging.patches import (
+    Transform,
+    add_patches,
+    average_patches,
+    block_windows,
+    extract_patches,
+    sample_patches,
+    sliding,
+)
+from dictrestore.sparse import orthogonal
+from dictrestore.sparse.alternation import Alternation
 
 # Rarely used atoms would otherwise follow the errors of the fill, and rounding. Fitted on the
 # tuning pictures, with half of the pixels missing.
 _FILL_INERTIA = 4e-3
-# What this, the inpainting patch sizes and the last three parameters were fitted on is not
-# recorded. `tools/fit_constants.py` checks them all. The other thresholds follow the paper.
+# `tools/fit_constants.py` checks this, and the parameters of inpainting.
 _QUICK_THRESHOLD = 2.5  # in sigmas
 _CUBE_SIDE, _MOST_SIDE = 0.6, 8  # as a share of `patch_size`, and in pixels
+_CUBE_BLOCK_SHAPE = 16, 128  # rows and columns of cubes that fit the cache
 
 _AtomIndex = Annotated[int, msgspec.Meta(ge=0)]
 
 
 class OrthParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `orth`; configs/orth.yaml explains them."""
+
     patch_size: contract.PatchSize = contract.AUTO
     iterations: contract.Iterations = contract.AUTO
     train_patches: contract.TrainPatches = contract.AUTO
@@ -43,6 +55,14 @@ class OrthParams(contract.Params, frozen=True, kw_only=True):
     first_threshold: contract.Positive = 1.5
     last_threshold: contract.Positive = 0.08
     relaxation: Annotated[float, msgspec.Meta(gt=0, lt=2)] = 1.9
+
+
+class DctParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `dct`; configs/dct.yaml explains them."""
+
+    patch_size: contract.PatchSize = 8
+    threshold: contract.NonNegative = 2.7
+    stride: contract.Stride = 1
 
 
 def _resolve(params: OrthParams, context: Context) -> OrthParams:
@@ -58,68 +78,71 @@ def _resolve_inpainting(params: OrthParams, context: Context) -> OrthParams:
     return _resolve(params, context)
 
 
-def _start(params: OrthParams, model: Model | None) -> tuple[Floats, int]:
-    """The starting dictionary with its fixed atoms first, and their number."""
-    dictionary = model.arrays["dictionary"] if model else patch_dct_basis(params.patch_size)
-    fixed = sorted(set(params.fixed_atoms))
-    free = [index for index in range(len(dictionary)) if index not in fixed]
-    return dictionary[:, fixed + free], len(fixed)
+def _hold_fixed(dictionary: Floats, params: OrthParams) -> tuple[Floats, int]:
+    """Return `dictionary` with its `fixed_atoms` moved to the front, and their number."""
+    order = orthogonal.fixed_first(len(dictionary), params.fixed_atoms)
+    return dictionary[:, order], len(set(params.fixed_atoms))
+
+
+def _dictionary(params: OrthParams | DctParams, model: Model | None) -> Floats:
+    return model.arrays["dictionary"] if model else patch_dct_basis(params.patch_size)
+
+
+def _learn_from(
+    patches: Floats, start: Floats, params: OrthParams, sigma: float
+) -> Alternation[Floats]:
+    """Run Algorithm 1 on patches or cubes (n, m), with lambda = `learn_threshold` x sigma."""
+    start, fixed = _hold_fixed(start, params)
+    threshold = params.learn_threshold * sigma
+    return orthogonal.learn(
+        patches, start, fixed=fixed, threshold=threshold, iterations=params.iterations
+    )
+
+
+def _shrinker(dictionary: Floats, threshold: float) -> Transform:
+    """Return the map from patches G (n, m) to D T(D'G), for T a hard threshold. It overwrites G."""
+    # Sparing a constant first atom makes dark and bright areas behave alike.
+    exempt = int(np.ptp(dictionary[:, 0]) < 1e-6)
+
+    def shrink(patches: Floats, _: int) -> Floats:
+        codes = orthogonal.hard_threshold(patches, dictionary, threshold, exempt)
+        return np.matmul(dictionary, codes, out=patches)
+
+    return shrink
+
+
+def threshold_patches(
+    planes: Floats, dictionary: Floats, threshold: float, stride: int, where: Mask | None = None
+) -> Floats:
+    """Return the average of the hard-thresholded patches of each plane: Algorithm 2, steps 3 and 4.
+
+    `planes` is (C, H, W), `dictionary` is orthonormal (n, n), and coefficients no larger than
+    `threshold`, in the planes' units, are dropped. With `where`, only those pixels change.
+    """
+    size, shrink = round(len(dictionary) ** 0.5), _shrinker(dictionary, threshold)
+    return average_patches(planes, size, shrink, stride=stride, where=where)
 
 
 def _learn(images: Sequence[Floats], params: OrthParams, context: Context) -> Learned:
-    """Algorithm 1 on a sample of the patches, with lambda = `learn_threshold` x sigma."""
+    """Return the dictionary learned from a sample of the patches: Algorithm 2, steps 1 and 2."""
     rng = np.random.default_rng(context.seed)
-    start, fixed = _start(params, context.model)
-    result = learn_orthogonal(
-        sample_patches(images, params.patch_size, params.train_patches, rng),
-        start,
-        fixed=fixed,
-        threshold=params.learn_threshold * context.sigma,
-        iterations=params.iterations,
-    )
+    patches = sample_patches(images, params.patch_size, params.train_patches, rng)
+    result = _learn_from(patches, _dictionary(params, context.model), params, context.sigma)
     return Learned(
         {"dictionary": result.dictionary}, timings=result.timings, objective=result.objective
     )
 
 
-def _denoise(planes: Floats, params: OrthParams, context: Context) -> Floats:
-    """Steps 3 and 4 of Algorithm 2, with lambda_1 = `threshold` x sigma."""
-    dictionary = context.arrays["dictionary"]
+def _denoise(planes: Floats, params: OrthParams | DctParams, context: Context) -> Floats:
+    """Return the planes thresholded at `threshold` x sigma, in the model or else in the DCT."""
+    dictionary = _dictionary(params, context.model)
     return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
 
 
-def denoise_volume(
-    volume: Floats, params: OrthParams, context: Context, spacing: float | None = None
-) -> Floats:
-    """Algorithm 2 on the cubes of a volume (N, C, H, W), whose pages are `spacing` pixels apart.
-
-    A cube is about as deep as it is wide, so pages that lie far apart give it fewer of them.
-    """
-    side = min(max(round(_CUBE_SIDE * params.patch_size), 2), _MOST_SIDE)
-    depth = min(max(round(side / max(spacing or 1, 1)), 2), len(volume))
-    start = np.kron(dct_basis(depth), patch_dct_basis(side))
-    rng, result = np.random.default_rng(context.seed), np.empty_like(volume)
-    for plane in range(volume.shape[1]):
-        dictionary = learn_orthogonal(
-            sample_cubes(volume[:, plane], depth, side, params.train_patches, rng),
-            start,
-            fixed=1,
-            threshold=params.learn_threshold * context.sigma,
-            iterations=params.iterations,
-        ).dictionary
-        shrink = partial(_shrink_cubes, dictionary, params.threshold * context.sigma)
-        result[:, plane] = average_cubes(volume[:, plane], depth, side, shrink)
-    return result
-
-
-def _shrink_cubes(dictionary: Floats, threshold: float, cubes: Floats) -> Floats:
-    return dictionary @ hard_threshold(cubes, dictionary, threshold, exempt=1)
-
-
 def quick_denoise(planes: Floats, sigma: float, seed: int) -> Floats:
-    """A rough result in a fraction of the time, for other methods to start from."""
+    """Return planes (C, H, W) roughly and quickly denoised, for other methods to start from."""
     patches = sample_patches([planes], 8, 10_000, np.random.default_rng(seed))
-    learned = learn_orthogonal(
+    learned = orthogonal.learn(
         patches, patch_dct_basis(8), fixed=1, threshold=3.5 * sigma, iterations=6
     )
     return np.array(
@@ -128,13 +151,13 @@ def quick_denoise(planes: Floats, sigma: float, seed: int) -> Floats:
 
 
 def _inpaint(planes: Floats, params: OrthParams, context: Context) -> Floats:
-    """Algorithm 3, with a falling threshold and over-relaxed steps.
+    """Return the planes filled by Algorithm 3, with a falling threshold and over-relaxed steps.
 
     Each iteration learns for one step from the present picture g, thresholds its patches to give h,
     and sets g = g + relaxation (h - g) under the mask. The paper's relaxation is 1.
     """
     rng = np.random.default_rng(context.seed)
-    dictionary, fixed = _start(params, context.model)
+    dictionary, fixed = _hold_fixed(_dictionary(params, context.model), params)
     # Thresholds follow the picture's own contrast, so its units do not matter.
     contrast = max(float(planes[0].std()), 1e-3)
     floor = max(params.last_threshold * contrast, context.sigma)
@@ -144,7 +167,7 @@ def _inpaint(planes: Floats, params: OrthParams, context: Context) -> Floats:
     for threshold in tracked(thresholds.tolist(), "inpainting"):
         if context.model is None:
             patches = sample_patches([planes], params.patch_size, params.train_patches, rng)
-            dictionary = learn_orthogonal(
+            dictionary = orthogonal.learn(
                 patches,
                 dictionary,
                 fixed=fixed,
@@ -154,14 +177,79 @@ def _inpaint(planes: Floats, params: OrthParams, context: Context) -> Floats:
             ).dictionary
         sparse = threshold_patches(planes, dictionary, threshold, params.stride, where=context.mask)
         planes = planes + params.relaxation * (sparse - planes)
-    if context.sigma > 0:
-        return threshold_patches(
-            planes, dictionary, params.threshold * context.sigma, params.stride
+    if context.sigma == 0:
+        return planes
+    return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
+
+
+def denoise_volume(
+    volume: Floats, params: OrthParams, context: Context, spacing: float | None = None
+) -> Floats:
+    """Return a volume (N, C, H, W) denoised by Algorithm 2 on cubes, each channel by itself.
+
+    A cube is about as deep as it is wide, so it spans fewer pages if they are `spacing` pixels
+    apart. `fixed_atoms` index the cube's 3-D DCT, and `stride` steps along all three axes.
+    """
+    side = min(max(round(_CUBE_SIDE * params.patch_size), 2), _MOST_SIDE)
+    depth = min(max(round(side / max(spacing or 1, 1)), 2), len(volume))
+    start = np.kron(dct_basis(depth), patch_dct_basis(side))
+    if max(params.fixed_atoms, default=0) >= len(start):
+        raise UsageError(
+            f"fixed_atoms must be below {len(start)} for this volume's {depth}x{side}x{side} cubes"
         )
-    return planes
+    rng, result = np.random.default_rng(context.seed), np.empty_like(volume)
+    for channel in range(volume.shape[1]):
+        cubes = sample_cubes(volume[:, channel], depth, side, params.train_patches, rng)
+        dictionary = _learn_from(cubes, start, params, context.sigma).dictionary
+        shrink = _shrinker(dictionary, params.threshold * context.sigma)
+        result[:, channel] = average_cubes(volume[:, channel], depth, side, shrink, params.stride)
+    return result
 
 
-def _check(model: Model) -> Mapping[str, Any]:
+def sample_cubes(
+    volume: Floats, depth: int, side: int, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return up to `count` random cubes of a volume (N, H, W), as (depth side^2, m)."""
+    cubes = sliding_window_view(volume, (depth, side, side))
+    places = int(np.prod(cubes.shape[:3]))
+    chosen = np.sort(rng.choice(places, min(count, places), replace=False))
+    return cubes[np.unravel_index(chosen, cubes.shape[:3])].reshape(len(chosen), -1).T
+
+
+def average_cubes(
+    volume: Floats, depth: int, side: int, transform: Transform, stride: int = 1
+) -> Floats:
+    """Return the average of the cubes of a volume (N, H, W), each passed through `transform`.
+
+    Cubes lie `stride` apart, or just touch along an axis on which they are shorter than that.
+    """
+    sizes = np.array([depth, side, side])
+    steps = np.minimum(sizes, stride).tolist()
+    # Extend the volume so that strided cubes reach its last page, row and column.
+    padded = np.pad(volume, [(0, extra) for extra in (sizes - volume.shape) % steps], "symmetric")
+    blocks = [
+        (slice(first, first + depth), *window)
+        for first in range(0, len(padded) - depth + 1, steps[0])
+        for window in block_windows(padded.shape[1:], side, steps[1], _CUBE_BLOCK_SHAPE)
+    ]
+
+    def process(block: tuple[slice, ...]) -> Floats:
+        pages = padded[block]
+        cubes = np.concatenate([extract_patches(page, side, steps[1]) for page in pages])
+        layers = np.split(transform(cubes, (pages.shape[2] - side) // steps[1] + 1), depth)
+        return np.stack([add_patches(each, pages.shape[1:], side, steps[1]) for each in layers])
+
+    total = np.zeros_like(padded)
+    for block, block_sum in zip(blocks, map_blocks(process, blocks), strict=True):
+        total[block] += block_sum
+    for axis, (size, step) in enumerate(zip(sizes, steps, strict=True)):
+        along = np.moveaxis(total, axis, -1)
+        along /= np.bincount(sliding(np.arange(along.shape[-1]), size, 0, step).ravel())
+    return total[tuple(map(slice, volume.shape))]
+
+
+def _check_model(model: Model) -> Mapping[str, Any]:
+    """Return the parameters that a model dictates; raise InputError if it is damaged."""
     dictionary = contract.model_array(model, "dictionary", 2)
     pixels, atoms = dictionary.shape
     if pixels != atoms or not np.allclose(dictionary.T @ dictionary, np.eye(atoms), atol=1e-3):
@@ -180,46 +268,16 @@ ORTH = Method(
     learner=Learner(
         learn=_learn,
         family="orthogonal",
-        check=_check,
+        check=_check_model,
         atoms=lambda model: [contract.square_atoms(model.arrays["dictionary"])],
         resolve=_resolve,
     ),
 )
 
 
-class DctParams(contract.Params, frozen=True, kw_only=True):
-    patch_size: contract.PatchSize = 8
-    threshold: contract.NonNegative = 2.7
-    stride: contract.Stride = 1
-
-
-def threshold_patches(
-    planes: Floats, dictionary: Floats, threshold: float, stride: int, where: Mask | None = None
-) -> Floats:
-    """Average D T(D'g) over the patches g of each plane: bao2013, Algorithm 2, steps 3 and 4.
-
-    `planes` is (C, H, W), `dictionary` is an orthonormal D (n, n), and T zeroes the coefficients no
-    larger than `threshold`, in the planes' units. With `where`, only those pixels change.
-    """
-    size = round(len(dictionary) ** 0.5)
-    # Sparing a constant first atom makes dark and bright areas behave alike.
-    exempt = int(np.ptp(dictionary[:, 0]) < 1e-6)
-
-    def shrink(patches: Floats, _: int) -> Floats:
-        codes = hard_threshold(patches, dictionary, threshold, exempt)
-        return np.matmul(dictionary, codes, out=patches)
-
-    return average_patches(planes, size, shrink, stride=stride, where=where)
-
-
-def _denoise_in_dct(planes: Floats, params: DctParams, context: Context) -> Floats:
-    dictionary = patch_dct_basis(params.patch_size)
-    return threshold_patches(planes, dictionary, params.threshold * context.sigma, params.stride)
-
-
 DCT = Method(
     summary="Thresholding in a fixed DCT; the baseline for orth",
     paper="Bao, Cai and Ji, ICCV 2013",
     params=DctParams,
-    solvers={"denoise": Solver(_denoise_in_dct)},
+    solvers={"denoise": Solver(_denoise)},
 )

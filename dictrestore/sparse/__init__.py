@@ -1,5 +1,30 @@
-"""Coders, learners and optimisers on plain matrices.
+"""Sparse coding and dictionary learning on plain matrices, whose rows are signals.
 
-Throughout, n is the length of a signal, m the number of signals and k the number of atoms. A
-`table` is a dictionary with its atoms as rows, (k, n).
+The names in ``__all__`` are public: start at `api`, or docs/sparse.md. They check their arguments
+and call the kernels in the other modules, which the image methods call too.
+
+Throughout, m is the number of signals, n the number of features in each, and k the number of atoms.
+A `dictionary` is (n, k); kernels that take `atoms` want its transpose, (k, n).
 """
+
+from dictrestore.sparse.api import (
+    LearnedDictionary,
+    LearnedOperator,
+    lasso,
+    learn_analysis_operator,
+    learn_ksvd,
+    learn_orthogonal,
+    omp,
+    pdas,
+)
+
+__all__ = [
+    "LearnedDictionary",
+    "LearnedOperator",
+    "lasso",
+    "learn_analysis_operator",
+    "learn_ksvd",
+    "learn_orthogonal",
+    "omp",
+    "pdas",
+]

@@ -1,115 +1,122 @@
-"""The lasso, solved exactly by an active-set method on a whole block of signals.
+"""Coders that change each signal's set of atoms until it is optimal: the lasso, and PDAS.
 
-The primal-dual active set method of Xiao, Wen and Yan (xiao2020, Algorithm 1).
+Both work on a whole block of signals in lock step, and solve their small systems in float64.
 """
+
+from functools import partial
 
 import numpy as np
 
-from dictrestore.core.arrays import Floats, Indices
-from dictrestore.sparse.codes import SparseCodes, combine, energies, largest
+from dictrestore.core.arrays import Floats, Indices, Mask
+from dictrestore.sparse.codes import (
+    Coder,
+    SparseCodes,
+    largest_columns,
+    reconstruct,
+    squared_norms,
+)
 
-_RIDGE = 1e-9
-_SLACK = 1.001  # a correlation must pass the bound by this factor to bring its atom in
+# These shares of an atom's squared norm keep a solve regular when two atoms are nearly equal.
+_LASSO_RIDGE, _PDAS_RIDGE = 1e-9, 1e-6
+# A correlation must pass the penalty by this factor to bring its atom in, so rounding cannot.
+_SLACK_FLOAT32, _SLACK_FLOAT64 = 1.001, 1 + 1e-7
+_STEPS_PER_FEATURE = 6  # the limit on the lasso's steps, each of which adds or drops one atom
+PDAS_ROUNDS = 20  # most signals stop after a handful, so this limit costs little
 
 
-def lasso(signals: Floats, table: Floats, gram: Floats, penalty: float) -> SparseCodes:
-    """Minimise |y - D x|^2 + penalty |x|_1 for each signal y: xiao2020, (9).
+def lasso_coder(atoms: Floats, penalty: float) -> Coder:
+    """Return a coder that minimises |y - x D|^2 / 2 + penalty |x|_1 for each signal y.
 
-    `signals` is (m, n), `table` is D' (k, n), and `penalty` is in the signals' units. This is
-    Osborne, Presnell and Turlach's method: bring in the atom that most violates optimality,
-    solve with the signs fixed, and if a coefficient would cross zero, stop there and drop it.
-    `gram` is table @ table.T in float64.
+    D is `atoms` (k, n), of any norms. This is equation (9) of xiao2020, solved exactly by Osborne,
+    Presnell and Turlach's method: bring in the atom that most violates optimality, solve with the
+    signs fixed, and if a coefficient would cross zero, stop there and drop it.
     """
+    return partial(_lasso, atoms, atoms.astype(float) @ atoms.T, penalty)
+
+
+def _lasso(atoms: Floats, gram: Floats, penalty: float, signals: Floats) -> SparseCodes:
     count, length = signals.shape
-    bound = penalty / 2
+    bound = penalty * (_SLACK_FLOAT32 if signals.dtype == np.float32 else _SLACK_FLOAT64)
     residuals = np.array(signals, order="C")
-    correlations = residuals @ table.T
+    correlations = residuals @ atoms.T
     # Each signal's atoms fill its first slots; the sign of a free slot is 0.
-    atoms = np.zeros((count, length + 1), np.intp)
+    slots = np.zeros((count, length + 1), np.intp)
     signs, values = np.zeros((2, count, length + 1))
     used, settled, active = np.zeros(count, np.intp), np.ones(count, bool), np.arange(count)
-    for _ in range(6 * length):
-        scores = residuals[active] @ table.T
+    for _ in range(_STEPS_PER_FEATURE * length):
+        scores = residuals[active] @ atoms.T
         chosen = np.abs(scores).argmax(axis=1)
         peak = scores[np.arange(len(active)), chosen]
         depth = int(used[active].max(initial=0))
-        is_new = ~((atoms[active, :depth] == chosen[:, None]) & (signs[active, :depth] != 0)).any(1)
-        joins = (
-            settled[active] & is_new & (np.abs(peak) > bound * _SLACK) & (used[active] <= length)
-        )
+        is_new = ~((slots[active, :depth] == chosen[:, None]) & (signs[active, :depth] != 0)).any(1)
+        joins = settled[active] & is_new & (np.abs(peak) > bound) & (used[active] <= length)
         grown = active[joins]
-        atoms[grown, used[grown]], signs[grown, used[grown]] = chosen[joins], np.sign(peak[joins])
+        slots[grown, used[grown]], signs[grown, used[grown]] = chosen[joins], np.sign(peak[joins])
         used[grown] += 1
         active = active[joins | ~settled[active]]
         if active.size == 0:
             break
 
         depth = max(int(used[active].max()), 1)
-        support, sign, now = atoms[active, :depth], signs[active, :depth], values[active, :depth]
-        goal = _solve_with_signs(gram, support, sign, correlations[active[:, None], support], bound)
+        support, sign, now = slots[active, :depth], signs[active, :depth], values[active, :depth]
+        targets = correlations[active[:, None], support] - penalty * sign
+        goal = _solve_on_support(gram, support, sign != 0, targets)
         crosses = goal * sign < 0
         reach = np.where(crosses, now / np.where(crosses, now - goal, 1), 1)
         now += reach.min(axis=1, keepdims=True) * (goal - now)
-        residuals[active] = signals[active] - combine(table, support, now)
+        residuals[active] = signals[active] - reconstruct(atoms, support, now)
         values[active, :depth], settled[active] = now, ~crosses.any(axis=1)
 
         shrunk, freed = active[~settled[active]], reach.argmin(axis=1)[~settled[active]]
         used[shrunk] -= 1
-        for array in atoms, signs, values:
+        for array in slots, signs, values:
             array[shrunk, freed] = array[shrunk, used[shrunk]]
             array[shrunk, used[shrunk]] = 0
     depth = int(used.max(initial=0))
-    return SparseCodes.from_slots(atoms, values[:, :depth].astype(signals.dtype), residuals)
+    return SparseCodes.from_slots(slots, values[:, :depth].astype(signals.dtype), residuals)
 
 
-def _solve_with_signs(
-    gram: Floats, support: Indices, signs: Floats, correlations: Floats, bound: float
-) -> Floats:
-    """Solve D'D x = D'y - bound signs on each signal's support; free slots come out as zero."""
-    filled = signs != 0
+def _solve_on_support(gram: Floats, support: Indices, filled: Mask, targets: Floats) -> Floats:
+    """Return the x that solves `gram` x = `targets` in each signal's `filled` slots, else 0."""
     system = gram[support[:, :, None], support[:, None, :]] * (filled[:, None] & filled[..., None])
-    np.einsum("mii->mi", system)[:] += np.where(filled, _RIDGE, 1)
-    return np.linalg.solve(system, (correlations * filled - bound * signs)[..., None])[..., 0]
+    diagonal = np.einsum("mii->mi", system)
+    diagonal += np.where(filled, _LASSO_RIDGE * diagonal, 1)
+    return np.linalg.solve(system, (targets * filled)[..., None])[..., 0]
 
 
-# Keeps the solve regular when two chosen atoms are nearly equal.
-_PDAS_RIDGE = 1e-6
+def pdas_coder(atoms: Floats, sparsity: int, rounds: int = PDAS_ROUNDS) -> Coder:
+    """Return a coder that seeks the least |y - x D|^2 with `sparsity` atoms: xiao2020, (2).
 
-
-def pdas(signals: Floats, table: Floats, gram: Floats, sparsity: int, rounds: int) -> SparseCodes:
-    """Minimise |y - D x|^2 subject to |x|_0 <= sparsity, for each signal y: xiao2020, (2).
-
-    `signals` is (m, n), `table` is D' (k, n) with unit rows, and `gram` is D'D. Each round fits the
+    D is `atoms` (k, n), of unit norm. Each round of the primal-dual active set method fits the
     active atoms by least squares (7), then keeps those whose coefficient, or correlation with the
     residual, is largest (8). That can cycle, so a signal stops on meeting its last set or the one
     before, or after `rounds`, and keeps the best set that it met.
     """
-    sparsity = min(sparsity, *table.shape)
-    correlations = signals @ table.T
-    support = previous = _largest(np.abs(correlations), sparsity)
-    atoms, values = support.copy(), np.zeros(support.shape, signals.dtype)
+    return partial(_pdas, atoms, atoms.astype(float) @ atoms.T, min(sparsity, *atoms.shape), rounds)
+
+
+def _pdas(atoms: Floats, gram: Floats, sparsity: int, rounds: int, signals: Floats) -> SparseCodes:
+    correlations = signals @ atoms.T
+    support = previous = np.sort(largest_columns(np.abs(correlations), sparsity))
+    best, values = support.copy(), np.zeros(support.shape, signals.dtype)
     residuals = np.array(signals, order="C")
-    errors, active = energies(residuals), np.arange(len(signals))
+    errors, active = squared_norms(residuals), np.arange(len(signals))
     for _ in range(rounds):
         system = gram[support[:, :, None], support[:, None, :]] + _PDAS_RIDGE * np.eye(sparsity)
         fitted = np.linalg.solve(system, correlations[active[:, None], support][..., None])[..., 0]
-        remainder = signals[active] - combine(table, support, fitted)
-        error = energies(remainder)
+        remainder = signals[active] - reconstruct(atoms, support, fitted)
+        error = squared_norms(remainder)
         better = error < errors[active]
         kept = active[better]
-        atoms[kept], values[kept] = support[better], fitted[better]
+        best[kept], values[kept] = support[better], fitted[better]
         residuals[kept], errors[kept] = remainder[better], error[better]
 
         # x + g of equation (5): the coefficient if the atom is active, else its correlation.
-        sacrifice = remainder @ table.T
+        sacrifice = remainder @ atoms.T
         np.put_along_axis(sacrifice, support, fitted, axis=1)
-        proposed = _largest(np.abs(sacrifice, out=sacrifice), sparsity)
+        proposed = np.sort(largest_columns(np.abs(sacrifice, out=sacrifice), sparsity))
         moving = (proposed != support).any(axis=1) & (proposed != previous).any(axis=1)
         if not moving.any():
             break
         active, previous, support = active[moving], support[moving], proposed[moving]
-    return SparseCodes.from_slots(atoms, values, residuals)
-
-
-def _largest(scores: Floats, count: int) -> Indices:
-    return np.sort(largest(scores, count), axis=1)
+    return SparseCodes.from_slots(best, values, residuals)

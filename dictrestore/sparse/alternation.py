@@ -1,4 +1,4 @@
-"""The loop that all dictionary learning shares."""
+"""The loop that all dictionary learners share: code the signals, then update the dictionary."""
 
 import time
 from collections.abc import Callable
@@ -9,11 +9,13 @@ from dictrestore.core.progress import tracked
 
 Dictionary = TypeVar("Dictionary")
 Codes = TypeVar("Codes")
+# Is told the dictionary and the objective so far, after each iteration.
+Observer = Callable[[Dictionary, list[float]], object]
 
 
 @dataclass(frozen=True)
 class Alternation(Generic[Dictionary]):
-    """A learned dictionary, and how learning went."""
+    """A learned dictionary, with the time and the objective of its learning."""
 
     dictionary: Dictionary
     timings: dict[str, float]  # the mean seconds of each step in one iteration
@@ -26,12 +28,13 @@ def alternate(
     update: Callable[[Dictionary, Codes], Dictionary],
     cost: Callable[[Dictionary, Codes], float],
     iterations: int,
+    observe: Observer[Dictionary] | None = None,
 ) -> Alternation[Dictionary]:
-    """Minimise a cost over codes and dictionary in turn, holding the other fixed.
+    """Return the dictionary that results from `iterations` rounds of these two steps.
 
         codes = code(dictionary);  dictionary = update(dictionary, codes)
 
-    `cost` is only recorded. It is taken between the two steps, since `update` may spoil the codes.
+    `cost` is only recorded. It is taken between the steps, since `update` may overwrite the codes.
     """
     timings, objective = {"coding": 0.0, "update": 0.0}, []
     for _ in tracked(range(iterations), "learning"):
@@ -42,4 +45,6 @@ def alternate(
         dictionary = update(dictionary, codes)
         timings["coding"] += (coded - started) / iterations
         timings["update"] += (time.perf_counter() - coded) / iterations
+        if observe:
+            observe(dictionary, objective)
     return Alternation(dictionary, timings, objective)

@@ -1,8 +1,7 @@
-"""Learn an analysis operator from patches.
+"""Geometric analysis operator learning (GOAL): the cost of hawe2013, (41), and its minimiser.
 
-The terms of GOAL's cost, equation (41). Each returns its value and Euclidean gradient.
-
-The operator O is (k, n), with one unit row for each filter; gradients have its shape.
+The operator O is (k, n), with one unit row for each filter. As in the paper, signals are columns.
+Each term of the cost returns its value and its Euclidean gradient, which has the shape of O.
 """
 
 import math
@@ -12,36 +11,34 @@ from dataclasses import replace
 import numpy as np
 
 from dictrestore.core.arrays import Floats
-from dictrestore.core.errors import InputError
 from dictrestore.core.threads import map_blocks, spans
-from dictrestore.imaging.bases import patch_dct_basis
-from dictrestore.sparse import oblique
+from dictrestore.sparse.alternation import Observer
+from dictrestore.sparse.codes import unit_rows
 from dictrestore.sparse.optimisers import Minimum, conjugate_gradient
 
-_BLOCK_PATCHES = 1024
+_BLOCK_SIGNALS = 1024  # whose responses fit the cache
 
 
-def learn_operator(
-    patches: Floats,
+def learn(
+    signals: Floats,
     start: Floats,
+    basis: Floats,
     *,
     exponent: float,
     smoothing: float,
     rank_weight: float,
     coherence_weight: float,
     iterations: int,
+    observe: Observer[Floats] | None = None,
 ) -> Minimum:
     """Minimise J(O S) + kappa h(O) + mu r(O), equation (41), over operators O with unit rows.
 
-    `patches` is S (n, m), with no flat patch; each is scaled to unit norm, so units do not matter.
-    `start` and the result are (k, n). `exponent` is p, `smoothing` nu, `rank_weight` kappa and
-    `coherence_weight` mu. The rows are kept orthogonal to the constant patch, onto which they
-    would otherwise collapse.
+    `start` and the result are (k, n). Rows are kept in the span of the orthonormal columns of
+    `basis` (n, r), since they would collapse onto any direction that the signals lack. `signals` is
+    S (n, m); each is scaled to unit norm in that span, where it must not be zero. `exponent` is p,
+    `smoothing` nu, `rank_weight` kappa and `coherence_weight` mu.
     """
-    if patches.shape[1] == 0:
-        raise InputError("the images are flat, so there is nothing to learn from")
-    basis = patch_dct_basis(round(len(patches) ** 0.5))[:, 1:]
-    blocks = [basis.T @ patches[:, span] for span in spans(patches.shape[1], _BLOCK_PATCHES)]
+    blocks = [basis.T @ signals[:, span] for span in spans(signals.shape[1], _BLOCK_SIGNALS)]
     blocks = [block / np.linalg.norm(block, axis=0) for block in blocks]
 
     def objective(operator: Floats) -> tuple[float, Floats]:
@@ -52,24 +49,19 @@ def learn_operator(
             gradient += weight * term_gradient
         return value, gradient
 
-    start = oblique.normalise(start.astype(np.float64) @ basis)
-    minimum = conjugate_gradient(objective, start, iterations)
-    return replace(minimum, point=(minimum.point @ basis.T).astype(np.float32))
+    def observe_whole(point: Floats, costs: list[float]) -> object:
+        return observe and observe(point @ basis.T, costs)
 
-
-def condition_number(operator: Floats) -> float:
-    """The ratio of the extreme singular values, leaving out the constant patch's zero."""
-    values = np.linalg.svd(operator, compute_uv=False)
-    return float(values[0] / values[operator.shape[1] - 2])
-
-
-def coherence(operator: Floats) -> float:
-    """The largest absolute inner product of two different rows."""
-    return float(np.abs(np.triu(operator @ operator.T, 1)).max())
+    start = unit_rows(start.astype(np.float64) @ basis)
+    minimum = conjugate_gradient(objective, start, iterations, observe_whole)
+    return replace(minimum, point=(minimum.point @ basis.T).astype(signals.dtype))
 
 
 def smoothed_power(values: Floats, exponent: float, smoothing: float) -> Floats:
-    """(v^2 + nu)^(p/2), elementwise. `values` is overwritten with its derivative over p."""
+    """Return (v^2 + smoothing)^(exponent / 2) for each of `values`.
+
+    `values` is overwritten with the derivative of that, divided by `exponent`.
+    """
     squares = np.square(values)
     squares += smoothing
     weights = np.log(squares)  # exp and log are vectorised in float32; power is not
@@ -83,17 +75,17 @@ def smoothed_power(values: Floats, exponent: float, smoothing: float) -> Floats:
 def sparsity_term(
     operator: Floats, blocks: Sequence[Floats], exponent: float, smoothing: float
 ) -> tuple[float, Floats]:
-    """Equation (37): half the mean of ((1/p) sum_i (z_i^2 + nu)^(p/2))^2, z = operator @ patch.
+    """Return J, half the mean of ((1/p) sum_i (z_i^2 + nu)^(p/2))^2 for z = O s: equation (37).
 
-    The patches are the columns of `blocks`. The gradient is derived from (37), as the printed
+    The signals s are the columns of `blocks`. The gradient is derived from (37), as the printed
     (38) is wrong.
     """
     rows = operator.astype(blocks[0].dtype)
 
-    def evaluate(patches: Floats) -> tuple[float, Floats]:
-        slopes = rows @ patches
+    def evaluate(signals: Floats) -> tuple[float, Floats]:
+        slopes = rows @ signals
         sparsity = smoothed_power(slopes, exponent, smoothing).sum(axis=0) / exponent
-        return float(np.square(sparsity, dtype=np.float64).sum()), slopes @ (patches * sparsity).T
+        return float(np.square(sparsity, dtype=np.float64).sum()), slopes @ (signals * sparsity).T
 
     total, gradient = 0.0, np.zeros(operator.shape)
     for block_total, block_gradient in map_blocks(evaluate, blocks):
@@ -104,7 +96,7 @@ def sparsity_term(
 
 
 def rank_term(operator: Floats) -> tuple[float, Floats]:
-    """Equations (15) and (39): -log det(O'O / k) / (n log n), least for a tight frame."""
+    """Return h = -log det(O'O / k) / (n log n), least for a tight frame: (15) and (39)."""
     atoms, length = operator.shape
     gram = operator.T @ operator
     sign, log_determinant = np.linalg.slogdet(gram / atoms)
@@ -115,7 +107,7 @@ def rank_term(operator: Floats) -> tuple[float, Floats]:
 
 
 def coherence_term(operator: Floats) -> tuple[float, Floats]:
-    """Equations (16) and (40): -sum over pairs of rows of log(1 - (their inner product)^2)."""
+    """Return r = -sum of log(1 - (inner product)^2) over all pairs of rows: (16) and (40)."""
     products = operator @ operator.T
     np.fill_diagonal(products, 0)
     slack = 1 - products**2

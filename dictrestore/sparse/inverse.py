@@ -9,7 +9,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats
 
-_SMALLEST_SPLIT = 8
+_SMALLEST_SPLIT = 8  # rows; smaller products are slower than plain elimination
 
 
 def invert_positive(matrices: Floats) -> Floats:
@@ -45,7 +45,7 @@ def _invert_factor(matrices: Floats, lower: Floats, upper: Floats) -> None:
 
 
 def _eliminate(matrices: Floats) -> Floats:
-    """The inverse factors of (k, k, count) matrices, by elimination on [M | I] along the batch."""
+    """Return the inverse Cholesky factors of (k, k, count) matrices, by elimination on [M | I]."""
     size = len(matrices)
     rows = np.zeros((size, 2 * size, matrices.shape[2]), matrices.dtype)
     rows[:, :size] = matrices

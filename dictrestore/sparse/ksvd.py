@@ -1,40 +1,103 @@
-"""K-SVD (Aharon, Elad and Bruckstein 2006), on one scale or several. Atoms and patches are rows."""
+"""K-SVD (Aharon, Elad and Bruckstein 2006): its loop, its atom updates, and samples to train on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from dictrestore.core.arrays import Floats, Indices
-from dictrestore.core.threads import map_blocks
-from dictrestore.sparse.alternation import Alternation, alternate
-from dictrestore.sparse.atom_denoising import AtomDenoiser
-from dictrestore.sparse.codes import SparseCodes, energies
-from dictrestore.sparse.quadtree import Quadtree, merge_patches, split_patches
+from dictrestore.core.arrays import Floats
+from dictrestore.sparse.alternation import Alternation, Observer, alternate
+from dictrestore.sparse.codes import Coder, SparseCodes, code_blocks, squared_norms, unit_rows
 
-# Given E (uses, n) and the present coefficients: a vector along the new atom.
+# Given E (uses, n), what one atom has to explain, and its coefficients: a vector along its update.
 RankOneFit = Callable[[Floats, Floats], Floats]
-# Blocks of training patches for one iteration. A fresh sample each time keeps the atoms from
-# fitting one sample's noise.
+# Returns the training signals of one iteration, in blocks (m, n). A fresh sample each time keeps
+# the atoms from fitting one sample's noise.
 Draw = Callable[[], Sequence[Floats]]
-BlockCoder = Callable[[Floats], SparseCodes]
 
-_DUPLICATE_COHERENCE = 0.99
-_FAINTEST_TRACE = 1e-30
+_DUPLICATE_COHERENCE = 0.99  # the inner product above which an atom repeats another
+_FAINTEST_SIGNAL = 1e-6  # the least squared norm, on a 0-255 scale, that can become an atom
+_FAINTEST_TRACE = 1e-30  # below this, float32 cannot divide by it
 # Squaring stops once tr(G^2) / tr(G)^2 passes this. G's second eigenvalue is then under 6% of its
 # first, and the last products raise that ratio to the sixth power, which float32 cannot see.
 _RANK_ONE_PURITY = 0.9
 _MOST_SQUARINGS = 20  # directions that this cannot part fit equally well
+# The first of the growing samples has at least this many signals, in all and for each atom.
+_FIRST_SAMPLE, _FIRST_SAMPLE_PER_ATOM = 1024, 4
+
+
+def learn(
+    draw: Draw,
+    start: Floats,
+    make_coder: Callable[[Floats], Coder],
+    fit: RankOneFit,
+    iterations: int,
+    cost: Callable[[SparseCodes], float] = SparseCodes.mean_error,
+    *,
+    penalty: float = 0.0,
+    relaxation: float = 1.0,
+    observe: Observer[Floats] | None = None,
+) -> Alternation[Floats]:
+    """Return unit atoms D (k, n), from `start`, that make |Y - X D|^2 small for sparse codes X.
+
+    This is the loop in Figure 1 of mairal2007, and problem (1) of xiao2020, transposed. Each
+    iteration codes the signals Y from `draw` with `make_coder(D)`, records their `cost`, updates
+    the atoms by `update_atoms` with `fit` and `penalty`, and replaces wasted ones. Every update but
+    the last moves the atoms `relaxation` times as far as K-SVD would.
+    """
+    steps = iter([relaxation] * (iterations - 1) + [1.0])
+
+    def code(atoms: Floats) -> tuple[Floats, SparseCodes]:
+        blocks = draw()
+        return np.concatenate(blocks), code_blocks(make_coder(atoms), blocks)
+
+    def update(atoms: Floats, coded: tuple[Floats, SparseCodes]) -> Floats:
+        signals, codes = coded
+        fitted = update_atoms(atoms, codes, fit, penalty)
+        if (step := next(steps)) != 1:
+            fitted = unit_rows(atoms + step * (match_signs(fitted, atoms) - atoms))
+        return replace_wasted_atoms(fitted, codes, signals)
+
+    return alternate(start, code, update, lambda _, coded: cost(coded[1]), iterations, observe)
+
+
+def update_atoms(
+    atoms: Floats, codes: SparseCodes, fit: RankOneFit, penalty: float = 0.0
+) -> Floats:
+    """Return new unit atoms (k, n), each refitted in turn with its coefficients: mairal2007, (3).
+
+    `fit` lowers |E - x d|^2 over the atom d and its coefficients x, where E holds the signals that
+    use d, less what the other atoms explain. With a `penalty`, x is soft-thresholded, as the
+    lasso's objective asks. `codes.residuals` is kept up to date in place.
+    """
+    atoms, columns = atoms.copy(), codes.columns
+    # numpy sorts small integers by radix, in linear time.
+    order = np.argsort(columns.astype(np.min_scalar_type(len(atoms))), kind="stable")
+    for uses in np.split(order, np.flatnonzero(np.diff(columns[order])) + 1):
+        if uses.size == 0:
+            continue
+        atom, users, weights = atoms[columns[uses[0]]], codes.rows[uses], codes.values[uses]
+        errors = codes.residuals.take(users, axis=0)
+        errors += weights[:, None] * atom
+        direction = fit(errors, weights)
+        if (norm := np.sqrt(direction @ direction)) > 0:
+            atom[:] = direction / norm
+        weights = errors @ atom
+        if penalty:
+            weights -= weights.clip(-penalty, penalty)
+        errors -= weights[:, None] * atom
+        codes.residuals[users] = errors
+    return atoms
 
 
 def exact_fit(errors: Floats, values: Floats) -> Floats:
-    """The leading right singular vector of E, through the smaller of its two Gram matrices."""
+    """Return a multiple of the leading right singular vector of `errors`, as K-SVD prescribes."""
     if len(errors) < errors.shape[1]:
         return _leading_eigenvector(errors @ errors.T) @ errors
     return _leading_eigenvector(errors.T @ errors)
 
 
 def _leading_eigenvector(gram: Floats) -> Floats:
-    """Square the matrix until one direction is all that is left: far quicker than `eigh`."""
+    """Return a multiple of the leading eigenvector, by squaring: far quicker than `eigh`."""
     if not (trace := gram.trace()) > _FAINTEST_TRACE:
         return np.zeros_like(gram[0])
     for _ in range(_MOST_SQUARINGS):
@@ -46,110 +109,56 @@ def _leading_eigenvector(gram: Floats) -> Floats:
 
 
 def approximate_fit(errors: Floats, values: Floats) -> Floats:
-    """One power step from the present coefficients (Rubinstein, Zibulevsky and Elad 2008)."""
+    """Return one power step from the coefficients `values` (Rubinstein, Zibulevsky and Elad)."""
     return values @ errors
 
 
-def learn_ksvd(
-    draw: Draw,
-    start: Floats,
-    make_coder: Callable[[Floats], BlockCoder],
-    fit: RankOneFit,
-    iterations: int,
-    cost: Callable[[SparseCodes], float] = SparseCodes.mean_error,
-) -> Alternation[Floats]:
-    """Minimise |Y - X D|^2 over unit atoms D and codes X as sparse as the coder makes them.
-
-    This is the loop in Figure 1 of mairal2007, and problem (1) of xiao2020, transposed: `draw`
-    gives Y in blocks (m, n); `start` and the result are D (k, n). `cost` is what to record.
-    """
-
-    def code(table: Floats) -> tuple[Floats, SparseCodes]:
-        blocks = draw()
-        return np.concatenate(blocks), _code(make_coder(table), blocks)
-
-    def update(table: Floats, coded: tuple[Floats, SparseCodes]) -> Floats:
-        patches, codes = coded
-        table = update_atoms(table, codes.residuals, codes.signals, codes.atoms, codes.values, fit)
-        return replace_wasted_atoms(table, codes.atoms, patches, codes.residuals)
-
-    return alternate(start, code, update, lambda _, coded: cost(coded[1]), iterations)
+FITS: dict[str, RankOneFit] = {"approximate": approximate_fit, "exact": exact_fit}
 
 
-def learn_multiscale(
-    draw: Draw,
-    start: Quadtree,
-    make_coder: Callable[[Quadtree], BlockCoder],
-    fit: RankOneFit,
-    iterations: int,
-    noise_variance: float = 0.0,
-) -> Alternation[Quadtree]:
-    """K-SVD in which each scale is updated from all of its positions: mairal2007, section 3.1.
-
-    Scales go from the finest up. The objective that is recorded is the number of atoms per patch.
-    With the patches' `noise_variance`, atoms are denoised after each update, unlike in the paper.
-    """
-    denoisers = [AtomDenoiser(atoms, noise_variance, iterations) for atoms in start.scales]
-
-    def update(tree: Quadtree, codes: SparseCodes) -> Quadtree:
-        scales, residuals = list(tree.scales), codes.residuals
-        for scale in reversed(range(len(scales))):
-            entries, rows, atoms = tree.uses(scale, codes.signals, codes.atoms)
-            learned = atoms > 0  # the constant atom stays
-            pieces, values = split_patches(residuals, scale), codes.values[entries]
-            rows, atoms, values = rows[learned], atoms[learned], values[learned]
-            scales[scale] = update_atoms(scales[scale], pieces, rows, atoms, values, fit)
-            if noise_variance:
-                scales[scale] = denoisers[scale].clean(scales[scale], atoms, values)
-            residuals = merge_patches(pieces, scale)
-        return Quadtree(scales, tree.constant_preference)
-
-    def code(tree: Quadtree) -> SparseCodes:
-        return _code(make_coder(tree), draw())
-
-    return alternate(start, code, update, lambda _, codes: codes.mean_size(), iterations)
+def match_signs(atoms: Floats, reference: Floats) -> Floats:
+    """Return `atoms` (k, n), each negated if it points away from its row of `reference`."""
+    return np.where(np.sum(atoms * reference, axis=1, keepdims=True) < 0, -atoms, atoms)
 
 
-def update_atoms(
-    table: Floats, residuals: Floats, rows: Indices, atoms: Indices, values: Floats, fit: RankOneFit
-) -> Floats:
-    """Minimise |E - x d'|^2 over each unit atom d in turn, and its coefficients x: mairal2007, (3).
-
-    E holds the patches that use d, less what the other atoms explain. `table` is (k, n).
-    Coefficient i is `values[i]`, for atom `atoms[i]` in row `rows[i]` of `residuals` (m, n), which
-    is kept up to date in place.
-    """
-    table = table.copy()
-    order = np.argsort(atoms.astype(np.int16), kind="stable")
-    for uses in np.split(order, np.flatnonzero(np.diff(atoms[order])) + 1):
-        if uses.size == 0:
-            continue
-        atom, users, weights = atoms[uses[0]], rows[uses], values[uses]
-        errors = residuals.take(users, axis=0)
-        errors += weights[:, None] * table[atom]
-        direction = fit(errors, weights)
-        if (norm := np.sqrt(direction @ direction)) > 0:
-            table[atom] = direction / norm
-        errors -= (errors @ table[atom])[:, None] * table[atom]
-        residuals[users] = errors
-    return table
-
-
-def replace_wasted_atoms(
-    table: Floats, used_atoms: Indices, patches: Floats, residuals: Floats
-) -> Floats:
-    """Put the worst represented patches in place of unused atoms and near copies of others."""
-    dead = np.bincount(used_atoms, minlength=len(table)) == 0
-    duplicate = (np.abs(np.tril(table @ table.T, -1))[:, ~dead] > _DUPLICATE_COHERENCE).any(axis=1)
+def replace_wasted_atoms(atoms: Floats, codes: SparseCodes, signals: Floats) -> Floats:
+    """Return `atoms` with unused ones and near copies replaced by the worst represented signals."""
+    dead = np.bincount(codes.columns, minlength=len(atoms)) == 0
+    duplicate = (np.abs(np.tril(atoms @ atoms.T, -1))[:, ~dead] > _DUPLICATE_COHERENCE).any(axis=1)
     wasted = np.flatnonzero(dead | duplicate)
     if wasted.size == 0:
-        return table
-    worst = patches[np.argsort(-energies(residuals), kind="stable")[: len(wasted)]]
-    worst = worst[energies(worst) > 1e-6]
-    table = table.copy()
-    table[wasted[: len(worst)]] = worst / np.linalg.norm(worst, axis=1, keepdims=True)
-    return table
+        return atoms
+    worst = signals[np.argsort(-squared_norms(codes.residuals), kind="stable")[: len(wasted)]]
+    worst = worst[squared_norms(worst) > _FAINTEST_SIGNAL]
+    atoms = atoms.copy()
+    atoms[wasted[: len(worst)]] = unit_rows(worst)
+    return atoms
 
 
-def _code(coder: BlockCoder, blocks: Sequence[Floats]) -> SparseCodes:
-    return SparseCodes.concatenate(list(map_blocks(coder, blocks)))
+def start_from_signals(signals: Floats, count: int, rng: np.random.Generator) -> Floats:
+    """Return `count` unit atoms: signals drawn by their squared norms, and noise if too few."""
+    odds = squared_norms(signals).astype(np.float64)
+    odds[odds <= _FAINTEST_SIGNAL] = 0
+    atoms = rng.standard_normal((count, signals.shape[1])).astype(signals.dtype)
+    if drawn := min(count, int(np.count_nonzero(odds))):
+        atoms[:drawn] = signals[rng.choice(len(signals), drawn, False, odds / odds.sum())]
+    return unit_rows(atoms)
+
+
+def growing_samples(
+    signals: Floats, atoms: int, iterations: int, by_energy: bool, rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Yield a random sample of `signals` for each iteration, growing geometrically to all of them.
+
+    With `by_energy`, strong signals are drawn more often, and are scaled down to match, so that a
+    sample's mean squared error estimates that of all. This needs a coder that ignores scale.
+    """
+    first_share = min(max(_FIRST_SAMPLE, _FIRST_SAMPLE_PER_ATOM * atoms) / len(signals), 1)
+    energies = squared_norms(signals).astype(np.float64) if by_energy else np.ones(len(signals))
+    # The even part keeps a few outliers from emptying the sample.
+    odds = 0.25 + 0.75 * energies / (energies.mean() or 1)
+    for share in np.geomspace(1, first_share, iterations)[::-1]:
+        chances = 1 - (1 - share) ** odds
+        chosen = np.flatnonzero(rng.random(len(signals)) < chances)
+        weights = 1 / chances[chosen, None]
+        yield signals[chosen] * np.sqrt(weights / weights.mean()).astype(signals.dtype)

@@ -8,24 +8,19 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 
 
-def normalise(matrix: Floats) -> Floats:
-    """The nearest point of the manifold."""
-    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
-
-
 def project(point: Floats, vector: Floats) -> Floats:
-    """The part of `vector` that is tangent at `point`: equation (32)."""
+    """Return the part of `vector` that is tangent at `point`: equation (32)."""
     return vector - point * np.sum(point * vector, axis=1, keepdims=True)
 
 
 def geodesic(point: Floats, direction: Floats, step: float) -> Floats:
-    """Move each row along its great circle: equation (33)."""
+    """Return `point` with each row moved along its great circle by `step` x `direction`: (33)."""
     heading, angle = _heading_and_angle(direction, step)
     return point * np.cos(angle) + heading * np.sin(angle)
 
 
 def transport(vector: Floats, point: Floats, direction: Floats, step: float) -> Floats:
-    """Carry a tangent vector along `geodesic(point, direction, step)`: equation (34)."""
+    """Return a tangent `vector` carried along `geodesic(point, direction, step)`: equation (34)."""
     heading, angle = _heading_and_angle(direction, step)
     along = np.sum(vector * heading, axis=1, keepdims=True)
     return vector - along * (point * np.sin(angle) + heading * (1 - np.cos(angle)))

@@ -1,10 +1,7 @@
-"""What the optimisers take and return.
+"""Two optimisers of a smooth cost, which share their arguments and their result.
 
-Limited-memory BFGS for image-sized problems.
-
-scipy's works in float64 and spends longer on its own bookkeeping than we do on the gradient.
-
-Geometric conjugate gradients on the oblique manifold: Algorithms 1 and 2 of hawe2013.
+`lbfgs` is for image-sized problems: scipy's works in float64, and spends longer on its own
+bookkeeping than we do on the gradient. `conjugate_gradient` is for matrices with unit rows.
 """
 
 from collections import deque
@@ -17,10 +14,18 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.progress import tracked
 from dictrestore.sparse import oblique
+from dictrestore.sparse.alternation import Observer
+from dictrestore.sparse.codes import unit_rows
 
 # The value of a cost at a point, and its gradient there.
 Objective = Callable[[Floats], tuple[float, Floats]]
 StopReason = Literal["iteration limit", "converged", "no descent"]
+
+_LBFGS_MEMORY = 6  # past steps that correct the preconditioner
+_LBFGS_DECREASE = 1e-4  # the usual constant of Armijo's condition
+_MOST_BACKTRACKS = 8  # after these, a step is too short for float32 to judge
+# From hawe2013: c1 and c2 of Algorithm 1, and the length of step at which Algorithm 2 stops.
+_SHRINK, _GEODESIC_DECREASE, _SMALLEST_MOVE = 0.9, 1e-2, 1e-4
 
 
 @dataclass(frozen=True)
@@ -32,15 +37,10 @@ class Minimum:
     reason: StopReason
 
 
-_MEMORY = 6
-_SUFFICIENT_DECREASE = 1e-4
-_MOST_BACKTRACKS = 8
-
-
 def lbfgs(
     objective: Objective, start: Floats, iterations: int, precondition: Callable[[Floats], Floats]
 ) -> Minimum:
-    """Minimise a smooth `objective` from `start`, an array of any shape, in the array's own type.
+    """Minimise `objective` by limited-memory BFGS from `start`, keeping its shape and type.
 
     Each step is the quasi-Newton one, shortened until it meets Armijo's condition. `precondition`
     applies a rough inverse Hessian, which the last few steps then correct.
@@ -48,14 +48,14 @@ def lbfgs(
     point = start
     cost, gradient = objective(point)
     costs, scale = [cost], 1.0
-    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_MEMORY)
+    history: deque[tuple[Floats, Floats, float]] = deque(maxlen=_LBFGS_MEMORY)
     for _ in tracked(range(iterations), "solving"):
         move = _two_loop(gradient, history, precondition, scale)
         if not np.vdot(move, gradient) < 0:
             return Minimum(point, costs, "converged")
         for _ in range(_MOST_BACKTRACKS):
             cost, new_gradient = objective(point + move)
-            if cost <= costs[-1] + _SUFFICIENT_DECREASE * float(np.vdot(move, gradient)):
+            if cost <= costs[-1] + _LBFGS_DECREASE * float(np.vdot(move, gradient)):
                 break
             move *= 0.3
         else:
@@ -76,7 +76,7 @@ def _two_loop(
     precondition: Callable[[Floats], Floats],
     scale: float,
 ) -> Floats:
-    """The quasi-Newton step (Nocedal and Wright, Algorithm 7.4)."""
+    """Return the quasi-Newton step (Nocedal and Wright, Algorithm 7.4)."""
     direction, weights = -gradient, []
     for move, change, curvature in reversed(history):
         weights.append(float(np.vdot(move, direction)) / curvature)
@@ -87,17 +87,15 @@ def _two_loop(
     return direction
 
 
-_SHRINK = 0.9  # c1
-_GEODESIC_DECREASE = 1e-2  # c2
-_SMALLEST_MOVE = 1e-4  # where Algorithm 2 stops
-
-
-def conjugate_gradient(objective: Objective, start: Floats, iterations: int) -> Minimum:
+def conjugate_gradient(
+    objective: Objective, start: Floats, iterations: int, observe: Observer[Floats] | None = None
+) -> Minimum:
     """Minimise `objective` over (k, n) matrices with unit rows, from the matrix `start`.
 
-    Each step backtracks along a geodesic until the cost has fallen enough (Algorithm 1). The next
-    direction is beta times the last, carried to the new point, less the gradient (Algorithm 2).
-    `objective` returns the Euclidean gradient, which is projected here.
+    Each step backtracks along a geodesic until the cost has fallen enough (hawe2013, Algorithm 1).
+    The next direction is beta times the last, carried to the new point, less the gradient
+    (Algorithm 2). `objective` returns the Euclidean gradient, which is projected here. `observe`
+    is given the point and the costs after each step.
     """
     point = start
     cost, gradient = objective(point)
@@ -109,7 +107,7 @@ def conjugate_gradient(objective: Objective, start: Floats, iterations: int) -> 
         if slope >= 0:
             direction, slope = -gradient, -np.vdot(gradient, gradient)
         while True:
-            moved = oblique.normalise(oblique.geodesic(point, direction, step))
+            moved = unit_rows(oblique.geodesic(point, direction, step))
             cost, new_gradient = objective(moved)
             if cost <= costs[-1] + _GEODESIC_DECREASE * step * slope:
                 break
@@ -117,6 +115,8 @@ def conjugate_gradient(objective: Objective, start: Floats, iterations: int) -> 
                 return Minimum(point, costs, "no descent")
             step *= _SHRINK
         costs.append(cost)
+        if observe:
+            observe(moved, costs)
         if np.linalg.norm(moved - point) < _SMALLEST_MOVE:
             return Minimum(moved, costs, "converged")
         new_gradient = oblique.project(moved, new_gradient)
@@ -129,7 +129,7 @@ def conjugate_gradient(objective: Objective, start: Floats, iterations: int) -> 
 
 
 def _hybrid_beta(gradient: Floats, change: Floats, direction: Floats) -> float:
-    """Equation (43): the lesser of Dai-Yuan's and Hestenes-Stiefel's, and not below zero."""
+    """Return the lesser of Dai-Yuan's and Hestenes-Stiefel's beta, or 0 if more: hawe2013, (43)."""
     curvature = float(np.vdot(direction, change))
     if curvature <= 0:
         return 0.0

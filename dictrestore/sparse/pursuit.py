@@ -1,31 +1,35 @@
-"""Orthogonal matching pursuit on a whole block of signals in lock step."""
+"""Orthogonal matching pursuit (OMP) on a whole block of signals in lock step."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from dictrestore.core.arrays import Floats, Indices, Mask
 from dictrestore.core.threads import spans
-from dictrestore.sparse.codes import SparseCodes, energies
+from dictrestore.sparse.codes import Coder, SparseCodes, squared_norms
 
-_CACHED_SCORES = 1 << 18
+_CACHED_SCORES = 1 << 18  # correlations that fit the cache at once
 
 # Given every signal's squared residual and whether it can take another atom: which should?
-Rule = Callable[[Floats, Mask], Mask]
+StoppingRule = Callable[[Floats, Mask], Mask]
 # Given the signals that go on, and their residuals: the next atom of each.
 Chooser = Callable[[Indices, Floats], Indices]
 
 
-def until_below(tolerance: float) -> Rule:
-    """Each signal goes on until its squared residual is at most `tolerance`."""
+def until_below(tolerance: float) -> StoppingRule:
+    """Return the rule that a signal goes on until its squared residual is at most `tolerance`."""
     return lambda errors, able: able & (errors > tolerance)
 
 
-def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Floats) -> Rule:
-    """`until_below`; then the worst signal of a group goes on while the group's sum is too high.
+def jointly_until_below(
+    tolerance: float, groups: Indices, group_tolerances: Floats
+) -> StoppingRule:
+    """Return the rule of `until_below`, with a bound on each group's total as well.
 
-    Each row of `groups` lists the signals of a group, padded with -1 (mairal2007, section 3.2).
+    While a group's squared residuals sum to more than its tolerance, its worst signal goes on
+    (mairal2007, section 3.2). Each row of `groups` lists the signals of a group, padded with -1.
     """
     present, every_group = groups >= 0, np.arange(len(groups))
 
@@ -42,16 +46,30 @@ def jointly_until_below(tolerance: float, groups: Indices, group_tolerances: Flo
 
 
 def cached_spans(signals: int, atoms: int) -> list[slice]:
-    """Runs of signals whose scores against every atom fit the cache."""
+    """Return slices of `signals` rows whose correlations with `atoms` atoms fit the cache."""
     return spans(signals, max(_CACHED_SCORES // atoms, 128))
 
 
-def _best_correlated(residuals: Floats, table: Floats) -> Indices:
-    best = np.empty(len(residuals), np.intp)
-    for span in cached_spans(len(residuals), len(table)):
-        scores = residuals[span] @ table.T
-        np.abs(scores, out=scores).argmax(axis=1, out=best[span])
-    return best
+def _best_correlated(atoms: Floats, observed: Mask | None) -> Chooser:
+    """Return the chooser of the unit atom that is best correlated with each residual.
+
+    With `observed` (m, n), each atom is cut down to a signal's observed entries and renormalised.
+    """
+    if observed is not None:
+        visible = observed.astype(atoms.dtype) @ np.square(atoms).T
+        # An atom that is all but hidden could only be fitted to rounding errors.
+        weights = np.where(visible > 100 * np.finfo(atoms.dtype).eps, visible, np.inf) ** -0.5
+
+    def choose(active: Indices, residuals: Floats) -> Indices:
+        best = np.empty(len(residuals), np.intp)
+        for span in cached_spans(len(residuals), len(atoms)):
+            scores = residuals[span] @ atoms.T
+            if observed is not None:
+                scores *= weights[active[span]]
+            np.abs(scores, out=scores).argmax(axis=1, out=best[span])
+        return best
+
+    return choose
 
 
 class _Directions:
@@ -65,67 +83,85 @@ class _Directions:
     def add(self, signals: Indices, slots: Indices, directions: Floats) -> None:
         start, self._filled = self._filled, self._filled + len(signals)
         if self._filled > len(self._store):
-            full, self._store = (
-                self._store,
-                np.empty_like(self._store, shape=(2 * self._filled, directions.shape[1])),
-            )
-            self._store[:start] = full[:start]
+            larger = np.empty((2 * self._filled, directions.shape[1]), directions.dtype)
+            larger[:start] = self._store[:start]
+            self._store = larger
         self._store[start : self._filled] = directions
         self._rows[slots, signals] = np.arange(start, self._filled)
 
     def of(self, signals: Indices, depth: int) -> Floats:
-        """(depth, signals, length), with zeros where a signal has fewer."""
+        """Return the first `depth` directions of `signals`, as (depth, m, n), zero where absent."""
         return self._store.take(self._rows[:depth].take(signals, axis=1), axis=0)
 
 
-def pursue(
-    signals: Floats, table: Floats, rule: Rule, sparsity: int, choose: Chooser | None = None
-) -> SparseCodes:
-    """Greedily minimise |x|_0 for each signal y, until |y - D x|^2 satisfies `rule`.
+def omp_coder(atoms: Floats, sparsity: int | None = None, tolerance: float = 0.0) -> Coder:
+    """Return a coder that adds unit `atoms` (k, n) to each signal until it meets either limit.
 
-    This is the sparse coding step in Figure 1 of mairal2007. `signals` is (m, n) and `table` is D'
-    (k, n); no signal takes more than `sparsity` atoms. The next atom is the one best correlated
-    with the residual, which needs unit atoms, unless `choose` picks it.
+    `sparsity` is the most atoms, if any, and `tolerance` the squared norm of the residual.
+    """
+    return partial(
+        pursue, atoms=atoms, rule=until_below(tolerance), sparsity=sparsity or len(atoms)
+    )
+
+
+def pursue(
+    signals: Floats,
+    atoms: Floats,
+    rule: StoppingRule,
+    sparsity: int,
+    choose: Chooser | None = None,
+    observed: Mask | None = None,
+) -> SparseCodes:
+    """Return codes X with `signals` (m, n) close to X `atoms` (k, n), found greedily.
+
+    This is the sparse coding step in Figure 1 of mairal2007. A signal takes atoms while `rule` says
+    so, up to `sparsity`. Its next atom is the one best correlated with its residual, which needs
+    unit atoms, unless `choose` picks it. With `observed` (m, n), only those entries are fitted, and
+    the others must be zero.
 
     Each chosen atom is orthogonalised against the signal's earlier ones, which updates the
     residual without a solve; the coefficients come from one back-substitution at the end.
     """
     count, length = signals.shape
-    sparsity = min(sparsity, *table.shape)
+    sparsity = min(sparsity, *atoms.shape)
+    choose = choose or _best_correlated(atoms, observed)
     precision = float(np.finfo(signals.dtype).eps)
     residuals = np.array(signals, order="C")
-    errors = energies(residuals)
+    errors = squared_norms(residuals)
     negligible = errors * (10 * precision) ** 2
     able, used = errors > 0, np.zeros(count, np.intp)
     directions = _Directions(count, sparsity, length, signals.dtype)
     rounds = []
     while (active := np.flatnonzero(rule(errors, able))).size:
         remainder, slots = residuals.take(active, axis=0), used[active]
-        chosen = choose(active, remainder) if choose else _best_correlated(remainder, table)
-        direction, depth = table.take(chosen, axis=0), int(slots.max())
+        chosen = choose(active, remainder)
+        direction, depth = atoms.take(chosen, axis=0), int(slots.max())
+        if observed is not None:
+            direction *= observed[active]
         overlaps = np.empty((0, len(active)), signals.dtype)
         if depth:
             earlier = directions.of(active, depth)
             overlaps = np.einsum("tmn,mn->tm", earlier, direction)
             direction -= np.einsum("tmn,tm->mn", earlier, overlaps)
-        norms = np.sqrt(energies(direction))
+        norms = np.sqrt(squared_norms(direction))
         # An atom in the span of the earlier ones adds nothing, and ends that signal's pursuit.
         independent = norms > 3 * precision**0.5
         inverse_norms = independent / np.maximum(norms, precision)
         direction *= inverse_norms[:, None]
         gains = np.einsum("mn,mn->m", direction, remainder)
-        directions.add(active, slots, direction)
+        if slots.min() + 1 < sparsity:  # the last direction is never read
+            directions.add(active, slots, direction)
         direction *= gains[:, None]
         remainder -= direction
-        residuals[active], errors[active] = remainder, energies(remainder)
-        used[active] += 1
-        able[active] = independent & (slots + 1 < sparsity) & (errors[active] > negligible[active])
+        left = squared_norms(remainder)
+        residuals[active], errors[active], used[active] = remainder, left, slots + 1
+        able[active] = independent & (slots + 1 < sparsity) & (left > negligible[active])
         rounds.append((active, slots, chosen, gains, inverse_norms, overlaps))
 
     shape = (int(used.max(initial=0)), count)
-    atoms, values = np.zeros(shape, np.intp), np.zeros(shape, signals.dtype)
+    support, values = np.zeros(shape, np.intp), np.zeros(shape, signals.dtype)
     for active, slots, chosen, gains, inverse_norms, overlaps in reversed(rounds):
         solved = (values[slots, active] + gains) * inverse_norms
         values[: len(overlaps), active] -= overlaps * solved
-        atoms[slots, active], values[slots, active] = chosen, solved
-    return SparseCodes.from_slots(atoms.T, values.T, residuals)
+        support[slots, active], values[slots, active] = chosen, solved
+    return SparseCodes.from_slots(support.T, values.T, residuals)

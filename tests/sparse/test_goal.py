@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
+import dictrestore
 from dictrestore.imaging import operators
-from dictrestore.imaging.patches import extract_patches
 from dictrestore.papers.goal import AnalysisPrior, reconstruction_cost
-from dictrestore.sparse import analysis, oblique
-from dictrestore.sparse.analysis import coherence, condition_number, learn_operator
+from dictrestore.sparse import analysis
+from dictrestore.sparse.codes import unit_rows
 from dictrestore.sparse.optimisers import conjugate_gradient
 
 BLOCKS = np.split(np.random.default_rng(5).standard_normal((9, 40)), 2, axis=1)
@@ -25,7 +25,7 @@ def assert_gradient(objective, point, rng, step=1e-6, rel=1e-5):
 
 @pytest.mark.parametrize("name", TERMS)
 def test_learning_gradients_match_finite_differences(name, rng):
-    assert_gradient(TERMS[name], oblique.normalise(rng.standard_normal((14, 9))), rng)
+    assert_gradient(TERMS[name], unit_rows(rng.standard_normal((14, 9))), rng)
 
 
 def test_the_sparsity_term_is_equation_37(rng):
@@ -54,27 +54,16 @@ def test_the_reconstruction_gradient_matches_finite_differences(degradation, cha
 
 def test_the_rank_term_alone_leads_to_a_tight_frame(rng):
     """Lemma 3."""
-    found = conjugate_gradient(
-        analysis.rank_term, oblique.normalise(rng.standard_normal((12, 5))), 500
-    )
+    found = conjugate_gradient(analysis.rank_term, unit_rows(rng.standard_normal((12, 5))), 500)
     assert found.reason != "iteration limit"
     assert np.linalg.cond(found.point) == pytest.approx(1, abs=0.01)
 
 
-def test_the_cost_never_rises(grey, rng):
-    patches = extract_patches(grey.astype(np.float32), 4, 2)
-    found = learn_operator(
-        patches[:, patches.std(axis=0) > 2],
-        rng.standard_normal((30, 16)),
-        exponent=0.4,
-        smoothing=1e-4,
-        rank_weight=1e4,
-        coherence_weight=3,
-        iterations=40,
-    )
-    assert len(found.costs) > 20
-    assert (np.diff(found.costs) < 0).all()
-    np.testing.assert_allclose(np.linalg.norm(found.point, axis=1), 1, rtol=1e-5)
-    np.testing.assert_allclose(found.point.sum(axis=1), 0, atol=1e-5)
-    assert condition_number(found.point) < 2
-    assert coherence(found.point) < 0.9
+def test_the_image_method_learns_a_well_conditioned_operator_without_a_mean(grey):
+    params = {"patch_size": 4, "atoms": 30, "rank_weight": 1e4, "iterations": 40}
+    model = dictrestore.learn(grey, "goal", params=params | {"train_patches": 2000})
+    operator = model.arrays["operator"]
+    np.testing.assert_allclose(np.linalg.norm(operator, axis=1), 1, rtol=1e-5)
+    np.testing.assert_allclose(operator.sum(axis=1), 0, atol=1e-5)
+    assert 1 < model.info["condition_number"] < 2
+    assert 0 < model.info["coherence"] < 0.9

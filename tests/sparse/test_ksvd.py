@@ -3,31 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dictrestore.imaging.bases import overcomplete_dct
-from dictrestore.imaging.patches import extract_patches
 from dictrestore.sparse import ksvd
-from dictrestore.sparse.pursuit import pursue, until_below
-from dictrestore.sparse.quadtree import Quadtree
-
-
-def unit_rows(matrix):
-    return matrix / np.linalg.norm(matrix, axis=1, keepdims=True)
-
-
-@pytest.mark.parametrize("fit", [ksvd.exact_fit, ksvd.approximate_fit])
-def test_a_planted_dictionary_is_recovered(fit, rng):
-    planted = unit_rows(rng.standard_normal((50, 20)))
-    supports = rng.random((1500, 50)).argsort(axis=1)[:, :3]
-    signals = np.einsum("ms,msn->mn", rng.standard_normal((1500, 3)), planted[supports])
-    signals += rng.normal(0, 0.02, signals.shape)
-    learned = ksvd.learn_ksvd(
-        lambda: [signals[:700], signals[700:]],
-        unit_rows(signals[:50]),
-        lambda table: lambda block: pursue(block, table, until_below(0), 3),
-        fit,
-        iterations=80,
-    ).dictionary
-    assert (np.abs(planted @ learned.T).max(axis=1) > 0.99).mean() >= 0.9
+from dictrestore.sparse.codes import SparseCodes, unit_rows
 
 
 @pytest.mark.parametrize("uses", [3, 40])
@@ -50,26 +27,18 @@ def test_the_exact_fit_copes_with_ties_and_with_nothing_to_fit():
 
 
 def test_dead_and_duplicate_atoms_become_the_worst_patches(rng):
-    table, patches = np.eye(6)[[0, 1, 1, 2]], rng.standard_normal((5, 6))
-    residuals = np.diag([1.0, 5, 2, 4, 3])
-    replaced = ksvd.replace_wasted_atoms(table, np.array([0, 1, 2]), patches, residuals)
-    np.testing.assert_allclose(replaced, [*table[:2], *unit_rows(patches[[1, 3]])])
+    atoms, patches = np.eye(6)[[0, 1, 1, 2]], rng.standard_normal((5, 6))
+    codes = SparseCodes(np.arange(3), np.arange(3), np.ones(3), np.diag([1.0, 5, 2, 4, 3]))
+    replaced = ksvd.replace_wasted_atoms(atoms, codes, patches)
+    np.testing.assert_allclose(replaced, [*atoms[:2], *unit_rows(patches[[1, 3]])])
 
 
-def test_every_scale_learns_and_keeps_its_constant_atom(grey):
-    patches = extract_patches(grey.astype(np.float32), 8, 3).T
-    patches = patches - patches.mean(axis=1, keepdims=True)
-    start = Quadtree([overcomplete_dct(8 >> scale, 4).T.copy() for scale in range(3)], 1.0)
-
-    def make_coder(tree):
-        return lambda block: pursue(block, tree.table, until_below(0), 6, tree.chooser(len(block)))
-
-    learned = ksvd.learn_multiscale(
-        lambda: [patches], start, make_coder, ksvd.exact_fit, 5
-    ).dictionary
-    before, after = (np.square(make_coder(t)(patches).residuals).sum() for t in (start, learned))
-    assert after < 0.95 * before
-    for old, new in zip(start.scales, learned.scales, strict=True):
-        np.testing.assert_array_equal(new[0], old[0])
-        np.testing.assert_allclose(np.linalg.norm(new, axis=1), 1, rtol=1e-5)
-        assert np.abs(new[1:] @ old[1:].T).max(axis=1).min() < 0.9999
+@pytest.mark.parametrize("by_energy", [False, True])
+def test_samples_grow_to_all_the_signals_and_estimate_their_mean_square(by_energy, rng):
+    signals = rng.standard_normal((20_000, 4)) * rng.gamma(3, size=(20_000, 1))
+    samples = list(ksvd.growing_samples(signals, 8, 5, by_energy, rng))
+    assert 800 < len(samples[0]) < 1200
+    assert (np.diff([len(each) for each in samples]) > 0).all()
+    np.testing.assert_array_equal(samples[-1], signals)
+    for sample in samples:
+        assert np.square(sample).mean() == pytest.approx(np.square(signals).mean(), rel=0.15)

@@ -3,12 +3,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dictrestore.sparse import oblique
+from dictrestore.sparse.codes import unit_rows
 
 
 @given(st.integers(0, 1000), st.floats(0, 5))
 def test_geodesics_stay_on_the_manifold_and_transport_is_a_tangent_isometry(seed, step):
     point, *vectors = np.random.default_rng(seed).standard_normal((3, 6, 4))
-    point = oblique.normalise(point)
+    point = unit_rows(point)
     direction, vector = (oblique.project(point, each) for each in vectors)
     direction[0] = 0
     moved = oblique.geodesic(point, direction, step)

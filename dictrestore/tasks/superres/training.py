@@ -1,6 +1,6 @@
-"""Pairs of sharp and reduced pictures to learn enlarging from.
+"""Train `anchored`: make pairs of sharp and reduced pictures, and fit each stage to them.
 
-Fit the anchors and the maps of each stage.
+Start at `learn_stages`.
 """
 
 from collections.abc import Iterator, Sequence
@@ -15,9 +15,9 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.resample import enlarge_bicubic, reduce_bicubic, resize
-from dictrestore.sparse.codes import energies, largest
-from dictrestore.sparse.ksvd import approximate_fit, learn_ksvd
-from dictrestore.sparse.pursuit import pursue, until_below
+from dictrestore.sparse import ksvd
+from dictrestore.sparse.codes import largest_columns, squared_norms
+from dictrestore.sparse.pursuit import omp_coder
 from dictrestore.tasks.superres.regression import (
     Neighbourhoods,
     Poses,
@@ -26,10 +26,14 @@ from dictrestore.tasks.superres.regression import (
     matching_view,
 )
 
-_ZOOMS = (1.0, 0.85, 0.7, 0.55)
-# A pixel whose neighbours differ less, on the 0-255 scale, has nothing to teach. What it was
-# fitted on is not recorded; `tools/fit_constants.py` checks it.
-_FLAT_STEP = 2.0
+_ZOOMS = (1.0, 0.85, 0.7, 0.55)  # each picture is also learned from at these sizes
+_BLOCK_PIXELS = 2048  # whose features fit the cache
+_DICTIONARY_SAMPLES = 60_000  # the patches that anchors are learned from
+# `tools/fit_constants.py` checks the next four.
+_FLAT_STEP = 2.0  # a pixel whose neighbours differ less, on the 0-255 scale, has nothing to teach
+_ANCHORS_PER_SAMPLE = 4  # a sample trains the maps of this many of its nearest anchors
+_RIDGE = 2.0  # in samples of typical contrast
+_PULL_TO_GLOBAL = 50.0  # in samples: an anchor with few of its own follows the fit to all
 
 
 @dataclass
@@ -43,10 +47,11 @@ class Example:
     estimate: Floats | None = None
 
     def advance(self, stage: Stage) -> None:
+        """Replace the enlargement by the one that a further `stage` makes of it."""
         self.estimate = apply_stage(stage, self.small, self.poses, self.estimate)
 
     def samples(self, scale: int) -> tuple[Floats, Floats]:
-        """Features, and the detail still missing, in the standard pose."""
+        """Return each pixel's features and the detail that it lacks, in the standard pose."""
         around = Neighbourhoods(self.small, self.poses, scale, self.estimate)
         start = enlarge_bicubic(self.small, scale) if self.estimate is None else self.estimate
         signs = self.poses.signs[self.pixels, None]
@@ -57,12 +62,12 @@ class Example:
 def draw_examples(
     planes: Sequence[Floats], scale: int, samples: int, rng: np.random.Generator
 ) -> Iterator[Example]:
-    """The planes at several sizes and offsets, in random order, until there are enough samples."""
-    views = list(product(planes, _ZOOMS))
-    offsets = [rng.permutation(scale**2) for _ in views]
-    for turn, index in product(range(scale**2), rng.permutation(len(views))):
-        plane, zoom = views[index]
-        top, left = divmod(offsets[index][turn], scale)
+    """Yield the planes at several sizes and offsets, in random order, up to `samples` pixels."""
+    zoomed = list(product(planes, _ZOOMS))
+    offsets = [rng.permutation(scale**2) for _ in zoomed]
+    for repeat, index in product(range(scale**2), rng.permutation(len(zoomed))):
+        plane, zoom = zoomed[index]
+        top, left = divmod(offsets[index][repeat], scale)
         sharp = resize(plane[None], *(round(n * zoom) for n in plane.shape))[:, top:, left:]
         sharp = sharp[:, : sharp.shape[1] // scale * scale, : sharp.shape[2] // scale * scale]
         small = np.rint(reduce_bicubic(sharp, scale))  # inputs will have been rounded too
@@ -74,14 +79,6 @@ def draw_examples(
         samples -= pixels.size
         if samples == 0:
             return
-
-
-_BLOCK_PIXELS = 2048
-_DICTIONARY_SAMPLES = 60_000
-# What these three were fitted on is not recorded; `tools/fit_constants.py` checks them.
-_ANCHORS_PER_SAMPLE = 4
-_RIDGE = 2.0
-_PULL_TO_GLOBAL = 50.0  # in samples: an anchor with few of its own follows the fit to all
 
 
 def learn_stages(
@@ -101,49 +98,53 @@ def learn_stages(
     examples = list(draw_examples(planes, scale, samples, rng))
     if not examples:
         raise InputError("the images are flat, so there is nothing to learn from")
-    cascade: list[Stage] = []
+    learned: list[Stage] = []
     objective = []
     for _ in tracked(range(stages), "stages"):
-        if cascade:
-            list(map_blocks(partial(Example.advance, stage=cascade[-1]), examples))
+        if learned:
+            list(map_blocks(partial(Example.advance, stage=learned[-1]), examples))
         pairs = map_blocks(partial(Example.samples, scale=scale), examples)
         features, details = map(np.concatenate, zip(*pairs, strict=True))
-        objective.append(float(energies(details).mean(dtype=np.float64)) / scale**2)
+        objective.append(float(squared_norms(details).mean(dtype=np.float64)) / scale**2)
         anchors = _learn_anchors(
-            features, matching_view(scale, bool(cascade)), atoms, iterations, rng
+            features, matching_view(scale, bool(learned)), atoms, iterations, rng
         )
-        cascade.append(Stage(anchors, _fit_maps(features, details, anchors)))
-    return cascade, objective
+        learned.append(Stage(anchors, _fit_maps(features, details, anchors)))
+    return learned, objective
 
 
 def _learn_anchors(
-    features: Floats, view: Floats, atoms: int, iterations: int, rng: np.random.Generator
+    features: Floats, projection: Floats, atoms: int, iterations: int, rng: np.random.Generator
 ) -> Floats:
-    """K-SVD with one atom for each patch, on patches drawn in proportion to their contrast."""
-    contrast = np.sqrt(energies(features), dtype=np.float64) + 1e-9
+    """Return anchors (features, atoms), learned by K-SVD with one atom for each patch.
+
+    A patch is a row of `features` times `projection`, drawn in proportion to its contrast.
+    """
+    contrast = np.sqrt(squared_norms(features), dtype=np.float64) + 1e-9
     patches = (
-        features[rng.choice(len(features), _DICTIONARY_SAMPLES, p=contrast / contrast.sum())] @ view
+        features[rng.choice(len(features), _DICTIONARY_SAMPLES, p=contrast / contrast.sum())]
+        @ projection
     )
     patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-9
-    learned = learn_ksvd(
+    result = ksvd.learn(
         lambda: [patches[span] for span in spans(len(patches), _BLOCK_PIXELS)],
         patches[:atoms],
-        lambda table: lambda block: pursue(block, table, until_below(0), 1),
-        approximate_fit,
+        partial(omp_coder, sparsity=1),
+        ksvd.approximate_fit,
         iterations,
     )
-    return view @ learned.dictionary.T
+    return projection @ result.dictionary.T
 
 
 def _fit_maps(features: Floats, details: Floats, anchors: Floats) -> Floats:
-    """Minimise |W (F M - T)|^2 + ridge |M|^2 over each anchor's map M.
+    """Return each anchor's map M, which minimises |W (F M - T)|^2 + ridge |M|^2.
 
-    F (m, features) and T (m, scale^2) are `features` and `details`, which are spoiled, for the
-    samples that have the anchor among their nearest. W weights them by their contrast.
+    F (m, features) and T (m, scale^2) are the rows of `features` and `details` that have the anchor
+    among their nearest; both are overwritten. W weights the samples by their contrast.
     """
     length, atoms = anchors.shape
     # Unweighted, the few strongest edges would hold most of the squared error and decide the fit.
-    contrast = np.sqrt(energies(features) / length)
+    contrast = np.sqrt(squared_norms(features) / length)
     weights = (contrast + 5) ** -0.5
     weights /= np.sqrt(np.mean(np.square(weights * contrast)))
     features *= weights[:, None]
@@ -151,7 +152,7 @@ def _fit_maps(features: Floats, details: Floats, anchors: Floats) -> Floats:
     count = min(_ANCHORS_PER_SAMPLE, atoms)
     blocks = spans(len(features), _BLOCK_PIXELS)
     nearest = np.concatenate(
-        list(map_blocks(lambda b: largest(features[b] @ anchors, count), blocks))
+        list(map_blocks(lambda b: largest_columns(features[b] @ anchors, count), blocks))
     )
     order = np.argsort(nearest.astype(np.int16), axis=None, kind="stable") // count
     members = np.split(order, np.cumsum(np.bincount(nearest.ravel(), minlength=atoms))[:-1])
