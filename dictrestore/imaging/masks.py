@@ -1,14 +1,11 @@
-"""The geometry of masks.
-
-Widen a mask as a round brush would.
-"""
+"""The geometry of masks: growing them, their holes, and the boxes around them."""
 
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from dictrestore.core.arrays import Mask
+from dictrestore.core.arrays import Indices, Mask
 from dictrestore.imaging.patches import Window, box_sum
 
 _DEPTH = 5  # a hole is wide where a square of 2 x this + 1 pixels fits inside it
@@ -71,3 +68,22 @@ def grown(mask: Mask, pixels: int) -> Mask:
         result[down:] |= row[: len(mask) - down]
         result[: len(mask) - down] |= row[down:]
     return result
+
+
+def union(first: Mask | None, second: Mask | None) -> Mask | None:
+    """Return the pixels that are in either mask, where None stands for an empty one."""
+    return second if first is None else first if second is None else first | second
+
+
+def bounding_box(mask: Mask) -> Window:
+    """Return the smallest window that holds a mask of any number of dimensions; it may be empty."""
+    axes = set(range(mask.ndim))
+    places = (np.flatnonzero(mask.any(axis=tuple(axes - {axis}))) for axis in range(mask.ndim))
+    return tuple(slice(int(at[0]), int(at[-1]) + 1) if at.size else slice(0, 0) for at in places)
+
+
+def nearest_outside(mask: Mask) -> Indices:
+    """Return for each pixel the coordinates (ndim, ...) of the nearest that is not in the mask."""
+    from scipy.ndimage import distance_transform_edt
+
+    return distance_transform_edt(mask, return_distances=False, return_indices=True)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.imaging.interpolation import fill_smoothly
+from dictrestore.imaging.pyramid import binomial
 from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 
 # Programs print the extremes of float32, the usual markers, with as few as two digits.
@@ -50,20 +52,23 @@ def step_aside(samples: Array, value: Any, where: Mask | bool = True) -> None:
     np.copyto(samples, neighbour, where=(samples == value) & where)
 
 
-def with_grain(planes: Floats, gaps: Mask) -> Floats:
-    """Planes (C, H, W) whose interpolated `gaps` are made as noisy as the rest.
+def with_noisy_gaps(planes: Floats, gaps: Mask) -> Floats:
+    """Return planes (C, H, W) with their `gaps` filled smoothly, under noise like that of the rest.
 
-    Interpolation is smooth, and would lower an estimate of the noise.
+    A plain interpolation would lower an estimate of the noise. It would also spread the noise of
+    the pixels beside it, which a denoiser then keeps as structure.
     """
-    known, rng = ~gaps, np.random.default_rng(0)
+    known = ~gaps
     whole = known[1:, 1:] & known[:-1, 1:] & known[1:, :-1] & known[:-1, :-1]
     if not whole.any():
         return planes
-    sigmas = np.array([robust_sigma(each[whole]) for each in diagonal_detail(planes)])
-    padded = np.pad(planes, ((0, 0), (2, 2), (2, 2)), mode="reflect")
-    smooth = np.lib.stride_tricks.sliding_window_view(padded, (5, 5), (1, 2)).mean(axis=(3, 4))
-    grain = sigmas[:, None, None] * rng.standard_normal(planes.shape)
-    return np.where(gaps, smooth + grain, planes).astype(planes.dtype)
+    detail = diagonal_detail(planes)[:, whole]
+    sigmas = np.array([robust_sigma(each) for each in detail], np.float32)[:, None, None]
+    means = binomial(planes * known, 1) / binomial(known[None].astype(np.float32), 1).clip(1e-6)
+    # Seeded by the pixels, so that the pages of a stack do not share this noise.
+    rng = np.random.default_rng(np.packbits(detail[0, :256] > 0))
+    noise = sigmas * rng.standard_normal(planes.shape, np.float32)
+    return np.where(gaps, fill_smoothly(means, gaps) + noise, planes)
 
 
 def enlarge_nearest(array: Array, height: int, width: int) -> Array:

@@ -25,6 +25,7 @@ from dictrestore.pipeline.axes import (
 )
 from dictrestore.pipeline.depth import at_depth, depth_warnings, page_depths
 from dictrestore.pipeline.idle import idle_options
+from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.pieces import Restoration, Spread, one_by_one
 from dictrestore.pipeline.request import Plan, Request
 
@@ -66,13 +67,17 @@ def restore_picture(
     """
     request, arranged = plan.request, as_given(picture)
     pages, masks = arranged.pages, masks or [None] * len(arranged.pages)
+    # Enlarging and filling continue an anti-aliased outline, so to them it is part of the picture.
+    valid = mark_padding(arranged, masks, request.task.enlarges or request.task.needs_mask)
     depths = page_depths(request, pages, masks) if request.depth else []
     with using_cores(request.jobs):
-        pieces = resolve_name(request.task.entry)(plan, arranged, masks)
+        pieces = resolve_name(request.task.entry)(plan, valid.picture, valid.masks)
     done, spool = dict[int, Restoration](), Spool()
     for position, outcomes in spread(plan, pieces):
         for index, each in zip(pieces[position].numbers, outcomes, strict=True):
-            done[index] = replace(each, image=spool.keep(_fitted(each.image, pages[index])))
+            image = spool.keep(_fitted(each.image, pages[index]))
+            assumed = {**each.assumed, "padding": valid.shares[index]}
+            done[index] = replace(each, image=image, assumed=assumed)
     restored = [done[index] for index in range(len(pages))]
     results = [
         page.with_pixels(each.image, mask)

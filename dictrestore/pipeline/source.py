@@ -13,14 +13,15 @@ from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.files.picture import Page
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.interpolation import fill_smoothly
-from dictrestore.imaging.nodata import absent_samples, with_grain
+from dictrestore.imaging.masks import bounding_box, union
+from dictrestore.imaging.nodata import absent_samples, with_noisy_gaps
 from dictrestore.imaging.patches import Window
+from dictrestore.pipeline import tiles
 from dictrestore.pipeline.request import Request
+from dictrestore.pipeline.sampling import sample_windows
 from dictrestore.pipeline.scaling import Scaling, find_scaling
-from dictrestore.pipeline.tiles import fullest_windows, sample_windows, visible_windows
 
 _FARTHEST = 1e10  # data ranges from black
-_ENOUGH_PIXELS = 1 << 16  # to measure noise in
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,26 @@ class Source:
     def colour(self) -> Array:
         return self.pixels[..., :-1] if self.has_alpha else self.pixels
 
+    @cached_property
+    def extent(self) -> Window:
+        """The smallest window that holds every pixel which is valid, or is to be filled."""
+        height, width = self.shape
+        return np.s_[0:height, 0:width] if self.hidden is None else bounding_box(~self.hidden)
+
+    def grid(self, margin: int = tiles.MARGIN) -> list[tiles.Tile]:
+        """Return tiles that cover the `extent`, as if the picture ended there."""
+        grid = tiles.grid_tiles(self.extent, tiles.TILE_SIDE, margin)
+        return [each for each in grid if self.hidden is None or not self.hidden[each.core].all()]
+
+    def invalid(self, window: Window) -> Mask:
+        """Return the samples (C, h, w) of a window that hold no data, or are to be filled."""
+        invalid = np.zeros(self.colour[window].shape, bool)
+        if self.unknown is not None:
+            invalid |= self.unknown[window][..., None]
+        if self.absent is not None:
+            invalid |= self.absent[window]
+        return np.moveaxis(invalid, 2, 0)
+
     def planes(self, window: Window) -> Floats:
         """A window's channels as 0-255 planes (C, H, W), with unknown pixels interpolated."""
         pixels, gaps = self.colour[window], self._uneven_gaps(window)
@@ -64,31 +85,38 @@ class Source:
         return self.scaling.normalise(np.ascontiguousarray(np.moveaxis(pixels, 2, 0)))
 
     @cached_property
-    def _sampled(self) -> tuple[list[Window], Mask | None]:
-        """Windows that stand for the whole image, and the gaps in them if they cannot avoid any."""
-        gaps = _either(self.hidden, _incomplete(self.absent))
-        if gaps is None or gaps.all():
-            return sample_windows(self.pixels.shape), None
-        windows = visible_windows(gaps)
-        if sum(gaps[window].size for window in windows) >= min((~gaps).sum() / 4, _ENOUGH_PIXELS):
-            return windows, None
-        return fullest_windows(gaps), gaps
+    def _gaps(self) -> Mask | None:
+        return union(self.hidden, _incomplete(self.absent))
+
+    @cached_property
+    def _windows(self) -> list[Window]:
+        is_empty = self.hidden is not None and self.hidden.all()
+        whole = np.s_[0 : self.shape[0], 0 : self.shape[1]]
+        return sample_windows(whole if is_empty else self.extent, self._gaps)
+
+    def noisy_planes(self, window: Window) -> Floats:
+        """Return `planes`, with the invalid pixels made as noisy as the valid ones."""
+        planes, gaps = self.planes(window), self._gaps
+        if gaps is None or not gaps[window].any():
+            return planes
+        filled = to_channels(with_noisy_gaps(to_planes(planes), gaps[window]))
+        return np.where(self.invalid(window) & gaps[window], filled, planes)
 
     def _sample(self, window: Window) -> Floats:
-        planes, (_, gaps) = self.planes(window), self._sampled
-        if self.mask is not None and (known := planes[:, ~self.mask[window]]).size:
+        planes = self.noisy_planes(window)
+        if self.unknown is not None and (known := planes[:, ~self.unknown[window]]).size:
             # An overshoot in the filled pixels would hide where the others were clipped.
             planes = planes.clip(known.min(), known.max())
-        return planes if gaps is None else to_channels(with_grain(to_planes(planes), gaps[window]))
+        return planes
 
     @cached_property
     def samples(self) -> list[Floats]:
         """Planes that stand for the whole image, to measure its noise and learn from."""
-        return [self._sample(window) for window in self._sampled[0]]
+        return [self._sample(window) for window in self._windows]
 
     def share_of_samples(self, index: int, pages: int) -> list[tuple[Floats, tuple[int, int]]]:
         """What page `index` gives to the samples of so many `pages`, each with its corner."""
-        windows = self._sampled[0]
+        windows = self._windows
         if pages > 1 and len(windows) >= pages:
             windows = windows[index::pages]
         samples = self.samples if pages == 1 else map(self._sample, windows)
@@ -142,7 +170,7 @@ def make_source(
     if has_alpha and pixels.dtype.kind == "f":
         _check_alpha(pixels[..., -1], to_fill)
     absent = absent_samples(colour, nodata, missing)
-    hidden = _either(
+    hidden = union(
         pixels[..., -1] == 0 if has_alpha else None,
         None if absent is None else np.asarray(absent.all(axis=2)),
     )
@@ -152,19 +180,15 @@ def make_source(
     hidden, absent = (
         each if each is not None and each.any() else None for each in (hidden, absent)
     )
-    unknown = _either(hidden, to_fill)
+    unknown = union(hidden, to_fill)
     if to_fill is not None and to_fill.any() and unknown is not None and unknown.all():
         raise InputError("no pixel outside the mask holds data to fill it from")
-    ignored = _either(unknown, _incomplete(absent))
+    ignored = union(unknown, _incomplete(absent))
     measured = colour if absent is None else colour[..., ~_empty_bands(absent)]
     scaling = scaling or find_scaling(measured if measured.size else colour, data_range, ignored)
     if pixels.dtype.kind == "f":
         _check_extremes(measured, ignored, scaling)
     return Source(pixels, has_alpha, scaling, to_fill, hidden, unknown, absent, nodata)
-
-
-def _either(first: Mask | None, second: Mask | None) -> Mask | None:
-    return second if first is None else first if second is None else first | second
 
 
 def _empty_bands(absent: Mask) -> Mask:
@@ -249,3 +273,9 @@ def page_source(
     nodata = page.nodata if request.nodata is None else request.nodata
     span = request.data_range or page.white
     return make_source(page.pixels, mask, page.alpha, span, nodata, page.missing, scaling)
+
+
+def invalid_pixels(page: Page) -> Mask | None:
+    """Return the pixels (H, W) that are fully transparent or lack data in any band, or None."""
+    absent = absent_samples(np.asarray(page.colour_samples), page.nodata, page.missing)
+    return union(page.pixels[..., -1] == 0 if page.alpha else None, _incomplete(absent))

@@ -9,6 +9,7 @@ from dictrestore.core.errors import InputError, as_keywords, option
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Picture
 from dictrestore.pipeline.axes import channel_keys
+from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Plan
 from dictrestore.tasks.denoise.estimating import PageEstimate
 from dictrestore.tasks.denoise.stacks.groups import estimate_pages
@@ -45,7 +46,7 @@ class NoiseEstimate:
 def estimate(plan: Plan, picture: Picture) -> NoiseEstimate:
     """Measure the noise of every page, as `denoise` would."""
     with using_cores(plan.request.jobs):
-        found = estimate_pages(plan, picture)
+        found = estimate_pages(plan, mark_padding(picture).picture)
     estimates = [found[number] for number in range(len(picture.pages))]
     first, scaling = estimates[0], estimates[0].scaling
     described = first.description or first.noise.describe(scaling.black, scaling.unit)

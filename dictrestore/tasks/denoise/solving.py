@@ -103,7 +103,8 @@ def whitened(
     """A window of the source, padded for the method, as problems in white noise."""
     unknown = None if source.unknown is None else pad_to_fit(source.unknown[window], params)
     place = Place((window[0].start, window[1].start), _smallest(params), unknown, in_stack)
-    return noise.whiten(pad_to_fit(source.planes(window), params), place)
+    planes = source.noisy_planes(window) if noise.sigma else source.planes(window)
+    return noise.whiten(pad_to_fit(planes, params), place)
 
 
 def described(plan: Plan, image: Array, params: Params, found: PageEstimate) -> Restoration:

@@ -12,7 +12,6 @@ from functools import partial
 from dictrestore.contract import Learned
 from dictrestore.core.origin import Origin
 from dictrestore.files.picture import Page, Picture
-from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.axes import Run, find_runs
 from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_type
@@ -91,8 +90,7 @@ def denoise_page(
     found = found or estimate_page_noise(plan, [source], page.origin)
     solver = PageSolver(plan, source, found)
     learned = solver.learn_from_page() or Learned({})
-    grid = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN)
-    chosen, dtype = grid if found.noise.changes_pixels else [], result_type(plan, source)
+    chosen, dtype = source.grid() if found.noise.changes_pixels else [], result_type(plan, source)
     restored = solver.described(assemble(source, chosen, partial(solver, always=False), dtype))
     return replace(
         restored,

@@ -10,16 +10,20 @@ Keep the light of whatever shines in one page only, which its neighbours would d
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from dictrestore.core.arrays import Array, Floats
+from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.imaging.patches import Window
+from dictrestore.tasks.denoise.noise.blocks import Blocks
 from dictrestore.tasks.denoise.stacks.strategies import STRATEGIES, Setting, possible_strategies
 
 _NUDGE = 0.1  # e
+_FARTHEST_LAG, _BLOCKS_A_LAG = 6, 3000  # pages apart, and blocks, at which shared noise is measured
+_CORRELATION_ERROR = 0.06  # of that measurement, on noise that is independent
 _SLAB_PAGES, _ALL_BANDS = 64, 1 << 20
 # The share of the error that a way must save, for each unit of its cost.
 _PRICES = {"fast": 0.06, "default": 0.03, "best": 0.005}
@@ -64,20 +68,25 @@ def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
     return result
 
 
-def choose(samples: Sequence[Floats], setting: Setting) -> Choice:
+def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = ()) -> Choice:
     """The blend with the least error for its cost, on the volumes that `sample_blocks` names."""
-    crops, rng = [busiest_crop(each) for each in samples], np.random.default_rng(0)
+    valid = valid or [np.ones(each[:, :1].shape, bool) for each in samples]
+    windows = [_busiest_window(*each) for each in zip(samples, valid, strict=True)]
+    crops = [sample[window] for sample, window in zip(samples, windows, strict=True)]
+    correlations, rng = correlations_between_pages(samples), np.random.default_rng(0)
     names = possible_strategies(crops[0].shape, setting)
     products, matches, power = np.zeros((len(names),) * 2), np.zeros(len(names)), 0.0
-    for crop in crops:
-        probe = _other_noise(crop, setting, rng)
+    for crop, mask, window in zip(crops, valid, windows, strict=True):
+        probe = _other_noise(crop, setting, correlations, rng)
         removed, nudged = (
-            np.array([_noise(name, each, setting).ravel() for name in names], np.float64)
+            np.array(
+                [(_noise(name, each, setting) * mask[window]).ravel() for name in names], np.float64
+            )
             for each in (crop, crop + _NUDGE * probe)
         )
         products += removed @ removed.T
         matches += (nudged - removed) @ probe.ravel() / _NUDGE
-        power += float(np.square(probe, dtype=np.float64).sum())
+        power += float(np.square(probe * mask[window], dtype=np.float64).sum())
     # A good denoiser's error is about the share of the noise that it lets through. That is a
     # steadier yardstick than the estimate itself, which hangs on the exact level of the noise.
     yardstick = max(power - matches.max(), 0.01 * power)
@@ -102,16 +111,46 @@ def _noise(name: str, volume: Floats, setting: Setting) -> Floats:
     return noise
 
 
-def _other_noise(volume: Floats, setting: Setting, rng: np.random.Generator) -> Floats:
-    """Noise of the volume's kind that is independent of its own."""
+def correlations_between_pages(volumes: Sequence[Floats]) -> Array:
+    """Return the correlation of the noise between pages 0, 1, 2... apart, in volumes (N, C, H, W).
+
+    Noise that two pages share cancels in their difference. Texture that stays still cancels at
+    every distance, so it is not counted.
+    """
+
+    def variance(planes: Iterable[Floats]) -> float:
+        return Blocks.of([*planes], 8, _BLOCKS_A_LAG).variance()
+
+    lags = range(1, min(_FARTHEST_LAG + 1, *map(len, volumes)))
+    unshared = [
+        variance(page for each in volumes for page in each[lag:, 0] - each[:-lag, 0]) / 2
+        for lag in lags
+    ]
+    whole = variance(page for each in volumes for page in each[:, 0])
+    whole = min(whole, unshared[-1]) if len(lags) == _FARTHEST_LAG else whole
+    if not 0 < whole < np.inf:
+        return np.ones(1)
+    shared = np.minimum.accumulate(1 - np.array([0, *unshared]) / whole)
+    return ((shared - _CORRELATION_ERROR) / (1 - _CORRELATION_ERROR)).clip(0)
+
+
+def _other_noise(
+    volume: Floats, setting: Setting, correlations: Array, rng: np.random.Generator
+) -> Floats:
+    """Return noise of the volume's kind that is independent of its own."""
+    count = len(volume)
+    between = np.pad(correlations, (0, count))[abs(np.subtract.outer(*[np.arange(count)] * 2))]
     if setting.sigma:
-        return setting.sigma * rng.standard_normal(volume.shape, np.float32)
-    # What is removed from the difference of two pages has the noise's level and grain. It is
-    # moved to pages far away, with random signs, since neighbouring differences share a page.
-    differences = (volume - np.roll(volume, 1, axis=0)) * 0.5**0.5
-    noise = setting.noise_of_each(differences)
-    signs = rng.choice(np.array([-1, 1], np.float32), (len(volume), 1, 1, 1))
-    return signs * np.roll(noise, (len(volume) // 2, 3, 3), axis=(0, 2, 3))
+        noise = setting.sigma * rng.standard_normal(volume.shape, np.float32)
+    else:
+        # What is removed from the difference of two pages has the noise's spectrum. It is moved
+        # to pages far away, with random signs, since neighbouring differences share a page.
+        differences = (volume - np.roll(volume, 1, axis=0)) / max(2 - 2 * between[0, 1], 0.1) ** 0.5
+        signs = rng.choice(np.array([-1, 1], np.float32), (count, 1, 1, 1))
+        removed = setting.noise_of_each(differences.astype(np.float32))
+        noise = signs * np.roll(removed, (count // 2, 3, 3), axis=(0, 2, 3))
+    powers, axes = np.linalg.eigh(between)
+    return np.tensordot((axes * powers.clip(0) ** 0.5 @ axes.T).astype(np.float32), noise, 1)
 
 
 def _blends(products: Array, matches: Array) -> Iterator[Array]:
@@ -146,12 +185,15 @@ def sample_blocks(shape: tuple[int, ...], axis: str) -> list[tuple[slice, ...]]:
     return [tuple(map(slice, corner.tolist(), (corner + size).tolist())) for corner in corners]
 
 
-def busiest_crop(block: Floats) -> Floats:
-    """The part of a block (N, C, H, W) with the most contrast. Empty ground suits every way."""
+def _busiest_window(block: Floats, valid: Mask) -> Window:
+    """Return the window of a block (N, C, H, W) with the most contrast in its `valid` voxels.
+
+    Empty background would suit every strategy.
+    """
     side = _TRIED_SIDE if len(block) <= 2 * _DEPTH else _TRIED_SIDE_OF_BANDS
     tops, lefts = (range(0, max(length - side, 0) + 1, side // 2) for length in block.shape[2:])
-    crops = [block[..., top : top + side, left : left + side] for top in tops for left in lefts]
-    return max(crops, key=lambda crop: float(crop.var(axis=(2, 3)).mean()))
+    windows = [np.s_[:, :, top : top + side, left : left + side] for top in tops for left in lefts]
+    return max(windows, key=lambda at: block[at].var(axis=(2, 3)).mean() * valid[at].mean() ** 2)
 
 
 _FAINTEST = 0.6  # the height of a flash in the result, in the noise's deviations

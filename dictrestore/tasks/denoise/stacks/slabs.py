@@ -13,7 +13,7 @@ from statistics import median
 import numpy as np
 
 from dictrestore.contract import Context, Params
-from dictrestore.core.arrays import Floats
+from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page
 from dictrestore.imaging.patches import Window
@@ -26,11 +26,12 @@ from dictrestore.pipeline.tiles import TILE_SIDE, grid_tiles, map_tiles
 from dictrestore.tasks.denoise.estimating import PageEstimate
 from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Whitened
 from dictrestore.tasks.denoise.solving import described, prepare, whitened
-from dictrestore.tasks.denoise.stacks import choosing as stack
+from dictrestore.tasks.denoise.stacks import choosing
 from dictrestore.tasks.denoise.stacks.strategies import Setting
 
 _SLAB_VALUES = 1 << 24  # in the pages that a slab holds, unless its overlaps need more
 _TILE_VALUES = 1 << 23  # in one volume for the method, which holds about ten copies of it
+_FEWEST_BANDS = 7
 _SMALLEST_TILE, _MARGIN = 32, 16
 _CUBE_PAGES, _CUBE_DEPTH = 4, 64  # the fewest to learn cubes from, and the most
 
@@ -46,7 +47,7 @@ class StackPlan:
     depth: int  # the most that it should hold
     params: Params
     context: Context  # its sigma is the level to which every page's noise is brought
-    choice: stack.Choice | None = None  # None for a method that has its own form for volumes
+    choice: choosing.Choice | None = None  # None for a method that has its own form for volumes
     blind: Cleaner | None = None  # takes the method's place if the noise cannot be made white
 
 
@@ -64,28 +65,40 @@ def plan_stack(
 ) -> StackPlan | None:
     """By a trial on samples of the run; None if its pages are best restored alone."""
     levels = [found.noise.sigma for found in estimates if found.noise.sigma]
-    if len(levels) < 2:
+    # A few channels are stains, which must not leak into each other. Many are a spectrum.
+    if len(levels) < (_FEWEST_BANDS if run.axis == "C" else 2):
         return None
-    middle = len(pages) // 2
+    with_noise = [index for index, found in enumerate(estimates) if found.noise.sigma]
+    middle = with_noise[len(with_noise) // 2]
     first = _source(plan, pages[middle], estimates[middle])
     params, context = prepare(plan, first, median(levels))
     if plan.solver.volume:
         if run.axis == "C" or len(pages) < _CUBE_PAGES:
             return None
         return StackPlan("cubes", _CUBE_PAGES, _CUBE_DEPTH, params, context)
-    samples = []
-    for along, *window in stack.sample_blocks((len(pages), *first.pixels.shape[:2]), run.axis):
-        white = [
-            _whitened(_source(plan, page, found), found.noise, (window[0], window[1]), params)
-            for page, found in zip(pages[along], estimates[along], strict=True)
+    samples, valid = [], []
+    lengths = [span.stop - span.start for span in first.extent]
+    for along, *window in choosing.sample_blocks((len(pages), *lengths), run.axis):
+        window = [
+            slice(a.start + b.start, a.stop + b.start)
+            for a, b in zip(window, first.extent, strict=True)
         ]
-        volumes = _volumes(white, estimates[along], context.sigma)
-        samples += [each.planes for each in volumes[:1] if len(each.planes) > 1]
+        sources = [
+            _source(plan, *each) for each in zip(pages[along], estimates[along], strict=True)
+        ]
+        white = [
+            _whitened(source, found.noise, tuple(window), params)
+            for source, found in zip(sources, estimates[along], strict=True)
+        ]
+        for volume in _volumes(white, estimates[along], context.sigma)[:1]:
+            if len(volume.planes) > 1:
+                samples.append(volume.planes)
+                valid.append(_valid(sources, tuple(window), volume))
     if not samples:
         return None
     cleaners = [found.noise.alone for found in estimates if found.noise.alone]
     blind = cleaners[0] if 2 * len(cleaners) > len(levels) else None
-    choice = stack.choose(samples, _setting(plan, run, params, context, blind))
+    choice = choosing.choose(samples, _setting(plan, run, params, context, blind), valid)
     if choice.is_separate:
         return None
     return StackPlan(choice.summary, choice.reach, choice.depth, params, context, choice, blind)
@@ -107,7 +120,12 @@ class Slab:
         results = {i: Assembly(sources[i], result_type(plan, sources[i])) for i in given}
         side = math.isqrt(_TILE_VALUES // (len(sources) * sources[0].colour.shape[2]))
         side = min(max(side - 2 * _MARGIN, _SMALLEST_TILE), TILE_SIDE)
-        grid = grid_tiles(sources[0].shape, side, _MARGIN)
+        boxes = [each.extent for each in sources if each.extent[0].stop]
+        extent = tuple(
+            slice(min(each.start for each in spans), max(each.stop for each in spans))
+            for spans in zip(*boxes, strict=True)
+        )
+        grid = grid_tiles(extent, side, _MARGIN) if boxes else []
         for tile, pages in map_tiles(lambda tile: self._denoise(plan, sources, tile.window), grid):
             for index, channels in pages:
                 results[index].put(tile, channels)
@@ -152,7 +170,7 @@ class Slab:
         assert self.stack_plan.choice
         if len(volume) == 1:
             return setting.alone(volume[0])[None]
-        return stack.denoise_stack(volume, self.stack_plan.choice, setting)
+        return choosing.denoise_stack(volume, self.stack_plan.choice, setting)
 
 
 def cut_into_slabs(
@@ -203,6 +221,14 @@ def _whitened(source: Source, noise: Noise, window: Window, params: Params) -> W
     """A window without any data gives no layer, so that it does not mislead its neighbours."""
     is_empty = source.unknown is not None and source.unknown[window].all()
     return whitened(source, NoNoise() if is_empty else noise, window, params, in_stack=True)
+
+
+def _valid(sources: Sequence[Source], window: Window, volume: _Volume) -> Mask:
+    """Return which voxels (N, 1, h, w) of a volume that was cut at `window` hold data."""
+    valid = np.stack([~sources[index].invalid(window).any(axis=0) for index in volume.indices])
+    height, width = volume.planes.shape[2:]
+    valid = np.pad(valid, ((0, 0), (0, height), (0, width)))
+    return valid[:, None, :height, :width]
 
 
 def _source(plan: Plan, page: Page, found: PageEstimate) -> Source:
