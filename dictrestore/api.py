@@ -65,6 +65,7 @@ def denoise(
     preset: str = "default",
     params: Mapping[str, Any] | None = None,
     strength: float = 1.0,
+    grain: float = 0.0,
     model: Model | None = None,
     adapt: bool = False,
     separately: bool = False,
@@ -90,6 +91,7 @@ def denoise(
     preset : ``"fast"``, ``"default"`` or ``"best"``: time against quality.
     params : The method's parameters by name, such as ``{"patch_size": 16}``.
     strength : Multiplies the given or estimated noise level.
+    grain : The share of the luminance noise to keep, from 0 to 1. At 1 only colour noise goes.
     model : A dictionary or operator to use, in place of learning one from the image.
     adapt : Go on learning from the image, starting from `model`.
     separately : Restore each page of a stack alone, without help from its neighbours.
@@ -325,9 +327,10 @@ def read(
     if axes is not None:
         check_axes(axes)
     picture = read_picture(Path(path), max_pixels, axes=axes)
-    _warn(picture.notes, depth=1)
     with blaming(path):
-        return with_axes(replace(picture, notes=()), axes)
+        picture = with_axes(picture, axes)
+    _warn(picture.notes, depth=1)
+    return replace(picture, notes=())
 
 
 def write(
@@ -347,7 +350,7 @@ def write(
     with blaming(path):
         target = format_for_name(Path(path).name)
         content = with_axes(as_picture(picture, axes, None), axes)
-        losses = conversion_warnings(content, target, quality=quality)
+        losses = [*content.notes, *conversion_warnings(content, target, quality=quality)]
     if quality and not target.takes_quality:
         losses.append(f"{target.name} is lossless, so {option('quality')} has no effect")
     _warn(losses, depth=1)

@@ -17,7 +17,6 @@ from scipy.special import expit
 from training_pictures import HELD_OUT
 
 from dictrestore.cascade.white import cascade_denoise
-from dictrestore.cli import denoise
 from dictrestore.contract import Context
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import using_cores
@@ -85,7 +84,7 @@ if __name__ == "__main__":
         for sigma, row in zip(SIGMAS, gains, strict=True):
             print(f"sigma {sigma}: the groups gain {row.mean():.3f} dB, at worst {row.min():.3f}")
         for name in CONSTANTS if "constants" in sys.argv[3:] else ():
-            for value in (0.8 * getattr(denoise, name), 1.2 * getattr(denoise, name)):
-                with patch.object(denoise, name, value):
+            for value in (0.8 * getattr(non_local, name), 1.2 * getattr(non_local, name)):
+                with patch.object(non_local, name, value):
                     mean = np.mean([case.gain() for case in cases])
                 print(f"{name} = {value:.3g}: {mean - gains.mean():+.3f} dB", flush=True)

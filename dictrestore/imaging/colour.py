@@ -9,6 +9,8 @@ import numpy as np
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.imaging.bases import dct_basis
 
+LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # BT.601's weights of red, green and blue
+
 
 def decorrelate(image: Array) -> Floats:
     """Channels-last pixels (H, W, C) to decorrelated float32 planes (C, H, W), brightness first."""

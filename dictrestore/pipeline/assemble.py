@@ -28,10 +28,13 @@ def assemble(
 ) -> Array:
     """Return the source's (H, W, C) pixels with the `chosen` tiles replaced by their results.
 
-    `run` gives a tile's window as channels (C, h, w) on the 0-255 scale.
+    `run` gives a tile's window as channels (C, h, w) on the 0-255 scale. It is never given
+    what lies outside the box around the valid pixels, so a border has no effect.
     """
     result = Assembly(source, dtype)
-    for tile, channels in tiles.map_tiles(run, chosen, at_once=_TILES_AT_ONCE):
+    for tile, channels in tiles.map_tiles(
+        run, tiles.cut_to(chosen, source.extent), at_once=_TILES_AT_ONCE
+    ):
         result.put(tile, channels, only_masked)
     return result.finished()
 

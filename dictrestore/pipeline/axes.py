@@ -26,12 +26,24 @@ def with_axes(picture: Picture, axes: str | None) -> Picture:
     own = picture.whole
     asked = series_of(picture.shape, axes)
     if all(asked.axes[own.axes.rindex(name)] == name for name in "YX" + own.channels):
-        renamed = replace(own, axes=asked.axes)
+        spacing = {
+            name: step
+            for name, step in own.spacing.items()
+            if name in asked.axes or name not in own.axes
+        }
+        renamed = replace(own, axes=asked.axes, spacing=spacing)
+        lost = tuple(
+            f"{option('axes', asked.axes)} leaves it no {name} axis, so its step of {step:g} "
+            f"{'s' if name == 'T' else own.unit or 'units'} along {name} is not kept"
+            for name, step in own.spacing.items()
+            if name in own.axes and name not in asked.axes
+        )
         if len(picture.arrays) == 1 and (own.channels or not asked.channels):
             pages = [
                 replace(each, origin=replace(each.origin, channel=0)) for each in picture.pages
             ]
-            return replace(picture, pages=pages, series=(renamed,), given_axes=None)
+            notes = (*picture.notes, *lost)
+            return replace(picture, pages=pages, series=(renamed,), given_axes=None, notes=notes)
     return replace(picture, given_axes=asked.axes)
 
 

@@ -57,8 +57,10 @@ def _reasons(plan: Plan, restored: Sequence[Restoration]) -> Iterator[tuple[Sequ
         return
     yield (*solver.ignores, *solver.unused), f"{plan.name} does not use it to {task.name}"
     if not any(each.has_level for each in restored):
-        levels = ["sigma", "strength"] if plan.sigma(1) else ["strength"]
-        yield levels, "no noise that has a level was removed"
+        levels = ["sigma"] if plan.sigma(1) else []
+        yield [*levels, "strength"], "no noise that has a level was removed"
+    if not any(each.sigma or each.used for each in restored):
+        yield ["grain"], "no noise was removed"
     if request.mask_rule not in ("dust", "infrared"):
         yield ["sensitivity"], "no dirt was looked for"
     if len(restored) == 1:

@@ -16,6 +16,7 @@ from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.deferred import Spool
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.masks import bounding_box, nearest_outside, union, widened
+from dictrestore.imaging.patches import Window
 from dictrestore.pipeline.source import invalid_pixels
 
 _RIM = 6  # pixels beyond a constant region, on which it is judged
@@ -25,6 +26,7 @@ _MOST_FLAT = 0.5  # share of the rim that may equal its neighbours
 # The share of the rim that may have the region's value. A straight bar is evidence in itself.
 _MOST_EQUAL, _MOST_EQUAL_BY_A_BAR = 0.2, 0.7
 _NEVER_EQUAL = 0.01  # under this share, the picture itself does not reach the value
+_FEWEST_VALUES = 8  # in the rim of a shape; a smooth, rounded gradient has fewer
 _ABRUPT = 0.7  # share of the whole step from the value that is made at once
 
 
@@ -87,38 +89,56 @@ def find_padding(
     600
     """
     unread = np.broadcast_to(False, colour.shape[:2]) if unread is None else unread
-    box = bounding_box(~unread) if unread.any() else np.s_[: len(colour), : colour.shape[1]]
+    box = bounding_box(~unread) if unread.any() else np.s_[0 : len(colour), 0 : colour.shape[1]]
+    core, values = box, {}
+    for side in (0, 1, 2, 3) * 2:  # twice, as a frame may lie within a frame of another value
+        depth, value = _constant_lines(*_from_side(side, colour[core], unread[core]))
+        if depth and (core := _cut(core, side, depth))[side % 2].stop == core[side % 2].start:
+            return None if values else np.ones(unread.shape, bool)
+        values |= {side: value} if depth else {}
     padding, inner = np.zeros(unread.shape, bool), box
-    for turns in (0, 1, 2, 3) * 2:  # twice, as a bar may end at another of a different value
-        lines, gaps, marked = (np.rot90(each[inner], turns) for each in (colour, unread, padding))
-        if not lines.size:
-            break
-        marked[: _bar_depth(lines, gaps)] = True
-        if marked[0].all():
-            inner = bounding_box(~(padding | unread))
+    for side, value in values.items():
+        lines, gaps = _from_side(side, colour[core], unread[core])
+        rim = _distances(lines[:_RIM], gaps[:_RIM], value)
+        if _is_rim_of_padding(rim, _MOST_EQUAL_BY_A_BAR):
+            own, whole = core[side % 2], box[side % 2]
+            depth = own.start - whole.start if side < 2 else whole.stop - own.stop
+            inner = _cut(inner, side, depth + _is_blended(rim))
+    if inner != box:
+        padding[box], padding[inner] = True, False
     if (shape := _shape(colour[inner], unread[inner], sharp_only)) is not None:
         padding[inner] = shape
     return padding if padding.any() else None
 
 
-def _bar_depth(lines: Array, unread: Mask) -> int:
-    """Return how many of the top rows of (H, W, C) pixels form a bar of padding."""
-    known, depth = lines[0][~unread[0]], 0
-    if len(known) < _SHORTEST_RUN:
-        return 0
-    for row, (line, gaps) in enumerate(zip(lines, unread, strict=True)):
-        if (line[~gaps] != known[0]).any():
-            rim = _distances(lines[row : row + _RIM], unread[row : row + _RIM], known[0])
-            if not (depth and _is_rim_of_padding(rim, _MOST_EQUAL_BY_A_BAR)):
-                return 0
-            return depth + _is_blended(rim)
-        depth = depth if gaps.all() else row + 1
-    return len(lines)
+def _from_side(side: int, colour: Array, unread: Mask) -> tuple[Array, Mask]:
+    """Return views whose first rows lie along side 0 (top), 1 (left), 2 (bottom) or 3 (right)."""
+    step = 1 if side < 2 else -1
+    return colour.swapaxes(0, side % 2)[::step], unread.swapaxes(0, side % 2)[::step]
+
+
+def _cut(window: Window, side: int, depth: int) -> Window:
+    """Return a window without `depth` lines along one side."""
+    span = window[side % 2]
+    span = (
+        slice(span.start + depth, span.stop) if side < 2 else slice(span.start, span.stop - depth)
+    )
+    return (window[0], span) if side % 2 else (span, window[1])
+
+
+def _constant_lines(lines: Array, unread: Mask) -> tuple[int, Array]:
+    """Return how many of the first rows of (H, W, C) pixels hold one value, and that value."""
+    known, depth = lines[:1][~unread[:1]], 0
+    for row in range(len(lines) if len(known) >= _SHORTEST_RUN else 0):
+        if (lines[row][~unread[row]] != known[0]).any():
+            break
+        depth = depth if unread[row].all() else row + 1
+    return depth, known[:1]
 
 
 def _shape(colour: Array, unread: Mask, sharp_only: bool) -> Mask | None:
     """Return the padding of any shape that has the value of the longest run along an edge."""
-    sides = [(np.rot90(colour, turns), np.rot90(unread, turns)) for turns in range(4)]
+    sides = [_from_side(side, colour, unread) for side in range(4)]
     if min(unread.shape) <= _RIM or (value := _longest_run(sides)) is None:
         return None
     rims, rises = [], []
@@ -130,10 +150,13 @@ def _shape(colour: Array, unread: Mask, sharp_only: bool) -> Mask | None:
         rims.append(distances[ends[crosses] + np.arange(_RIM)[:, None], crosses])
         rises.append((lines[ends[crosses], crosses * step] > value).any(axis=1))
     rim = np.concatenate(rims, axis=1)
-    if not _is_rim_of_padding(rim, _MOST_EQUAL):
+    if len(np.unique(rim)) < _FEWEST_VALUES or not _is_rim_of_padding(rim, _MOST_EQUAL):
         return None
-    # A sharp skyline has an outline as soft as a resampled frame's, but its sky is the brighter.
-    if (is_blended := _is_blended(rim)) and (sharp_only or np.concatenate(rises).mean() < 0.5):
+    is_reached = np.mean(rim == 0) > _NEVER_EQUAL
+    # Sharp skylines and shadows have outlines as soft as a resampled frame's. But a sky is the
+    # brighter side, and near a shadow there are others.
+    is_blended, is_sky = _is_blended(rim), np.concatenate(rises).mean() < 0.5
+    if is_blended and (sharp_only or is_sky or is_reached):
         return None
     from scipy.ndimage import binary_propagation
 
@@ -144,14 +167,14 @@ def _shape(colour: Array, unread: Mask, sharp_only: bool) -> Mask | None:
     solid = widened(~widened(~np.pad(equal, 2, constant_values=True), 1), 1)
     outside = np.pad(np.zeros_like(equal), 2, constant_values=True)
     shape = binary_propagation(outside, mask=solid)[2:-2, 2:-2]
-    if np.mean(rim == 0) < _NEVER_EQUAL:  # then narrow inlets are padding too
+    if not is_reached:  # then narrow inlets are padding too
         shape = binary_propagation(shape, mask=equal)
     return widened(shape, 1) if is_blended else shape
 
 
 def _longest_run(sides: Sequence[tuple[Array, Mask]]) -> Array | None:
     """Return the value (C,) of the longest run of equal pixels along an edge, if it is long."""
-    edge = np.concatenate([lines[0][~gaps[0]][::-1] for lines, gaps in sides[::-1]])
+    edge = np.concatenate([lines[0][~gaps[0]] for lines, gaps in sides])
     starts = np.flatnonzero(np.r_[True, (edge[1:] != edge[:-1]).any(axis=1), True])
     lengths = np.diff(starts)
     return edge[starts[lengths.argmax()]] if lengths.max() >= _SHORTEST_RUN else None
@@ -167,12 +190,11 @@ def _is_rim_of_padding(rim: Floats, most_equal: float) -> bool:
     """Return whether a rim lies beside padding. It holds distances, one row for each step in."""
     if len(rim) < _RIM or np.isfinite(rim).sum(axis=1).min() < _SHORTEST_RUN // 2:
         return False
-    is_flat = (rim[2:, 1:] == rim[1:-1, 1:]) & (rim[2:, 1:] == rim[2:, :-1])
-    are_known = np.isfinite(rim[2:, 1:] + rim[1:-1, 1:] + rim[2:, :-1])
+    bends = abs(np.diff(rim[1:, 1:])) + abs(np.diff(rim[1:, :-1]))  # along the rim
     equal = (rim == 0).sum(axis=1) / np.isfinite(rim).sum(axis=1)
     steps = np.nanmean(rim, axis=1)
     return bool(
-        is_flat.sum() <= _MOST_FLAT * are_known.sum()
+        np.sum(bends == 0) <= _MOST_FLAT * np.isfinite(bends).sum()
         and max(equal[0], equal[1:].mean()) <= most_equal
         and steps[1] >= _ABRUPT * steps[-1]
     )

@@ -38,6 +38,10 @@ def _is_amount(value: Any) -> bool:
     return _is_number(value) and 0 <= float(value) < math.inf
 
 
+def _is_share(value: Any) -> bool:
+    return _is_number(value) and 0 <= value <= 1
+
+
 def _is_whole(value: Any, lowest: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= lowest
 
@@ -69,6 +73,7 @@ class Request:
     sigma: float | str | None = None  # in the image's units, or "N%" of its data range
     noise: Any = None  # its kind, or an earlier estimate; None leaves the choice to the method
     strength: float = _option(1.0, _is_amount, "a number of 0 or more")
+    grain: float = _option(0.0, _is_share, "a number from 0 to 1")
     scale: float | None = _option(
         None,
         lambda x: _is_number(x) and 1 < x <= LARGEST_FACTOR,
@@ -82,9 +87,7 @@ class Request:
     depth: int | str | None = _option(None, lambda d: str(d) in DEPTHS, "8, 16 or float")
     grow: int = _option(0, lambda n: _is_whole(n, 0), "a whole number of 0 or more")
     mask_from: str | None = None  # a rule that finds the mask
-    sensitivity: float | None = _option(
-        None, lambda x: _is_number(x) and 0 <= x <= 1, "a number from 0 to 1"
-    )
+    sensitivity: float | None = _option(None, _is_share, "a number from 0 to 1")
     psf: Any = None  # a name, a file or an array; planning checks it
     gamma: float | str | None = None  # the tone curve after the blur; planning checks it
     voxel_size: Any = None  # in place of the file's; planning checks it

@@ -26,7 +26,7 @@ def sample_windows(extent: Window, invalid: Mask | None) -> list[Window]:
     spread = [extent] if is_small else list(product(*map(_spread, extent)))
     if invalid is None or not invalid[extent].any() or invalid[extent].all():
         return spread
-    grid = [tile.core for tile in grid_tiles(extent, _SIDE, 0) if not invalid[tile.core].any()]
+    grid = [core for core, _ in grid_tiles(invalid.shape, _SIDE, 0) if not invalid[core].any()]
     if len(grid) >= _ENOUGH_WINDOWS:
         return grid[:: len(grid) // _ACROSS**2 + 1]
     squares = _largest_squares(invalid)

@@ -16,7 +16,6 @@ from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.masks import bounding_box, union
 from dictrestore.imaging.nodata import absent_samples, with_noisy_gaps
 from dictrestore.imaging.patches import Window
-from dictrestore.pipeline import tiles
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.sampling import sample_windows
 from dictrestore.pipeline.scaling import Scaling, find_scaling
@@ -50,11 +49,6 @@ class Source:
         """The smallest window that holds every pixel which is valid, or is to be filled."""
         height, width = self.shape
         return np.s_[0:height, 0:width] if self.hidden is None else bounding_box(~self.hidden)
-
-    def grid(self, margin: int = tiles.MARGIN) -> list[tiles.Tile]:
-        """Return tiles that cover the `extent`, as if the picture ended there."""
-        grid = tiles.grid_tiles(self.extent, tiles.TILE_SIDE, margin)
-        return [each for each in grid if self.hidden is None or not self.hidden[each.core].all()]
 
     def invalid(self, window: Window) -> Mask:
         """Return the samples (C, h, w) of a window that hold no data, or are to be filled."""

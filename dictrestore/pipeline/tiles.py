@@ -4,15 +4,15 @@ Tiles keep memory from growing with the size of a picture.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from itertools import product
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dictrestore.core.arrays import Floats
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
+from dictrestore.imaging.masks import around
 from dictrestore.imaging.patches import Window
 
 Result = TypeVar("Result")
@@ -21,8 +21,7 @@ TILE_SIDE = 1024
 MARGIN = 32  # the pixels around a tile that a method must see to restore it
 
 
-@dataclass(frozen=True)
-class Tile:
+class Tile(NamedTuple):
     """The samples to produce (`core`), and the wider `window` that they are produced from."""
 
     core: Window
@@ -52,21 +51,22 @@ class Tile:
 
 
 def grid_tiles(
-    region: Sequence[int] | Window, side: int | Sequence[int], margin: int | Sequence[int]
+    shape: Sequence[int], side: int | Sequence[int], margin: int | Sequence[int]
 ) -> list[Tile]:
-    """Return tiles that cover a shape or a window, and reach nowhere beyond it.
+    """Return tiles that cover `shape`. `side` and `margin` are for all axes, or one for each."""
+    sides = np.broadcast_to(side, len(shape)).tolist()
+    return [Tile(core, around(core, margin, shape)) for core in product(*map(spans, shape, sides))]
 
-    `side` and `margin` are for all axes, or one for each.
-    """
-    along = []
-    for span, most, reach in np.broadcast(np.array(region, object), side, margin):
-        start, stop = (span.start, span.stop) if isinstance(span, slice) else (0, span)
-        cores = [(start + each.start, start + each.stop) for each in spans(stop - start, int(most))]
-        reach = int(reach)
-        along.append(
-            [(slice(a, b), slice(max(a - reach, start), min(b + reach, stop))) for a, b in cores]
-        )
-    return [Tile(*zip(*each, strict=True)) for each in product(*along)]
+
+def cut_to(tiles: Sequence[Tile], region: Window) -> list[Tile]:
+    """Return the tiles as they would be if the array ended with `region`."""
+
+    def clipped(window: Window) -> Window:
+        pairs = zip(window, region, strict=True)
+        return tuple(slice(max(a.start, b.start), min(a.stop, b.stop)) for a, b in pairs)
+
+    cut = [Tile(clipped(tile.core), clipped(tile.window)) for tile in tiles]
+    return [tile for tile in cut if all(span.start < span.stop for span in tile.core)]
 
 
 def map_tiles(

@@ -12,7 +12,7 @@ DENOISE = Task(
     "nonlocal",
     "dictrestore.tasks.denoise.task:cut_into_pieces",
     "denoised",
-    options=("noise", "strength", "depth", "separately"),
+    options=("noise", "strength", "grain", "depth", "separately"),
 )
 INPAINT = Task(
     "inpaint",

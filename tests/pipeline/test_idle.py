@@ -23,6 +23,7 @@ CHANGES = {
     "sigma": 9,
     "noise": "photon",
     "strength": 0.5,
+    "grain": 0.5,
     "scale": 3,
     "width": 120,
     "height": 120,

@@ -10,8 +10,8 @@ from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Picture
 from dictrestore.pipeline.axes import channel_keys
 from dictrestore.pipeline.padding import mark_padding
-from dictrestore.pipeline.request import Plan
-from dictrestore.tasks.denoise.estimating import PageEstimate
+from dictrestore.pipeline.request import Plan, Request
+from dictrestore.tasks.denoise.estimating import PageEstimate, to_remove
 from dictrestore.tasks.denoise.stacks.groups import estimate_pages
 
 
@@ -63,7 +63,7 @@ def estimate(plan: Plan, picture: Picture) -> NoiseEstimate:
     )
 
 
-def estimates_for(noise: NoiseEstimate, picture: Picture, strength: float) -> list[PageEstimate]:
+def estimates_for(noise: NoiseEstimate, picture: Picture, request: Request) -> list[PageEstimate]:
     """For each page of the picture that was measured, or of any part of it, its noise."""
     estimates, channels, first = noise._surveys, channel_keys(picture), picture.pages[0]
     by_channel = dict(zip(noise._channels, estimates, strict=True))
@@ -82,13 +82,5 @@ def estimates_for(noise: NoiseEstimate, picture: Picture, strength: float) -> li
             f"the estimate given as {option('noise')} differs from page to page, so it suits only "
             "an image with the same pages; cut chunks along Y and X alone"
         )
-    scaled = {id(each): _scaled(each, strength) for each in estimates}
+    scaled = {id(each): replace(each, noise=to_remove(each.noise, request)) for each in estimates}
     return [scaled[id(each)] for each in estimates]
-
-
-def _scaled(found: PageEstimate, strength: float) -> PageEstimate:
-    if strength == 1:
-        return found
-    return replace(
-        found, noise=found.noise.scaled(strength), sigma=found.sigma and found.sigma * strength
-    )

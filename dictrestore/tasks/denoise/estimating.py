@@ -8,10 +8,10 @@ import numpy as np
 from dictrestore.core.errors import option
 from dictrestore.core.origin import Origin
 from dictrestore.imaging.colour import to_planes
-from dictrestore.pipeline.request import Plan
+from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
-from dictrestore.tasks.denoise.guards import for_whole_numbers, guarded
+from dictrestore.tasks.denoise.guards import KeepingGrain, for_whole_numbers, guarded
 from dictrestore.tasks.denoise.noise.base import Description, Grid, Noise, NoNoise, WhiteNoise
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
 from dictrestore.tasks.denoise.noise.channels import Grey
@@ -67,11 +67,12 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
         is_described = request.noise is not None or sigma is None
         across = level_across(stats, estimate.noise) if is_described else None
 
-    noise, advice = estimate.noise.scaled(request.strength), estimate.advice
+    found, advice = estimate
+    noise = to_remove(found, request)
     if sources[0].pixels.dtype.kind != "f" and not request.depth:
         is_rounded_away = 0 < noise.sigma * scaling.unit < _ROUNDING_SIGMA
         if is_rounded_away and sigma is None and noise.kind not in ("photon", "jpeg", "impulse"):
-            noise = NoNoise()
+            found = noise = NoNoise()
         noise, is_faint = for_whole_numbers(noise, scaling, sigma is None and is_described)
         advice = _DEPTH_ADVICE if is_faint and is_described else advice
     if sigma is None and not noise.changes_pixels:
@@ -79,10 +80,16 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
     return PageEstimate(
         scaling,
         noise if noise.changes_pixels and not _is_negligible(noise, sources[0]) else NoNoise(),
-        noise.sigma * scaling.unit if stated is None else stated * request.strength,
-        _described(noise, scaling, across) if is_described else None,
+        found.sigma * scaling.unit if stated is None else stated,
+        _described(found, scaling, across) if is_described else None,
         (advice,) if advice and request.strength else (),
     )
+
+
+def to_remove(noise: Noise, request: Request) -> Noise:
+    """Return what to remove of an estimated noise, by the request's `strength` and `grain`."""
+    noise = noise.scaled(request.strength)
+    return KeepingGrain(noise, request.grain) if request.grain else noise
 
 
 def _described(noise: Noise, scaling: Scaling, across: Grid | None = None) -> Description:
@@ -99,19 +106,15 @@ def _as_in_the_papers(sources: Sequence[Source], sigma: float | None) -> Estimat
 
 def stated_noise(plan: Plan, source: Source, origin: Origin) -> PageEstimate:
     """Return the white noise that the user states, for a task that estimates none itself."""
-    scaling, strength, stated = (
-        source.scaling,
-        plan.request.strength,
-        plan.sigma(source.scaling.span),
-    )
+    scaling, stated = source.scaling, plan.sigma(source.scaling.span)
     noise: Noise = WhiteNoise((stated or 0) / scaling.unit)
     if stated and plan.solver.noise != "white":
         stats = replace(sample_statistics([source], origin), sigma=noise.sigma)
         noise = _find("white", stats, [source], guard=False).noise
-    noise = noise.scaled(strength)
+    noise = noise.scaled(plan.request.strength)
     if not noise.changes_pixels or _is_negligible(noise, source):
         noise = NoNoise()
-    return PageEstimate(scaling, noise, stated and stated * strength)
+    return PageEstimate(scaling, noise, stated)
 
 
 def with_jpeg_artefacts(found: PageEstimate, source: Source, origin: Origin) -> PageEstimate:

@@ -1,14 +1,6 @@
-"""What is kept whatever the noise: highlights, points of light, bars, and means when rounding.
+"""What is kept whatever the noise: highlights, points of light, grain, and means when rounding.
 
 Each guard wraps a `Noise`, and mends what goes to the method or what comes back.
-
-Keep areas of one value exactly as they are.
-
-Keep very bright sources from spoiling the picture around them.
-
-Keep the light of faint stars and puncta.
-
-Round a result to whole numbers without moving its local means.
 """
 
 from collections.abc import Sequence
@@ -17,11 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
+from dictrestore.imaging.colour import LUMA, mixed
 from dictrestore.imaging.pyramid import binomial, smooth
 from dictrestore.imaging.statistics import capped, robust_sigma
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.tasks.denoise.noise.base import Noise, Place, Whitened, Wrapper
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
+from dictrestore.tasks.denoise.residual import checked
 
 _MOST_SKEW = 0.5
 
@@ -32,10 +26,8 @@ def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
     if stats.sigma is not None:
         return noise
     is_measurement = kind in ("white", "photon") or (kind == "camera" and not stats.is_for_display)
-    if is_measurement and _is_starry(noise, stats):
-        noise = KeepingPoints(noise)
-    if kind in ("white", "camera") and not stats.origin.lossy:
-        noise = KeepingBars(noise)
+    if is_measurement:
+        noise = CheckingResidual(noise, _is_starry(noise, stats))
     return noise
 
 
@@ -50,40 +42,6 @@ def _is_starry(noise: Noise, stats: SampleStatistics) -> bool:
     # Where it cannot be made white, its own spikes show in what is removed.
     removed = np.concatenate([(crop[:1] - noise.alone(crop[:1])).ravel() for crop in stats.crops])
     return bool(np.mean(removed.astype(float) ** 3) < _MOST_SKEW * float(removed.std()) ** 3)
-
-
-_FLAT_RUN = 32
-
-
-@dataclass(frozen=True)
-class KeepingBars(Wrapper):
-    """Leaves bars, borders and burnt-out areas as they are: what is constant holds no noise."""
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        whitened, flat = self.inner.whiten(channels, place), _constant(channels)
-        return (
-            whitened.then(lambda done: np.where(flat, channels, done)) if flat.any() else whitened
-        )
-
-
-def _constant(channels: Floats) -> Mask:
-    """The pixels in a long run of equal ones, down or across."""
-    across = (channels[..., 1:] == channels[..., :-1]).all(axis=0)
-    down = (channels[:, 1:] == channels[:, :-1]).all(axis=0)
-    return _in_long_runs(across.T).T | _in_long_runs(down)
-
-
-def _in_long_runs(equal: Mask) -> Mask:
-    """From whether each pixel equals the one below it."""
-    inside = np.zeros((len(equal) + 1, equal.shape[1]), bool)
-    shifts = [1 << power for power in range(_FLAT_RUN.bit_length() - 1)]
-    for shift in shifts:
-        equal = equal[shift:] & equal[:-shift]
-    if equal.any():
-        inside[: len(equal)] = equal
-        for shift in [*shifts, 1]:
-            inside[shift:] |= inside[:-shift]
-    return inside
 
 
 @dataclass(frozen=True)
@@ -109,33 +67,41 @@ class KeepingHighlights(Wrapper):
         return Whitened(held, with_excess)
 
 
-# A point's light is given back from the first of these signal-to-noise ratios, and fully from the
-# second. Noise alone reaches them at one place in 200, and in 30,000.
-_POINT_SNRS = (2.6, 4.0)
+_SKY_HALVINGS = 3  # the sky is the result under a Gaussian of about 6 pixels
 _STARRY_SNR, _STARRY_RATIO, _FEWEST_STARS = 5.0, 6.0, 5
 
 
 @dataclass(frozen=True)
-class KeepingPoints(Wrapper):
-    """Gives stars and puncta back the light that shrinkage takes from the faint ones.
+class CheckingResidual(Wrapper):
+    """Gives back the part of the residual that is not noise; see `residual`.
 
-    Around each point that a matched filter finds, the result takes its low frequencies from the
-    noisy picture. Its flux is then the measured one, without bias.
+    Among stars, what passes for coarse noise is mostly fainter stars. So a sky's residual is held
+    to white noise, and each point that stands out keeps its measured flux.
     """
 
+    is_starry: bool
+
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(channels, place).then(lambda done: _with_points(done, channels))
+        def check(done: Floats) -> Floats:
+            background = smooth(done, _SKY_HALVINGS) if self.is_starry else None
+            return checked(channels, done, background, is_white=self.is_starry)
+
+        whitened = self.inner.whiten(channels, place)
+        return whitened if place.in_stack and not self.is_starry else whitened.then(check)
 
 
-def _with_points(denoised: Floats, noisy: Floats) -> Floats:
-    removed = binomial(noisy - denoised, 2)
-    peaks, spread = _peaks(noisy)
-    low, high = _POINT_SNRS
-    weights = ((peaks / spread - low) / (high - low)).clip(0, 1)
-    # The wings of a point, which are under the noise, hold much of its light.
-    given = (12 * binomial(weights, 4)).clip(max=1) * removed
-    # Shrinkage spread that light around, and did not lose it.
-    return denoised + given - smooth(given)
+@dataclass(frozen=True)
+class KeepingGrain(Wrapper):
+    """Gives back a share of the noise in luminance, and none of that in colour."""
+
+    share: float
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        def with_grain(done: Floats) -> Floats:
+            residual = channels - done
+            return done + self.share * (mixed(LUMA[None], residual) if len(done) == 3 else residual)
+
+        return self.inner.whiten(channels, place).then(with_grain)
 
 
 def _peaks(planes: Floats) -> tuple[Floats, Floats]:

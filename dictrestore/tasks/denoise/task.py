@@ -12,6 +12,7 @@ from functools import partial
 from dictrestore.contract import Learned
 from dictrestore.core.origin import Origin
 from dictrestore.files.picture import Page, Picture
+from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.axes import Run, find_runs
 from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_type
@@ -57,7 +58,7 @@ def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[
     )
     estimates: dict[int, PageEstimate] = {}
     if isinstance(request.noise, NoiseEstimate):
-        estimates = dict(enumerate(estimates_for(request.noise, picture, request.strength)))
+        estimates = dict(enumerate(estimates_for(request.noise, picture, request)))
     elif runs or is_shared:
         estimates = estimate_pages(plan, picture, lone_too=bool(runs))
 
@@ -90,7 +91,8 @@ def denoise_page(
     found = found or estimate_page_noise(plan, [source], page.origin)
     solver = PageSolver(plan, source, found)
     learned = solver.learn_from_page() or Learned({})
-    chosen, dtype = source.grid() if found.noise.changes_pixels else [], result_type(plan, source)
+    grid = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN)
+    chosen, dtype = grid if found.noise.changes_pixels else [], result_type(plan, source)
     restored = solver.described(assemble(source, chosen, partial(solver, always=False), dtype))
     return replace(
         restored,

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from dictrestore.cascade.detail import missed_detail
+from dictrestore.cascade.specialists import missed_detail
 from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.contract import Context, Method, Params, Solver
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.bases import dct_basis
+from dictrestore.imaging.colour import LUMA
 from dictrestore.imaging.patches import box_mean
 from dictrestore.imaging.pyramid import pixel_shuffle, pixel_unshuffle
 from dictrestore.imaging.resample import enlarge_bicubic, resize
@@ -21,7 +22,7 @@ from dictrestore.tasks.denoise.methods import (
 )
 
 # BT.601 luma of decorrelated planes. Photographs are sharpest in it, and the eye is too.
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32) @ dct_basis(3)
+_LUMA = LUMA @ dct_basis(3)
 # The cascade sees no level beyond this: its errors grow with contrast, and reach a dozen pixels.
 _BRIGHTEST = 1000.0
 _FAINTEST_POWER = 2.0  # of detail in luma, on the 0-255 scale, that says how colour follows it

@@ -54,12 +54,16 @@ def enlarge_page(plan: Plan, page: Page, advice: Sequence[str]) -> Restoration:
 def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, int]) -> Array:
     """Return the (*size, C) result, from tiles that `solver` enlarges by a whole scale."""
     result = np.empty((*size, source.pixels.shape[2]), result_type(plan, source))
+    if source.hidden is not None:
+        result[:] = enlarge_nearest(source.pixels, *size)
     colour, scale = result[..., : source.colour.shape[2]], solver.context.scale
     # Eight bits have no room for a source that is far brighter than the rest.
     dark = _darkness(source) if plan.solver.may_ring and source.pixels.itemsize > 1 else None
     opacity, noiseless = _opacity_scaling(source), replace(solver.context, sigma=0.0)
     side = int(2 * tiles.TILE_SIDE / max(scale, *np.divide(size, source.shape)))
-    for tile, enlarged in tiles.map_tiles(solver, tiles.grid_tiles(source.shape, side, _MARGIN)):
+    grid = tiles.grid_tiles(source.shape, side, _MARGIN)
+    grid = grid if source.has_alpha else tiles.cut_to(grid, source.extent)
+    for tile, enlarged in tiles.map_tiles(solver, grid):
         target, box = _target(tile, source.shape, size)
         shape = colour[target].shape[:2]
         limits = None if dark is None else _limits(source, tile.window, box, shape, dark)

@@ -1,12 +1,8 @@
-"""Blend the ways of denoising a stack by Stein's unbiased estimate of their error.
+"""Blend the strategies for a stack by Stein's unbiased estimate of their error, on a few samples.
 
-If a way removes r(y) from y = x + n, its squared error is |n|^2 + |r|^2 - 2 <n, r>. The noise n is
-unknown, but <n, r> is on average <b, r(y + e b) - r(y)> / e, for other noise b of the same kind and
-a small e (Ramani, Blu and Unser's Monte-Carlo SURE).
-
-Where in a stack the ways of denoising it are tried.
-
-Keep the light of whatever shines in one page only, which its neighbours would dim.
+If a strategy removes r(y) from y = x + n, its squared error is |n|^2 + |r|^2 - 2 <n, r>. The noise
+n is unknown, but <n, r> is on average <b, r(y + e b) - r(y)> / e, for other noise b of the same
+kind and a small e (Ramani, Blu and Unser's Monte-Carlo SURE).
 """
 
 import math
@@ -19,6 +15,7 @@ import numpy as np
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.patches import Window
 from dictrestore.tasks.denoise.noise.blocks import Blocks
+from dictrestore.tasks.denoise.residual import checked_stack
 from dictrestore.tasks.denoise.stacks.strategies import STRATEGIES, Setting, possible_strategies
 
 _NUDGE = 0.1  # e
@@ -63,9 +60,8 @@ def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
     result = volume.copy()
     for name, share in (weights or {"pages": 1}).items():
         result -= share / (sum(weights.values()) or 1) * _noise(name, volume, setting)
-    if setting.axis != "Z":  # in depth, what is one slice thin is usually a sheet that goes on
-        give_flashes_back(volume, result)
-    return result
+    # In depth, what is one slice thin is usually a sheet that goes on.
+    return checked_stack(volume, result, has_events=setting.axis != "Z")
 
 
 def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = ()) -> Choice:
@@ -194,33 +190,3 @@ def _busiest_window(block: Floats, valid: Mask) -> Window:
     tops, lefts = (range(0, max(length - side, 0) + 1, side // 2) for length in block.shape[2:])
     windows = [np.s_[:, :, top : top + side, left : left + side] for top in tops for left in lefts]
     return max(windows, key=lambda at: block[at].var(axis=(2, 3)).mean() * valid[at].mean() ** 2)
-
-
-_FAINTEST = 0.6  # the height of a flash in the result, in the noise's deviations
-_AROUND = 1, 9, 9  # its faint skirt is lost first, so the light is counted this far around
-_SPREAD = 0, 1.5, 1.5
-
-
-def give_flashes_back(noisy: Floats, result: Floats) -> None:
-    """Where a page of the result differs from both neighbours, return the light that it lost.
-
-    Both are volumes (N, C, H, W); `result` is changed in place.
-    """
-    from scipy.ndimage import gaussian_filter, maximum_filter
-
-    for index in range(1, len(result) - 1):
-        page, removed = result[index], noisy[index] - result[index]
-        before, after = (_beyond(page, result[index + step]) for step in (-1, 1))
-        heights = np.minimum(np.abs(before), np.abs(after)) * (before * after > 0)
-        if (found := heights > _FAINTEST * removed.std()).any():
-            page += gaussian_filter(removed * maximum_filter(found, _AROUND), _SPREAD)
-
-
-def _beyond(page: Floats, other: Floats) -> Floats:
-    """What a page holds that another does not, however bright each is: flicker is no flash."""
-    from scipy.ndimage import gaussian_filter
-
-    page, other = (each - each.mean(axis=(1, 2), keepdims=True) for each in (page, other))
-    gain = float(np.vdot(page, other)) / (float(np.vdot(other, other)) or 1)
-    difference: Floats = gaussian_filter(page - gain * other, (0, 1, 1))
-    return difference

@@ -16,13 +16,14 @@ from dictrestore.contract import Context, Params
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page
+from dictrestore.imaging.masks import bounding_box
 from dictrestore.imaging.patches import Window
 from dictrestore.pipeline.assemble import Assembly
 from dictrestore.pipeline.axes import Run
 from dictrestore.pipeline.pieces import Piece, Restoration, result_type
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
-from dictrestore.pipeline.tiles import TILE_SIDE, grid_tiles, map_tiles
+from dictrestore.pipeline.tiles import TILE_SIDE, cut_to, grid_tiles, map_tiles
 from dictrestore.tasks.denoise.estimating import PageEstimate
 from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Whitened
 from dictrestore.tasks.denoise.solving import described, prepare, whitened
@@ -120,12 +121,10 @@ class Slab:
         results = {i: Assembly(sources[i], result_type(plan, sources[i])) for i in given}
         side = math.isqrt(_TILE_VALUES // (len(sources) * sources[0].colour.shape[2]))
         side = min(max(side - 2 * _MARGIN, _SMALLEST_TILE), TILE_SIDE)
-        boxes = [each.extent for each in sources if each.extent[0].stop]
-        extent = tuple(
-            slice(min(each.start for each in spans), max(each.stop for each in spans))
-            for spans in zip(*boxes, strict=True)
-        )
-        grid = grid_tiles(extent, side, _MARGIN) if boxes else []
+        held = np.zeros(sources[0].shape, bool)
+        for source in sources:
+            held[source.extent] = True
+        grid = cut_to(grid_tiles(held.shape, side, _MARGIN), bounding_box(held))
         for tile, pages in map_tiles(lambda tile: self._denoise(plan, sources, tile.window), grid):
             for index, channels in pages:
                 results[index].put(tile, channels)

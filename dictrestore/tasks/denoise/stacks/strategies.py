@@ -14,7 +14,7 @@ from functools import partial
 
 import numpy as np
 
-from dictrestore.cascade.pages import PAGES, noise_across, noise_from_three_sides
+from dictrestore.cascade.white import PAGES, noise_across, noise_from_three_sides
 from dictrestore.contract import Context
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.joining import map_joined

@@ -1,0 +1,78 @@
+"""The residual check: what was removed should look like noise, and what does not is given back.
+
+The residual is smoothed at a few scales and compared with what noise would leave there. Shrinkage
+takes only a part of a faint feature, and that part alone is seldom significant. So the smoothed
+residual also goes back around the points of light and the brief events that are significant in the
+input (after Starck and Murtagh's multiresolution support).
+"""
+
+import numpy as np
+
+from dictrestore.core.arrays import Floats
+from dictrestore.core.threads import map_blocks
+from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
+
+# The Gaussian's sigma, in pixels, that `smooth` comes near with each number of halvings.
+_SCALES = {2: 2.74, 1: 1.22}
+# Each pair is where giving back starts and where it is whole, in standard deviations of the noise.
+_IN_RESIDUAL = 3.8, 4.8  # noise reaches the first at one place in 7,000
+_IN_INPUT = 3.3, 4.3
+_EVENT_PAGES = 4  # an event stands out from the pages this far before and after it
+_WINGS = 8.0  # widens what is given back, as a feature's faint wings hold much of its flux
+
+
+def checked(
+    noisy: Floats, result: Floats, background: Floats | None = None, is_white: bool = False
+) -> Floats:
+    """Return denoised planes (C, H, W) with the significant part of their residual put back.
+
+    Features are where `noisy` departs from `background`, if one is given. The noise's level is
+    read locally from the residual. Unless it `is_white`, so is its strength at each scale.
+    """
+    residual = noisy - result
+    finest = np.pad(diagonal_detail(residual), ((0, 0), (0, 1), (0, 1)), "edge")
+    sigmas = np.sqrt(smooth(np.square(finest)).clip(1e-20))
+    for halvings, width in _SCALES.items():
+        unit = sigmas * _noise_left(residual.shape, width)
+        scores = smooth(residual, halvings) / unit
+        if not is_white:
+            spreads = np.array([[[max(robust_sigma(each[::3, ::3]), 1)]] for each in scores], "f4")
+            unit, scores = unit * spreads, scores / spreads
+        weights = _ramp(abs(scores), _IN_RESIDUAL)
+        if background is not None:
+            features = smooth(noisy - background, halvings) / unit
+            weights = np.maximum(weights, _ramp(abs(features), _IN_INPUT))
+        if weights.any():
+            detail = smooth(residual, halvings - 1) if halvings > 1 else binomial(residual, 1)
+            residual -= (_WINGS * smooth(weights, halvings)).clip(max=1) * detail
+    return noisy - residual
+
+
+def checked_stack(noisy: Floats, result: Floats, has_events: bool) -> Floats:
+    """Return `checked` for a volume (N, C, H, W), whose brief events are features if it has any.
+
+    Their background is the median of three pages, which follows whatever moves or fades steadily.
+    """
+    places = np.pad(np.arange(len(result)), _EVENT_PAGES, "reflect")
+
+    def check_page(index: int) -> Floats:
+        before, after = result[places[[index, index + 2 * _EVENT_PAGES]]]
+        steady = result[index].clip(np.minimum(before, after), np.maximum(before, after))
+        return checked(noisy[index], result[index], steady if has_events else None)
+
+    return np.stack(list(map_blocks(check_page, range(len(result)))))
+
+
+def _noise_left(shape: tuple[int, ...], width: float) -> Floats:
+    """Return the share (H, W) of white noise's sigma that a Gaussian of `width` pixels leaves.
+
+    It is larger near the borders, where fewer different pixels are averaged.
+    """
+    inward = (np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5 for n in shape[-2:])
+    down, across = (np.sqrt(1 + np.exp(-np.square(each / width))) for each in inward)
+    return np.outer(down, across / (2 * np.pi**0.5 * width)).astype(np.float32)
+
+
+def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
+    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
