@@ -1,7 +1,7 @@
 """Denoise, deblur, inpaint and enlarge images with learned dictionaries.
 
-The names in ``__all__`` and ``dictrestore.coding.omp`` are the public interface. Every other
-module is internal.
+The names in ``__all__`` here, in `sparse` and in `estimators`, and ``coding.omp``, are the public
+interface. Every other module is internal. To read the code, start at `api`, and then `tasks`.
 """
 
 from importlib import import_module
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
         Model,
         NoiseEstimate,
         Picture,
+        apply,
         deblur,
         denoise,
         estimate_noise,
@@ -34,6 +35,7 @@ __all__ = [
     "Picture",
     "RestorationWarning",
     "UsageError",
+    "apply",
     "deblur",
     "denoise",
     "estimate_noise",
@@ -48,12 +50,12 @@ __all__ = [
 
 def __getattr__(name: str) -> Any:
     # Lazy, so that `dictrestore --help` does not wait for numpy.
-    if name == "coding":
-        return import_module("dictrestore.coding")
+    if name in ("coding", "estimators", "sparse"):
+        return import_module(f"dictrestore.{name}")
     if name in __all__:
         return getattr(import_module("dictrestore.api"), name)
     raise AttributeError(f"module 'dictrestore' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "coding"]
+    return [*__all__, "coding", "sparse"]  # not `estimators`, which needs scikit-learn

@@ -26,30 +26,18 @@ from dictrestore.files.images import read_picture, write_picture
 from dictrestore.files.picture import Picture
 from dictrestore.pipeline.axes import as_given, as_picture, with_axes
 from dictrestore.pipeline.idle import idle_options
-from dictrestore.pipeline.pictures import as_requested, restore_picture
+from dictrestore.pipeline.pictures import as_requested
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.source import page_source
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimate
-from dictrestore.tasks.inpaint.mask_rules import page_masks
 from dictrestore.tasks.learn import train
 from dictrestore.tasks.models import open_model
 from dictrestore.tasks.planning import make_plan
+from dictrestore.tasks.recipes import open_recipe
+from dictrestore.tasks.steps import Step, apply_steps, input_axes
 
-__all__ = [
-    "Model",
-    "NoiseEstimate",
-    "Picture",
-    "deblur",
-    "denoise",
-    "estimate_noise",
-    "inpaint",
-    "learn",
-    "load_model",
-    "read",
-    "superres",
-    "write",
-]
+__all__ = ["Model", "NoiseEstimate", "Picture"]  # beside the functions
 
 Image = ArrayLike | Picture
 # An array for an array, and a `Picture` for a `Picture`.
@@ -246,6 +234,35 @@ def deblur(
     return _restore(tasks.DEBLUR, **locals())
 
 
+def apply(
+    recipe: str | os.PathLike[str] | Mapping[str, Any] | Sequence[Any],
+    image: Image,
+    *,
+    mask: Image | None = None,
+    data_range: float | None = None,
+    nodata: float | None = None,
+    depth: int | str | None = None,
+    axes: str | None = None,
+    alpha: bool | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+) -> Restored:
+    """Do several tasks in turn, in float, and round once at the end.
+
+    `recipe` is a YAML file, the name of a shipped recipe, the JSON report of an earlier run, or a
+    recipe's content: a mapping, or just its list of steps. docs/commands.md has the format. `mask`
+    replaces that of the first ``inpaint`` step. The other options are as for `denoise`, and replace
+    the recipe's own.
+
+    Examples
+    --------
+    >>> steps = [{"denoise": {"sigma": 5}}, {"superres": {"scale": 2}}]
+    >>> apply(steps, np.zeros((20, 30), np.uint8)).shape
+    (40, 60)
+    """
+    return _apply(**locals())
+
+
 def learn(
     images: Array | Picture | Iterable[Image],
     method: str | None = None,
@@ -366,15 +383,21 @@ def _restore(
         if options[name] is not None:
             raise UsageError(f"the estimate given as `noise` settles `{name}`; leave one out")
     plan = make_plan(Request(task, **options))
-    request = plan.request
-    array = None if isinstance(image, Picture) else np.asarray(image)
-    axes = None if array is None else plan.axes_of(array.ndim)
-    picture = as_requested(as_picture(image if array is None else array, axes, alpha), request)
-    masks, doubts = page_masks(mask, picture, request) if task.needs_mask else (None, [])
     if known:
-        plan = replace(plan, request=replace(request, noise=known))
-    restored = restore_picture(plan, picture, masks)
-    _warn([*doubts, *restored.warnings], depth=2)
+        plan = replace(plan, request=replace(plan.request, noise=known))
+    return _through([Step(plan, mask)], image, alpha)
+
+
+def _apply(recipe: Any, image: Image, alpha: bool | None, **options: Any) -> Restored:
+    opened = open_recipe(recipe, **options)
+    _warn(opened.warnings, depth=2)
+    return _through(opened.steps, image, alpha)
+
+
+def _through(steps: Sequence[Step], image: Image, alpha: bool | None) -> Restored:
+    axes = None if isinstance(image, Picture) else input_axes(steps, np.ndim(image))
+    restored = apply_steps(steps, as_picture(image, axes, alpha))
+    _warn(restored.warnings, depth=3)
     if isinstance(image, Picture):
         return restored.picture
     result = restored.picture.pixels

@@ -25,7 +25,7 @@ _MOST_LINES = 256  # that are followed inwards from each edge
 _MOST_FLAT = 0.5  # share of the rim that may equal its neighbours
 # The share of the rim that may have the region's value. A straight bar is evidence in itself.
 _MOST_EQUAL, _MOST_EQUAL_BY_A_BAR = 0.2, 0.7
-_NEVER_EQUAL = 0.01  # under this share, the picture itself does not reach the value
+_NEVER_EQUAL = 0.04  # under this share, the picture itself does not reach the value
 _FEWEST_VALUES = 8  # in the rim of a shape; a smooth, rounded gradient has fewer
 _ABRUPT = 0.7  # share of the whole step from the value that is made at once
 

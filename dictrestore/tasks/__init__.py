@@ -1,8 +1,9 @@
 """The tasks, one folder each. In a folder, start at `task.py`: it is what happens to a picture.
 
 `planning` checks a request against the table in `methods`, and `learn` and `models` make and open
-models. A task may use `denoise.task` and `denoise.methods`, and nothing else of a sibling. Reading
-the table below imports no numpy, so help and completion stay quick.
+models. `recipes` reads lists of steps, and `steps` runs them. A task may use `denoise.task` and
+`denoise.methods`, and nothing else of a sibling. Reading the table below imports no numpy, so help
+and completion stay quick.
 """
 
 from dictrestore.pipeline.task import Task

@@ -80,7 +80,7 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
     return PageEstimate(
         scaling,
         noise if noise.changes_pixels and not _is_negligible(noise, sources[0]) else NoNoise(),
-        found.sigma * scaling.unit if stated is None else stated,
+        found.sigma * scaling.unit if stated is None else stated * request.strength,
         _described(found, scaling, across) if is_described else None,
         (advice,) if advice and request.strength else (),
     )
@@ -114,7 +114,7 @@ def stated_noise(plan: Plan, source: Source, origin: Origin) -> PageEstimate:
     noise = noise.scaled(plan.request.strength)
     if not noise.changes_pixels or _is_negligible(noise, source):
         noise = NoNoise()
-    return PageEstimate(scaling, noise, stated)
+    return PageEstimate(scaling, noise, stated and stated * plan.request.strength)
 
 
 def with_jpeg_artefacts(found: PageEstimate, source: Source, origin: Origin) -> PageEstimate:

@@ -18,6 +18,7 @@ _SCALES = {2: 2.74, 1: 1.22}
 # Each pair is where giving back starts and where it is whole, in standard deviations of the noise.
 _IN_RESIDUAL = 3.8, 4.8  # noise reaches the first at one place in 7,000
 _IN_INPUT = 3.3, 4.3
+_SKEWNESS_LEFT = 0.376  # share that a Gaussian leaves of independent noise's, times its sigma
 _EVENT_PAGES = 4  # an event stands out from the pages this far before and after it
 _WINGS = 8.0  # widens what is given back, as a feature's faint wings hold much of its flux
 
@@ -28,25 +29,29 @@ def checked(
     """Return denoised planes (C, H, W) with the significant part of their residual put back.
 
     Features are where `noisy` departs from `background`, if one is given. The noise's level is
-    read locally from the residual. Unless it `is_white`, so is its strength at each scale.
+    read locally from the residual. Unless it `is_white` and Gaussian, so are its strength at each
+    scale and its skewness.
     """
     residual = noisy - result
     finest = np.pad(diagonal_detail(residual), ((0, 0), (0, 1), (0, 1)), "edge")
     sigmas = np.sqrt(smooth(np.square(finest)).clip(1e-20))
+    skewness = 0 if is_white else _skewness(residual / sigmas)
     for halvings, width in _SCALES.items():
-        unit = sigmas * _noise_left(residual.shape, width)
+        unit, spreads = sigmas * _noise_left(residual.shape, width), np.ones((), np.float32)
         scores = smooth(residual, halvings) / unit
         if not is_white:
             spreads = np.array([[[max(robust_sigma(each[::3, ::3]), 1)]] for each in scores], "f4")
-            unit, scores = unit * spreads, scores / spreads
-        weights = _ramp(abs(scores), _IN_RESIDUAL)
+        tail = skewness * spreads * _SKEWNESS_LEFT / width
+        weights = _significance(scores / spreads, tail, _IN_RESIDUAL)
         if background is not None:
-            features = smooth(noisy - background, halvings) / unit
-            weights = np.maximum(weights, _ramp(abs(features), _IN_INPUT))
+            features = smooth(noisy - background, halvings) / (unit * spreads)
+            weights = np.maximum(weights, _significance(features, tail, _IN_INPUT))
         if weights.any():
             detail = smooth(residual, halvings - 1) if halvings > 1 else binomial(residual, 1)
             residual -= (_WINGS * smooth(weights, halvings)).clip(max=1) * detail
-    return noisy - residual
+    # Shrinkage spread that flux around, and did not lose it.
+    given = noisy - residual - result
+    return result + given - given.mean(axis=(1, 2), keepdims=True)
 
 
 def checked_stack(noisy: Floats, result: Floats, has_events: bool) -> Floats:
@@ -74,5 +79,19 @@ def _noise_left(shape: tuple[int, ...], width: float) -> Floats:
     return np.outer(down, across / (2 * np.pi**0.5 * width)).astype(np.float32)
 
 
-def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
-    return ((values - ends[0]) / (ends[1] - ends[0])).clip(0, 1)
+def _skewness(planes: Floats) -> Floats:
+    """Return the skewness (C, 1, 1) of planes of zero-mean noise, or 0 where it is negative."""
+    some = planes[:, ::2, ::2].clip(-1e3, 1e3)
+    squares = np.square(some)
+    powers, cubes = (each.mean(axis=(1, 2), keepdims=True) for each in (squares, squares * some))
+    return (cubes / (powers**1.5 + 1e-20)).clip(0)
+
+
+def _significance(scores: Floats, skewness: Floats | float, ends: tuple[float, float]) -> Floats:
+    """Return 0 for scores that noise explains, rising to 1 between the two `ends`.
+
+    Few photons and speckle have a long bright tail. A square root, as in Anscombe's transform,
+    brings it to a Gaussian's, which moves the ends up.
+    """
+    low, high = (end + skewness * end**2 / 4 for end in ends)
+    return ((abs(scores) - low) / (high - low)).clip(0, 1)
