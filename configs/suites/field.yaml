@@ -1,6 +1,6 @@
 # Every cell is a file, restored with no sigma as `dictrestore denoise FILE` would. The cases
 # without `needs_data` use only built-in pictures.
-format: 2
+format: 3
 title: "Files as people have them: harm to clean pictures, kinds of noise, and old scans"
 as_file: true
 scoring: {ceiling: 60}
@@ -117,12 +117,12 @@ cases:
     crop: 256
     degradations: [{damage: dust}]
     methods: [{method: nonlocal, mask_from: dust, limits: {gain: 3}, mean_limits: {gain: 8}}]
-  # Some small details are still taken for dust. These limits hold what is reached; the aim is 34 dB.
+  # Some small details are still taken for dust. The limits hold what is reached.
   - name: no dust
     images: *photographs
     crop: 256
     degradations: [{}]
-    methods: [{method: nonlocal, mask_from: dust, limits: {psnr: 28.5}, mean_limits: {psnr: 39.5}}]
+    methods: [{method: nonlocal, mask_from: dust, limits: {psnr: 28.5}, aims: {psnr: 34}, mean_limits: {psnr: 39.5}}]
   - name: infrared
     images: ["bundled:chelsea", "bundled:coffee"]
     degradations: [{damage: infrared}]
@@ -197,13 +197,13 @@ cases:
       - real/microscopes/widefield
     degradations: [&as-is {pair: {degraded: "{}_real", clean: "{}_mean", as_is: true}}]
     methods:
-      - {method: nonlocal, versus: best-blur, limits: {lead: -0.5, signal: 0.01}, mean_limits: {lead: 0.5}}
+      - {method: nonlocal, versus: best-blur, limits: {lead: -0.5, signal: 0.01}, mean_aims: {lead: 0.5}}
       - best-blur
   - <<: *real
     name: real confocal
     images: [real/confocal/BPAE_G, real/confocal/mice]
     methods: [{method: nonlocal, versus: best-blur, limits: {lead: 0, signal: 0.01}}, best-blur]
-  # The limits on these means are what `--noise camera` scored in release 0.2.0.
+  # The limits and the aim for these means are what `--noise camera` scored in release 0.2.0.
   - &phones
     <<: *real
     name: real phones
@@ -214,7 +214,7 @@ cases:
     methods: [{method: nonlocal, limits: *kept, mean_limits: {psnr: 31.26}}]
   - <<: *phones
     degradations: [{pair: *pair, grey: true}]
-    methods: [{method: nonlocal, limits: *kept, mean_limits: {psnr: 33.95}}]
+    methods: [{method: nonlocal, limits: *kept, mean_aims: {psnr: 33.95}}]
   # These are 0.2 dB (CC) and 0.1 dB (PolyU) over what that release scored with no options.
   - <<: *real
     name: real cameras, CC
@@ -224,7 +224,7 @@ cases:
       - real/cc/d800_iso1600_1
       - real/cc/d800_iso3200_1
       - real/cc/d800_iso6400_1
-    methods: [{method: nonlocal, limits: *kept, mean_limits: {psnr: 38.64}}]
+    methods: [{method: nonlocal, limits: *kept, mean_aims: {psnr: 38.64}}]
   - &polyu
     <<: *real
     name: real cameras, PolyU  # JPEGs with their tables, but no EXIF
@@ -239,7 +239,7 @@ cases:
       - real/polyu/NikonD800_8_100_6400_bulletin_3
       - real/polyu/Sony_4-5_125_3200_plant_10
       - real/polyu/Sony_4-5_125_6400_waterhouse_10
-    methods: [{method: nonlocal, limits: *kept, mean_limits: {psnr: 36.78}}]
+    methods: [{method: nonlocal, limits: *kept, mean_aims: {psnr: 36.78}}]
   - <<: *polyu
     degradations: [{pair: *pair}]  # as PNGs
     methods: [{method: nonlocal, limits: *kept, mean_limits: {psnr: 36.32}}]

@@ -6,6 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
@@ -16,20 +17,28 @@ import numpy as np
 from dictrestore.api import load_model
 from dictrestore.bench.degradations import Degradation, Problem, Stored, Units, degrade
 from dictrestore.bench.peers import PEERS
+from dictrestore.bench.plugins import Plugin
 from dictrestore.bench.suite import ROW_OPTIONS, SUITES, Case, Row, Suite
-from dictrestore.core.arrays import Array
+from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
 from dictrestore.core.resources import SAMPLES
 from dictrestore.files.formats import looks_like_image
 from dictrestore.files.images import read_picture
 from dictrestore.pipeline.request import Request
-from dictrestore.simulate.drawings import DRAWINGS, STACKS, drawing
+from dictrestore.simulate import blur
+from dictrestore.simulate.drawings import DRAWINGS, drawing
+from dictrestore.simulate.phantoms import PHANTOMS, phantom
 from dictrestore.tasks.deblur.psfs import open_psf
 from dictrestore.tasks.planning import make_plan
 
 _BUNDLED = "bundled:"
 _DRAWN = "drawn:"
 _SHAPE = re.compile(r"[a-z]{2,}:")  # of a PSF, such as gaussian:2; one letter would be a drive
+_MOVE_PIXELS = {"reduce", "movie", "resave", "blank"}  # keys that move or hide a source
+_DRAWN_PSFS = {
+    "drawn:seeing": lambda: blur.seeing(4),
+    "drawn:widefield": lambda: blur.widefield((15, 31, 31)),
+}
 
 
 class Key(NamedTuple):
@@ -52,11 +61,13 @@ class Selection:
     methods: Sequence[str] = ()
     images: Sequence[str] = ()
     degradations: Sequence[str] = ()
+    absent: Sequence[str] = ()  # optional peers that are not installed
 
     def admits(self, method: str, key: Key) -> bool:
         """Return whether the run includes a cell, whose method may be named by its label too."""
         return (
-            (not self.methods or method in self.methods or key.label in self.methods)
+            method not in self.absent
+            and (not self.methods or method in self.methods or key.label in self.methods)
             and (not self.images or key.image in self.images)
             and (not self.degradations or key.degradation in self.degradations)
         )
@@ -75,6 +86,7 @@ class Cell:
     files: tuple[Path, ...] = ()  # the clean picture, then any degraded twin
     psf: str | Path | None = None  # the true blur: a shape, or the file that was found
     previews: bool = False
+    plugin: Plugin | None = None
 
     @property
     def key(self) -> Key:
@@ -102,7 +114,7 @@ class Cell:
     @property
     def as_file(self) -> bool:
         """Whether the degraded picture is saved, and restored from that file."""
-        return self.case.as_file or self.degradation.needs_file
+        return self.case.as_file or self.case.as_float or self.degradation.needs_file
 
     @property
     def axes(self) -> str | None:
@@ -131,12 +143,14 @@ def plan_cells(
     selection: Selection,
     settings: Mapping[str, Any],
     jobs: int | None,
+    plugins: Sequence[Plugin] = (),
 ) -> list[Cell]:
     """Return the selected cells, with every method checked and every picture found."""
     if data and not data.is_dir():
         raise UsageError(f"{data}: {option('data')} must name a folder of pictures")
     folder = data or suite.folder
     cells = [cell for case in suite.cases for cell in _expand(case, folder, settings, jobs)]
+    cells = list(_with_plugins(cells, plugins))
     _check_names(cells, selection)
     cells = [cell for cell in cells if selection.admits(cell.row.method, cell.key)]
     if not cells:
@@ -157,6 +171,22 @@ def _expand(
         task, given = row.task(degradation), {**row.params, **row.options, **settings}
         request = Request(task, row.method, row.preset, given, scale=degradation.reduce, jobs=jobs)
         yield Cell(case, entry, degradation, row, seed, request)
+
+
+def _with_plugins(cells: Sequence[Cell], plugins: Sequence[Plugin]) -> Iterator[Cell]:
+    """Yield the cells and, after the last one of each problem, a cell for each plugin."""
+    last = {cell.key._replace(label=""): cell for cell in cells}
+    for cell in cells:
+        yield cell
+        for plugin in plugins if last[cell.key._replace(label="")] is cell else ():
+            request = Request(cell.degradation.task, plugin.label)
+            yield replace(cell, row=Row(method=plugin.label), request=request, plugin=plugin)
+
+
+def absent_peers(suite: Suite) -> list[str]:
+    """Return the suite's optional peers that are not installed."""
+    names = dict.fromkeys(name for case in suite.cases for name in case.optional)
+    return [name for name in names if find_spec(PEERS[name].module) is None]
 
 
 def _check_names(cells: Sequence[Cell], selection: Selection) -> None:
@@ -185,6 +215,8 @@ def _checked(cell: Cell, folder: Path) -> Request:
     """Return the cell's request with its options set apart from its parameters, or raise."""
     _check_picture(cell)
     request, row = cell.request, cell.row
+    if cell.plugin:
+        return request
     given = dict(request.params or {})
     with blaming(row.name):
         if peer := PEERS.get(row.method):
@@ -192,7 +224,8 @@ def _checked(cell: Cell, folder: Path) -> Request:
                 raise UsageError(f"needs {peer.module}: install dictrestore's `peers` extra")
             if peer.task != request.task:
                 raise UsageError(f"it cannot {request.task.name}")
-            if ("stack" if cell.axes else "picture") not in peer.takes:
+            request = replace(request, separately=given.pop("separately", False))
+            if ("stack" if cell.axes and not request.separately else "picture") not in peer.takes:
                 raise UsageError(f"it takes only a {peer.takes[0]}")
             if request.task.needs_psf and not cell.degradation.psf:
                 raise UsageError("it needs a degradation with a PSF")
@@ -211,20 +244,29 @@ def _checked(cell: Cell, folder: Path) -> Request:
 
 def _check_picture(cell: Cell) -> None:
     """Raise UsageError if the picture, its blur and its scoring do not fit together."""
-    if cell.drawing and cell.drawing not in DRAWINGS:
-        raise unknown_name("drawing", cell.drawing, DRAWINGS)
-    if cell.drawing and cell.degradation.pair:
-        raise UsageError(f"{cell.entry} has no files to make a pair of")
-    if cell.drawing and cell.case.axes and cell.drawing not in STACKS:
-        raise UsageError(f"{cell.entry} is not a stack, so its case takes no axes")
-    if cell.drawing in STACKS and not cell.case.axes:
-        raise UsageError(f"{cell.entry} is a stack, so its case needs axes")
-    if _SHAPE.match(cell.degradation.psf or ""):
-        open_psf(cell.degradation.psf)
-    if cell.case.scoring.align and (cell.axes or not cell.border):
+    case, degradation = cell.case, cell.degradation
+    if cell.drawing:
+        if cell.drawing not in DRAWINGS | PHANTOMS:
+            raise unknown_name("drawing", cell.drawing, DRAWINGS | PHANTOMS)
+        if degradation.pair:
+            raise UsageError(f"{cell.entry} has no files to make a pair of")
+        if (is_stack := _drawn(cell.drawing).ndim == 4) != bool(case.axes):
+            fault = (
+                "a stack, so its case needs" if is_stack else "not a stack, so its case takes no"
+            )
+            raise UsageError(f"{cell.entry} is {fault} axes")
+    is_cut = degradation.blur and degradation.outside == "unknown"
+    if cell.drawing in PHANTOMS and (case.crop or is_cut or degradation.given & _MOVE_PIXELS):
+        raise UsageError(
+            f"{cell.entry} is measured at known places, so it takes no crop or "
+            f"{', '.join(sorted(_MOVE_PIXELS))}, and a blur needs `outside`"
+        )
+    if _SHAPE.match(degradation.psf or ""):
+        _kernel(degradation.psf)
+    if case.scoring.align and (cell.axes or not cell.border):
         raise UsageError("align needs a border, and pictures that are not stacks")
-    if cell.case.crop and 2 * cell.border >= cell.case.crop:
-        raise UsageError(f"a border of {cell.border} leaves nothing of a crop of {cell.case.crop}")
+    if case.crop and 2 * cell.border >= case.crop:
+        raise UsageError(f"a border of {cell.border} leaves nothing of a crop of {case.crop}")
 
 
 def _with_files(cells: list[Cell], data: Path, given: bool) -> list[Cell]:
@@ -279,14 +321,16 @@ def make_problem(cell: Cell) -> Problem:
     clean, start = _pixels(cell, 0), _pixels(cell, -1)
     if clean.shape != start.shape:
         raise InputError(f"{cell.files[0]} and {cell.files[-1]} differ in size")
-    psf = open_psf(cell.psf).kernel if cell.psf else None
+    psf = _kernel(cell.psf) if cell.psf else None
     if cell.degradation.is_ready_made:
         # A camera seldom fills a deep file's range, so white is the brightest value in the pair.
         white = 255 if start.dtype == np.uint8 else float(max(clean.max(), start.max()))
         units, path = Units(gain=white / 255 if white > 0 else 1), cell.files[-1]
         stored = Stored(path.suffix, path.read_bytes(), units, tuple(range(start.shape[2])))
         return Problem(units.grey_levels(clean), units.grey_levels(start), None, stored, psf)
-    problem = degrade(clean, start, cell.degradation, cell.seed, cell.as_file, psf)
+    problem = degrade(
+        clean, start, cell.degradation, cell.seed, cell.as_file, psf, cell.case.as_float
+    )
     if cell.degradation.given == {"pair"}:  # its EXIF and JPEG tables are still true of the pixels
         page = read_picture(cell.files[-1]).pages[0]
         if page.colour_samples.shape == start.shape:
@@ -297,7 +341,7 @@ def make_problem(cell: Cell) -> Problem:
 def _pixels(cell: Cell, index: int) -> Array:
     """Return one of a cell's pictures, cropped, and on the 0-255 scale unless it is ready-made."""
     if cell.drawing:
-        return _cropped(drawing(cell.drawing), cell.case.crop)
+        return _cropped(_drawn(cell.drawing), cell.case.crop).copy()
     pages = read_picture(cell.files[index]).pages
     pixels = np.asarray(pages[0].colour_samples)
     if cell.case.axes:
@@ -311,6 +355,15 @@ def _pixels(cell: Cell, index: int) -> Array:
         pixels = pixels[..., :1]  # many copies of the classic grey pictures are stored as RGB
     is_unit_range = pixels.dtype.kind != "f" or pixels.max() <= 2
     return (pixels * (255 / pages[0].peak if is_unit_range else 1)).astype(np.float32)
+
+
+@cache
+def _drawn(name: str) -> Floats:
+    return phantom(name).image.astype(np.float32)[..., None] if name in PHANTOMS else drawing(name)
+
+
+def _kernel(psf: object) -> Floats | None:
+    return _DRAWN_PSFS[str(psf)]() if psf in _DRAWN_PSFS else open_psf(psf).kernel
 
 
 def _cropped(pixels: Array, side: int | None) -> Array:

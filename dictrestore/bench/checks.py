@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from dictrestore.bench.cells import Cell, Key, Selection
+from dictrestore.bench.fidelity import quantity
 from dictrestore.bench.measure import CellResult
 from dictrestore.bench.suite import Limits
 from dictrestore.core.errors import UsageError, blaming
@@ -39,6 +40,7 @@ class BaselineCell(msgspec.Struct):
     method: str
     status: str
     psnr: float | None
+    measures: dict[str, float] = {}
 
 
 class _Report(msgspec.Struct):
@@ -78,7 +80,10 @@ def read_baseline(path: Path) -> list[BaselineCell]:
 def check_baseline(
     run: Run, baseline: Sequence[BaselineCell], selection: Selection, tolerance: float
 ) -> Iterator[str]:
-    """Name each selected cell of the baseline that is missing, or fell by over `tolerance` dB."""
+    """Name each selected cell of the baseline that is missing, or is worse than it was.
+
+    PSNR may fall by `tolerance` dB, and a measure may move from its ideal by its quantity's slack.
+    """
     now = {cell.key: result for cell, result in run}
     keyed = {Key(*msgspec.structs.astuple(old)[:5]): old for old in baseline if old.status == "ok"}
     expected = {key: old for key, old in keyed.items() if selection.admits(old.method, key)}
@@ -88,8 +93,14 @@ def check_baseline(
         before = math.inf if old.psnr is None else old.psnr  # a perfect score is stored as null
         if (result := now.get(key)) is None:
             yield f"{key}: in the baseline but missing from this run"
-        elif result.psnr is not None and result.psnr < before - tolerance:
-            yield f"{key}: fell from {before:.3f} to {result.psnr:.3f} dB"
+        elif result.psnr is not None:  # a failure has been named already
+            if result.psnr < before - tolerance:
+                yield f"{key}: fell from {before:.3f} to {result.psnr:.3f} dB"
+            for name, was in old.measures.items():
+                if (value := result.measures.get(name)) is None:
+                    yield f"{key}: {name} is in the baseline but missing from this run"
+                elif quantity(name).error(value) > quantity(name).error(was) + quantity(name).slack:
+                    yield f"{key}: {name} went from {was:.3f} to {value:.3f}"
 
 
 def check_published(run: Run, selection: Selection) -> Iterator[str]:
@@ -118,19 +129,24 @@ def check_published(run: Run, selection: Selection) -> Iterator[str]:
 def check_limits(run: Run, selection: Selection) -> Iterator[str]:
     """Name each limit that a cell or a mean breaks. A run on some of the pictures has no mean."""
     for cell, result in run:
-        yield from (f"{cell.key}: {each}" for each in beyond(cell.row.limits, [(cell, result)]))
+        yield from (f"{cell.key}: {x}" for x in verdicts(cell.row.limits, [(cell, result)]) if x)
         wanted = cell.row.warns
         if wanted and result.status == "ok" and not any(wanted in w for w in result.warnings):
             yield f"{cell.key}: no warning holds {wanted!r}"
     for key, group in grouped(run, image="mean").items() if not selection.images else ():
-        yield from (f"{key}: {each}" for each in beyond(group[0][0].row.mean_limits, group))
+        yield from (f"{key}: {x}" for x in verdicts(group[0][0].row.mean_limits, group) if x)
 
 
-def beyond(limits: Limits, group: Run) -> Iterator[str]:
-    """Describe each limit that the mean of these cells breaks."""
+def verdicts(limits: Limits, group: Run) -> Iterator[str]:
+    """Yield, for each limit that can be checked, how these cells' mean breaks it, or else ""."""
     for key, (field, is_lowest, complaint) in _LIMITS.items():
         limit, value = getattr(limits, key), mean(group, field)
-        if limit is None or value is None:
-            continue
-        if value < limit if is_lowest else abs(value) > limit:
-            yield complaint.format(value, limit)
+        if limit is not None and value is not None:
+            is_broken = value < limit if is_lowest else abs(value) > limit
+            yield complaint.format(value, limit) if is_broken else ""
+    for name, limit in limits.measures.items() if mean(group, "psnr") is not None else ():
+        if (value := mean_of_all(result.measures.get(name) for _, result in group)) is None:
+            yield f"it has no measure named {name!r}"
+        else:
+            complaint = f"{name} is {value:.3f}, not within {limit:g} of {quantity(name).ideal:g}"
+            yield complaint if quantity(name).error(value) > limit else ""

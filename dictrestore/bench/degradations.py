@@ -12,14 +12,13 @@ from typing import Annotated, Literal
 import msgspec
 import numpy as np
 from PIL import Image
-from scipy import signal
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import InputError, unknown_name
 from dictrestore.core.origin import Origin
 from dictrestore.pipeline.sizes import LARGEST_FACTOR
 from dictrestore.pipeline.task import Task
-from dictrestore.simulate import blemishes, infrared, instruments, pages, screens
+from dictrestore.simulate import blemishes, dust, instruments, pages, screens
 from dictrestore.simulate.blur import blurred
 from dictrestore.simulate.drawings import drawn_mask
 from dictrestore.simulate.sampling import filmed, reduced
@@ -31,9 +30,16 @@ _BLACK_LEVEL = 1000
 _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 _CUT = 3, 5  # rows and columns, which leave a JPEG's blocks off their usual grid
 # Keys that mean nothing without another.
-_NEEDS = {"resave": "jpeg", "outside": "blur", "kernel": "reduce", "read_noise": "photons"}
+_NEEDS = {
+    "resave": "jpeg",
+    "outside": "blur",
+    "gamma": "blur",
+    "kernel": "reduce",
+    "read_noise": "photons",
+}
 
 _Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
+_Power = Annotated[float, msgspec.Meta(ge=1, le=4)]
 Amount = Annotated[float, msgspec.Meta(ge=0, le=1e6)]
 
 
@@ -76,6 +82,7 @@ class Degradation(Strict, frozen=True, kw_only=True):
     movie: Movie | None = None
     blur: str | None = None  # as `deblur` takes a PSF, with any file under the folder of pictures
     outside: Literal["unknown", "wrapped", "dark"] = "unknown"  # what is blurred into the borders
+    gamma: _Power | Literal["srgb"] | None = None  # the tone curve, applied after the blur
     damage: str | None = None  # one of `DAMAGES`
     blank: _Share | None = None  # of the frame, which holds nothing at all
 
@@ -130,6 +137,7 @@ class Degradation(Strict, frozen=True, kw_only=True):
             self.grey and "grey",
             self.movie and f"drift {self.movie.drift:g}",
             self.blur and Path(self.blur).name + f" {self.outside}" * (self.outside != "unknown"),
+            self.gamma and f"gamma {self.gamma}".removesuffix(".0"),
             self.damage,
             self.photons and f"photons {self.photons:g}",
             self.read_noise and f"read noise {self.read_noise:g}",
@@ -152,6 +160,10 @@ class Units:
     def grey_levels(self, pixels: Array) -> Floats:
         """Convert pixels from the file's units to the 0-255 scale."""
         return (pixels.astype(np.float32) - self.black) / self.gain
+
+    def values(self, grey_levels: Floats) -> Floats:
+        """Convert pixels from the 0-255 scale to the file's units, without rounding."""
+        return self.black + self.gain * grey_levels
 
 
 @dataclass(frozen=True)
@@ -178,6 +190,7 @@ class Problem:
     stored: Stored | None = None
     psf: Floats | None = None
     is_dark_outside: bool = False  # nothing was blurred in from beyond the borders
+    gamma: float | str | None = None  # the tone curve that came after the blur
     origin: Origin | None = None  # what a ready-made file says of its noise
 
 
@@ -194,7 +207,7 @@ class Damage:
 def _with_infrared(picture: Floats, rng: np.random.Generator) -> Floats:
     if picture.shape[2] != 3:
         raise InputError("infrared needs a picture in colour")
-    return infrared.scanned_with_infrared(picture, rng)
+    return dust.scanned_with_infrared(picture, rng)
 
 
 def _dithered(picture: Floats, rng: np.random.Generator) -> Floats:
@@ -240,6 +253,7 @@ def degrade(
     seed: int,
     as_file: bool = False,
     psf: Floats | None = None,
+    as_float: bool = False,
 ) -> Problem:
     """Degrade `start`, which is the clean picture or its ready-made twin, by `seed` alone."""
     rng = np.random.default_rng(seed)
@@ -248,7 +262,7 @@ def degrade(
     if degradation.reduce:
         clean, degraded = reduced(clean, degradation.reduce, degradation.kernel)
     elif degradation.blur and psf is not None:
-        degraded, clean = _blurred(clean, psf, degradation.outside)
+        degraded, clean = _blurred(clean, psf, degradation.outside, degradation.gamma or 1)
     elif degradation.missing:
         mask = rng.random(clean.shape[:2]) < degradation.missing
     elif degradation.mask:
@@ -266,7 +280,10 @@ def degrade(
         clean, degraded = _blanked(clean, degradation.blank), _blanked(degraded, degradation.blank)
     if mask is not None:
         degraded = np.where(mask[..., None], 255 if degradation.mask else 0, degraded)
-    if as_file or degradation.needs_file:
+    if as_float:
+        units = units or Units()
+        stored, degraded = _as_tiff(units.values(degraded).astype(np.float32), units)
+    elif as_file or degradation.needs_file:
         stored, degraded = _store(
             degraded, units, degradation.jpeg, bool(damage and damage.bilevel)
         )
@@ -279,8 +296,8 @@ def degrade(
         mask = None if mask is None else mask[top:, left:]
     if degradation.resave:
         stored, degraded = _store(degraded)
-    is_dark_outside = degradation.outside == "dark"
-    return Problem(clean, degraded.astype(np.float32), mask, stored, psf, is_dark_outside)
+    blur = psf, degradation.outside == "dark", degradation.gamma
+    return Problem(clean, degraded.astype(np.float32), mask, stored, *blur)
 
 
 def _scene(picture: Floats, degradation: Degradation) -> Floats:
@@ -292,19 +309,15 @@ def _scene(picture: Floats, degradation: Degradation) -> Floats:
     return picture
 
 
-def _blurred(clean: Floats, psf: Floats, outside: str) -> tuple[Floats, Floats]:
+def _blurred(clean: Floats, psf: Floats, outside: str, gamma: float | str) -> tuple[Floats, Floats]:
     """Return the blurred picture, and the part of the clean one that it shows."""
     if psf.ndim == clean.ndim:
         raise InputError("a 3-D blur needs a stack; give the case `axes`")
     psf = psf[None] if clean.ndim - psf.ndim == 2 else psf
-    if outside == "dark":
-        return signal.fftconvolve(clean, psf[..., None], "same").astype(np.float32), clean
-    if any(np.greater_equal(psf.shape, clean.shape[:-1])):
+    if outside != "dark" and any(np.greater_equal(psf.shape, clean.shape[:-1])):
         raise InputError("it is no larger than the blur")
-    if outside == "unknown":
-        return blurred(clean, psf)
-    margins = [(side // 2, side // 2) for side in (*psf.shape, 1)]
-    return blurred(np.pad(clean, margins, "wrap"), psf)
+    margins = [(side // 2 * (outside != "unknown"),) * 2 for side in (*psf.shape, 1)]
+    return blurred(np.pad(clean, margins, "constant" if outside == "dark" else "wrap"), psf, gamma)
 
 
 def _blanked(picture: Floats, share: float) -> Floats:
@@ -325,7 +338,7 @@ def _store(
     if jpeg or not units:
         units, pixels = Units(), samples.round().clip(0, 255).astype(np.uint8)
     else:
-        pixels = (units.black + units.gain * samples).round().clip(0, 65535).astype(np.uint16)
+        pixels = units.values(samples).round().clip(0, 65535).astype(np.uint16)
     if jpeg:
         suffix = ".jpg"
         Image.fromarray(pixels).save(stream, "JPEG", quality=jpeg)
@@ -337,10 +350,17 @@ def _store(
         suffix = ".png"
         Image.fromarray(pixels).save(stream, "PNG")
     else:
-        import tifffile
-
-        suffix = ".tif"
-        tifffile.imwrite(stream, pixels, photometric="minisblack" if is_grey else "rgb")
+        return _as_tiff(pixels.reshape(picture.shape), units)
     return Stored(suffix, stream.getvalue(), units), units.grey_levels(pixels).reshape(
         picture.shape
     )
+
+
+def _as_tiff(pixels: Array, units: Units) -> tuple[Stored, Floats]:
+    """Return pixels, which are in `units`, as a TIFF of their type, and on the 0-255 scale."""
+    import tifffile
+
+    stream, is_grey = io.BytesIO(), pixels.shape[-1] == 1
+    samples, photometric = (pixels[..., 0], "minisblack") if is_grey else (pixels, "rgb")
+    tifffile.imwrite(stream, samples, photometric=photometric)
+    return Stored(".tif", stream.getvalue(), units), units.grey_levels(pixels)

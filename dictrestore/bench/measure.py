@@ -16,7 +16,7 @@ from dictrestore.batch.job import Job, run_job
 from dictrestore.batch.options import Batch
 from dictrestore.bench.cells import Cell, Key, make_problem
 from dictrestore.bench.degradations import Problem, Stored
-from dictrestore.bench.peers import PEERS
+from dictrestore.bench.peers import PEERS, each_setting
 from dictrestore.bench.scoring import scores
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import DictrestoreError, InputError, UsageError
@@ -24,12 +24,14 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.threads import allowed_cores
 from dictrestore.files.images import read_picture
 from dictrestore.files.picture import array_picture
+from dictrestore.imaging.metrics import psnr
 from dictrestore.pipeline.pictures import restore, restore_picture
 from dictrestore.pipeline.request import Plan
 from dictrestore.reports.previews import make_previews
 from dictrestore.reports.report import Result
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
 from dictrestore.tasks.planning import make_plan
+from dictrestore.tasks.steps import Step
 
 _PREVIEW_SIDE = 168
 _WARM_UP_SIDE, _WARM_UP_PAGES = 48, 8
@@ -59,6 +61,7 @@ class CellResult(Result):
     bias: float | None = None  # the mean error there
     lead: float | None = None  # in dB, over the row's rival on the same problem
     structure_ratio: float | None = None  # to the rival's
+    measures: Mapping[str, float] = field(default_factory=dict)  # of a phantom: see `fidelity`
 
     @property
     def gain(self) -> float | None:
@@ -146,12 +149,20 @@ def _warm_up(cell: Cell, problem: Problem) -> None:
 
 
 def _solve(cell: Cell, problem: Problem) -> _Solution:
+    if cell.plugin:
+        scale = cell.degradation.reduce
+        known = {name: getattr(problem, name) for name in ("mask", "psf", "gamma")}
+        known |= {"sigma": cell.true_sigma, "axes": cell.axes}
+        known["scale"] = int(scale) if scale and scale.is_integer() else scale
+        image, seconds = cell.plugin.solve(problem, known)
+        return image, {"sigma": cell.true_sigma, "seconds": seconds}
     if cell.row.method in PEERS:
         return _by_peer(cell, problem)
     is_grey, started = problem.clean.shape[-1] == 1, time.perf_counter()
     axes = cell.axes and cell.axes + "S" * (not is_grey)
     psf = problem.psf if cell.request.psf is None else cell.request.psf
-    plan = make_plan(replace(cell.request, psf=psf, axes=axes))
+    gamma = cell.request.gamma or problem.gamma
+    plan = make_plan(replace(cell.request, psf=psf, gamma=gamma, axes=axes))
     if problem.stored:
         return _through_file(plan, problem, problem.stored)
     if axes:
@@ -170,16 +181,21 @@ def _solve(cell: Cell, problem: Problem) -> _Solution:
 
 
 def _by_peer(cell: Cell, problem: Problem) -> _Solution:
-    """Run a peer. If it needs a noise level it gets the row's, the true one, or an estimate."""
+    """Run a peer, at whichever of the row's settings comes closest to the truth.
+
+    If it needs a noise level it gets the row's, or else the true one, or else an estimate.
+    """
     params = dict(cell.request.params or {})
     sigma = params.get("sigma") or cell.true_sigma if "sigma" in params else None
     if is_estimated := "sigma" in params and sigma is None:
         pages = problem.degraded.reshape(-1, *problem.degraded.shape[-3:])
         sigma = estimate_sigma(list(pages.transpose(0, 3, 1, 2)))
-    told = params if sigma is None else params | {"sigma": sigma}
-    image, seconds = PEERS[cell.row.method].solve(
-        problem, cell.request.jobs or allowed_cores(), told
-    )
+    peer, cores = PEERS[cell.row.method], cell.request.jobs or allowed_cores()
+    tries = []
+    for tried in each_setting(params):
+        told = tried if sigma is None else tried | {"sigma": sigma}
+        tries.append((*peer.solve(problem, cores, told, cell.request.separately), tried))
+    image, seconds, params = max(tries, key=lambda each: psnr(each[0], problem.clean, 255))
     how = {"params": params, "sigma": sigma, "sigma_estimated": is_estimated, "seconds": seconds}
     return image, how
 
@@ -193,7 +209,7 @@ def _through_file(plan: Plan, problem: Problem, stored: Stored) -> _Solution:
         if problem.mask is not None:
             mask = folder / "mask.png"
             Image.fromarray(problem.mask).save(mask)
-        done = run_job(Job(plan, Batch(mask=mask), source, output, "TIFF", mask))
+        done = run_job(Job([Step(plan, mask)], Batch(), source, output, "TIFF"))
         if done.error:
             raise InputError(done.error.removeprefix(f"{source}: "))
         pages = np.stack([np.atleast_3d(page.pixels) for page in read_picture(output).pages])

@@ -5,7 +5,8 @@ A peer's function takes the problem, the number of cores, and its parameters as 
 
 import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Annotated, Any
 
 import msgspec
@@ -17,13 +18,13 @@ from dictrestore.coding import omp
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import UsageError, unknown_name
 from dictrestore.imaging.bases import overcomplete_dct
-from dictrestore.imaging.metrics import psnr
+from dictrestore.imaging.blurring import ToneCurve
 from dictrestore.imaging.patches import add_patches, extract_patches
 from dictrestore.imaging.resample import resize
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
-_BLUR_WIDTHS = 0.5, 0.7, 1, 1.4, 2, 2.8, 4
+_BLUR_WIDTHS = [0.5, 0.7, 1, 1.4, 2, 2.8, 4]
 _EITHER = "picture", "stack"
 _SIGMA = {"sigma": None}  # among a peer's defaults, if it needs the noise level
 _Whole = Annotated[int, msgspec.Meta(ge=1, le=1000)]
@@ -41,7 +42,7 @@ class Peer:
     takes: tuple[str, ...] = ("picture",)
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return every parameter's value. All are numbers: whole ones where the default is."""
+        """Return every parameter's value: a number, whole if the default is, or a list to try."""
         values = dict(self.defaults)
         for key, value in given.items():
             if key not in self.defaults:
@@ -49,22 +50,37 @@ class Peer:
             if value is None:
                 continue
             is_whole = isinstance(self.defaults[key], int)
+            kind: Any = _Whole if is_whole else Amount
+            if isinstance(value, list) and value and key != "sigma":
+                kind = list[kind]
             try:
-                values[key] = msgspec.convert(value, _Whole if is_whole else Amount, strict=False)
+                values[key] = msgspec.convert(value, kind, strict=False)
             except msgspec.ValidationError as error:
                 wanted = "a whole number of 1 or more" if is_whole else "a number of 0 or more"
                 raise UsageError(f"{key} must be {wanted}, not {value!r}") from error
         return values
 
     def solve(
-        self, problem: Problem, cores: int, params: Mapping[str, Any]
+        self, problem: Problem, cores: int, params: Mapping[str, Any], separately: bool = False
     ) -> tuple[Floats, float]:
         """Return the restored picture, in the truth's shape, and the seconds that it took."""
+        if separately and problem.clean.ndim == 4:
+            pairs = zip(problem.clean, problem.degraded, strict=True)
+            pages = [
+                self.solve(replace(problem, clean=a, degraded=b), cores, params) for a, b in pairs
+            ]
+            return np.stack([image for image, _ in pages]), sum(seconds for _, seconds in pages)
         started = time.perf_counter()
         is_noiseless = params.get("sigma") == 0  # some divide by it
         done = problem.degraded if is_noiseless else self.run(problem, cores, **params)
         image, seconds = done if isinstance(done, tuple) else (done, time.perf_counter() - started)
         return image.reshape(problem.clean.shape).astype(np.float32), seconds
+
+
+def each_setting(params: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Return every combination of the parameters, of which any may be a list of values."""
+    choices = (value if isinstance(value, list) else [value] for value in params.values())
+    return [dict(zip(params, values, strict=True)) for values in product(*choices)]
 
 
 def _by_channel(restore: Callable[[Floats], Array], image: Floats) -> Array:
@@ -105,17 +121,31 @@ def _bm3d_deblurring(problem: Problem, cores: int, sigma: float) -> Array:
     return 255 * np.dstack([bm3d.bm3d_deblurring(each, *known) for each in planes])
 
 
+def _deconvolved(problem: Problem, run: Callable[[Floats, Floats], Array], margin: float) -> Array:
+    """Call `run(channel, psf)` on each channel, in linear light if the tone curve is known.
+
+    Unless the outside is dark, the borders are first mirrored by `margin` sides of the PSF.
+    """
+    assert problem.psf is not None
+    shape, curve = problem.degraded.shape[:-1], ToneCurve.named(problem.gamma or 1)
+    psf = problem.psf[None] if problem.psf.ndim < len(shape) else problem.psf
+    edges = [0 if problem.is_dark_outside else int(side * margin) for side in psf.shape]
+    inner = tuple(slice(edge, edge + n) for edge, n in zip(edges, shape, strict=True))
+    padded = np.pad(curve.decode(problem.degraded), [(e, e) for e in (*edges, 0)], "symmetric")
+    return curve.encode(_by_channel(lambda each: run(each, psf), padded)[inner])
+
+
 def _richardson_lucy(problem: Problem, cores: int, iterations: int) -> Array:
-    """Deconvolve with scikit-image, with mirrored borders unless the outside is dark."""
     from skimage.restoration import richardson_lucy
 
-    assert problem.psf is not None
-    shape = problem.degraded.shape[:-1]
-    psf = problem.psf[None] if problem.psf.ndim < len(shape) else problem.psf
-    margins = [(0 if problem.is_dark_outside else side // 2,) * 2 for side in psf.shape]
-    inner = tuple(slice(edge, edge + n) for (edge, _), n in zip(margins, shape, strict=True))
-    padded = np.pad(problem.degraded.clip(0), [*margins, (0, 0)], "symmetric")
-    return _by_channel(lambda each: richardson_lucy(each, psf, iterations, False), padded)[inner]
+    return _deconvolved(problem, lambda x, k: richardson_lucy(x.clip(0), k, iterations, False), 0.5)
+
+
+def _wiener(problem: Problem, cores: int, balance: float) -> Array:
+    from skimage.restoration import wiener
+
+    # It takes the borders to wrap, and the wide margin lets the ringing from that die away.
+    return _deconvolved(problem, lambda x, k: wiener(x, k, balance, clip=False), 2)
 
 
 def _skimage_means(problem: Problem, cores: int, sigma: float, h: float, **sizes: int) -> Array:
@@ -144,7 +174,7 @@ def _opencv_fsr(problem: Problem, cores: int) -> Array:
     import cv2
 
     cv2.setNumThreads(cores)
-    pixels, known = _bytes(problem), np.logical_not(problem.mask).astype(np.uint8)
+    pixels, known = _bytes(problem), (~np.asarray(problem.mask)).astype(np.uint8)
     result = np.zeros_like(pixels)
     cv2.xphoto.inpaint(pixels, known, result, cv2.xphoto.INPAINT_FSR_FAST)
     return result
@@ -157,12 +187,6 @@ def _lanczos(problem: Problem, cores: int) -> Array:
 
 def _blur(problem: Problem, cores: int, radius: float) -> Array:
     return ndimage.gaussian_filter(problem.degraded, radius, axes=range(problem.degraded.ndim - 1))
-
-
-def _best_blur(problem: Problem, cores: int) -> Array:
-    """Return the Gaussian blur that is closest to the truth, which no user could better."""
-    blurs = (_blur(problem, cores, width) for width in _BLUR_WIDTHS)
-    return max(blurs, key=lambda each: psnr(each, problem.clean, 255))
 
 
 def _median(problem: Problem, cores: int, size: int) -> Array:
@@ -218,13 +242,14 @@ PEERS = {
     "bm4d": Peer("bm4d", DENOISE, _bm4d, _SIGMA, ("stack",)),
     "bm3d-deblurring": Peer("bm3d", DEBLUR, _bm3d_deblurring, _SIGMA),
     "richardson-lucy": Peer("skimage", DEBLUR, _richardson_lucy, {"iterations": 30}, _EITHER),
+    "wiener": Peer("skimage", DEBLUR, _wiener, {"balance": 0.01}, _EITHER),
     "skimage-nlm": Peer("skimage", DENOISE, _skimage_means, _SKIMAGE_MEANS),
     "opencv-nlm": Peer("cv2", DENOISE, _opencv_means, _OPENCV_MEANS),
     "skimage-biharmonic": Peer("skimage", INPAINT, _biharmonic),
     "opencv-fsr": Peer("cv2", INPAINT, _opencv_fsr),
     "lanczos": Peer("PIL", SUPERRES, _lanczos),
     "gaussian-blur": Peer("scipy", DENOISE, _blur, {"radius": 1.0}, _EITHER),
-    "best-blur": Peer("scipy", DENOISE, _best_blur, takes=_EITHER),
+    "best-blur": Peer("scipy", DENOISE, _blur, {"radius": _BLUR_WIDTHS}, _EITHER),
     "median": Peer("scipy", DENOISE, _median, {"size": 3}),
     "spams-omp": _coder("spams", _spams_omp),
     "sklearn-omp": _coder("sklearn", _sklearn_omp),

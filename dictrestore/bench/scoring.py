@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage, signal
 
+from dictrestore.bench import fidelity
 from dictrestore.bench.cells import Cell
 from dictrestore.bench.degradations import Problem
 from dictrestore.core.arrays import Array, Floats
@@ -13,6 +14,7 @@ from dictrestore.core.errors import InputError
 from dictrestore.imaging.colour import luma
 from dictrestore.imaging.metrics import psnr, ssim
 from dictrestore.reports.report import mean_of_all
+from dictrestore.simulate.phantoms import PHANTOMS
 
 _IN_PAGE = -3, -2
 # Flat means for this far around, so that no blur of the widest, 4, spills into what is measured.
@@ -42,10 +44,20 @@ def scores(cell: Cell, problem: Problem, result: Floats) -> dict[str, Any]:
         "signal_change": float(result.mean(dtype=float)) / flux - 1 if flux > 0 else None,
     }
     # Flat parts take time to find, so that is done only in a case that limits what they hold.
-    limits = [each for row in cell.case.methods for each in (row.limits, row.mean_limits)]
+    limits = [each for row in cell.case.methods for each in row.targets]
     if any((each.structure, each.bias) != (None, None) for each in limits):
         found["structure"], found["bias"] = left_in_flat_parts(result, problem.clean)
+    if cell.drawing in PHANTOMS:
+        found["measures"] = _of_phantom(str(cell.drawing), problem, result)
     return found
+
+
+def _of_phantom(name: str, problem: Problem, result: Floats) -> dict[str, float]:
+    """Measure a phantom's sources or, if it has none, the share of the noise's structure left."""
+    if np.ptp(problem.clean):
+        return fidelity.measures(name, result[..., 0])
+    after, before = (left_in_flat_parts(x, problem.clean)[0] for x in (result, problem.degraded))
+    return {"invented": after / before} if before else {}
 
 
 def _scored_part(cell: Cell, image: Array) -> Array:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from dictrestore.bench.degradations import INSTRUMENTS, Amount, Degradation, Movie, Pair, Strict
+from dictrestore.bench.peers import PEERS
 from dictrestore.core.errors import UsageError, blaming, unknown_name
 from dictrestore.core.resources import CONFIGS
 from dictrestore.files.yaml_text import read_mapping
@@ -15,13 +16,23 @@ from dictrestore.pipeline.request import CONFIG_KEYS
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import DEBLUR, INPAINT
 
-FORMAT_VERSION = 2  # only added keys, so format 1 is read as it is
+FORMAT_VERSION = 3  # each only added keys, so the older formats are read as they are
 SUITES = CONFIGS / "suites"
 # A row may set any config key, bar those that the degradation or the scoring decides.
 _DECIDED = ("method", "preset", "scale", "width", "height", "depth", "data_range", "nodata", "axes")
 ROW_OPTIONS = tuple(key for key in CONFIG_KEYS if key not in _DECIDED)
 
-_FOR_STACKS = ("grey", "movie", "blur", "outside", "damage", "photons", "read_noise", "noise")
+_FOR_STACKS = (
+    "grey",
+    "movie",
+    "blur",
+    "outside",
+    "gamma",
+    "damage",
+    "photons",
+    "read_noise",
+    "noise",
+)
 
 _Count = Annotated[int, msgspec.Meta(ge=0)]
 _NotEmpty = msgspec.Meta(min_length=1)
@@ -43,6 +54,8 @@ class Limits(Strict, frozen=True, kw_only=True):
     lead: float | None = None  # in dB, over the row's rival
     structure: Amount | None = None  # left where the truth is flat, as a share of the rival's
     bias: Amount | None = None  # the mean error there, in grey levels
+    # By a measure of a phantom, such as "flux at 2": how far from its ideal it may be.
+    measures: dict[str, Amount] = msgspec.field(default_factory=dict)
 
 
 class Row(Strict, frozen=True, kw_only=True):
@@ -62,6 +75,8 @@ class Row(Strict, frozen=True, kw_only=True):
     limits: Limits = Limits()
     warns: str | None = None  # text that one of each cell's warnings must hold
     mean_limits: Limits = Limits()  # for the mean over the pictures
+    aims: Limits = Limits()  # shown as met or missed, and never a failure
+    mean_aims: Limits = Limits()
     versus: str | None = None  # the label of its rival, another row of the case
 
     def task(self, degradation: Degradation) -> Task:
@@ -69,6 +84,11 @@ class Row(Strict, frozen=True, kw_only=True):
         if "psf" in self.options:
             return DEBLUR
         return INPAINT if "mask_from" in self.options else degradation.task
+
+    @property
+    def targets(self) -> tuple[Limits, ...]:
+        """All of the row's limits and aims."""
+        return self.limits, self.mean_limits, self.aims, self.mean_aims
 
     @property
     def name(self) -> str:
@@ -102,12 +122,18 @@ class Case(Strict, frozen=True, kw_only=True):
     relative_to: str | None = None  # the method whose time the others' is divided by
     timings: bool = False
     as_file: bool = False  # saved, and restored blind as the command would
+    as_float: bool = False  # the same, as a float TIFF: neither rounded nor clipped
+    optional: tuple[str, ...] = ()  # peers that are left out if they are not installed
     needs_data: bool = False  # left out unless a folder of pictures is named
     guided: bool | list[str] = False  # the pictures that guided the methods' design
     axes: Literal["ZYX", "TYX", "CYX", "QYX"] | None = None  # the pictures are stacks
 
     def __post_init__(self) -> None:
+        for name in set(self.optional) - set(PEERS):
+            raise ValueError(str(unknown_name("peer", name, PEERS)))
         for degradation in self.degradations:
+            if self.as_float and (degradation.jpeg or degradation.is_ready_made):
+                raise ValueError("as_float takes neither jpeg nor a pair that is restored as_is")
             if degradation.is_ready_made and (self.crop or self.axes):
                 raise ValueError("a pair that is restored as_is takes neither crop nor axes")
             if self.axes and degradation.movie:
@@ -122,7 +148,7 @@ class Case(Strict, frozen=True, kw_only=True):
             rivals = [other.name for other in self.methods if other is not row]
             if row.versus and row.versus not in rivals:
                 raise ValueError(f"versus {row.versus!r} is not another row of its case")
-            for limits in (row.limits, row.mean_limits):
+            for limits in row.targets:
                 if limits.gain is not None and any(d.reduce for d in self.degradations):
                     raise ValueError("an enlargement has no gain to limit; limit its psnr")
                 if not row.versus and (limits.lead, limits.structure) != (None, None):
@@ -134,8 +160,11 @@ class Case(Strict, frozen=True, kw_only=True):
 
 _TOP_KEYS = *Case.__struct_fields__, "title", "cases"
 # The type of each nested mapping, by its key, for suggesting the key that was meant.
-_MAPPINGS = {each.__name__.lower(): each for each in (Limits, Movie, Pair, Scoring, Tolerance)}
-_MAPPINGS |= {"degradations": Degradation, "mean_limits": Limits}
+_MAPPINGS: dict[str, type[Strict]] = {
+    **{each.__name__.lower(): each for each in (Movie, Pair, Scoring, Tolerance)},
+    **dict.fromkeys(("limits", "mean_limits", "aims", "mean_aims"), Limits),
+    "degradations": Degradation,
+}
 
 
 @dataclass(frozen=True)

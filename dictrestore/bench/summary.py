@@ -2,11 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from dictrestore.bench.cells import Cell
-from dictrestore.bench.checks import Run, grouped, mean
+from dictrestore.bench.checks import Run, grouped, mean, verdicts
+from dictrestore.bench.fidelity import AT
 from dictrestore.bench.measure import CellResult
+from dictrestore.bench.suite import Limits
 from dictrestore.reports.report import Plot, Report, Table, figure, mean_of_all
 
 _NAMES = "Case", "Image", "Degradation", "Method", "Seed", "Status"
@@ -20,14 +22,21 @@ def bench_report(title: str, run: Run, problems: Sequence[str]) -> Report:
     seeded, cells = len({cell.seed for cell, _ in run}) > 1, []
     for cell, result in run:
         names = *cell.key[:4], str(cell.seed) * seeded, "failed" * (result.status != "ok")
-        cells.append((names, _figures([(cell, result)], done, over_images=False)))
+        alone = [(cell, result)]
+        cells.append((names, _figures(alone, done) | _aim(cell.row.aims, alone)))
     tables = [_table("Cells", cells)]
     for name, groups in (("Means", means), ("Means over the published cells", overall)):
-        if any(len(group) > 1 for group in groups.values()):
-            rows = [
-                ((*k[:4], "", ""), _figures(g, done, groups is means)) for k, g in groups.items()
-            ]
+        rows = []
+        for key, group in groups.items():
+            first = group[0][0]
+            is_whole = groups is means and len({c.entry for c, _ in group}) >= len(
+                first.case.images
+            )
+            aim = _aim(first.row.mean_aims if is_whole else Limits(), group)
+            rows.append(((*key[:4], "", ""), _figures(group, done, is_whole) | aim))
+        if any(len(group) > 1 for group in groups.values()) or any(row["Aim"] for _, row in rows):
             tables.append(_table(name, rows))
+    tables += _measure_tables(done)
 
     points: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
     for key, group in means.items():
@@ -44,12 +53,33 @@ def _table(title: str, rows: Sequence[tuple[Sequence[str], Mapping[str, str]]]) 
     return Table(title, (*_NAMES, *rows[0][1]), texts, len(_NAMES) + 1).without_empty_columns()
 
 
-def _figures(group: Run, done: Run, over_images: bool) -> dict[str, str]:
+def _measure_tables(done: Run) -> Iterator[Table]:
+    """Yield a table for each phantom of each case: a row a quantity, and a column an amplitude."""
+    for scene, cells in grouped(done, degradation="", label="").items():
+        rows: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
+        for key, group in grouped(cells).items():
+            for name in group[0][1].measures:
+                quantity, _, amplitude = name.partition(AT)
+                value = figure(mean_of_all(result.measures[name] for _, result in group), "z.2f")
+                rows[quantity, key.degradation, key.label][amplitude or "Share"] = value
+        if rows:
+            names = "Quantity", "Degradation", "Method"
+            texts = [(*key, *rows[key].values()) for key in sorted(rows, key=lambda key: key[0])]
+            yield Table(str(scene), (*names, *next(iter(rows.values()))), texts, len(names))
+
+
+def _aim(aims: Limits, group: Run) -> dict[str, str]:
+    """Return the column that says whether the aims are met. It is empty if none can be checked."""
+    found = list(verdicts(aims, group))
+    missed = "; ".join(filter(None, found))
+    return {"Aim": f"missed: {missed}" if missed else "met" * bool(found)}
+
+
+def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, str]:
     """Return the note and the figures of one cell, or of the mean of several, by heading."""
     results, first = [result for _, result in group], group[0][0]
     score, seconds, published = (mean(group, each) for each in ("psnr", "seconds", "published"))
-    has_all_images = len({r.image for r in results}) >= len(first.case.images)
-    if over_images and has_all_images and published is None:
+    if has_all_images and published is None:
         published = first.published("mean")
     harm, unit = _harm(group), _time_unit(group, done)
     leads = [(r.lead, r.image) for r in results if r.lead is not None]

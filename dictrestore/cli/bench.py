@@ -2,117 +2,106 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from typer import Argument, Option
-
-from dictrestore.cli import options
-from dictrestore.cli.console import Console, complain, examples
+from dictrestore.cli.console import Console, complain
+from dictrestore.cli.options import SCHEDULER, RunningFlags, flag
 from dictrestore.core.errors import UsageError
 from dictrestore.core.resources import SAMPLES
 
-EXAMPLES = examples(
-    "bench",
-    "bench bao2013 --data pictures/ --image barbara --report table.html",
-    "bench field --report field.html",
-    "bench mine.yaml --report base.json",
-    "bench mine.yaml --baseline base.json",
-)
 
-
-def command(
-    suite: Annotated[
-        str, Argument(metavar="SUITE", help="A built-in suite's name, or a YAML file.")
-    ] = "quick",
-    data: Annotated[
-        Path | None,
-        Option(metavar="DIR", help="The folder of the suite's pictures. Default: the suite's own."),
-    ] = None,
-    baseline: Annotated[
-        Path | None,
-        Option(
-            metavar="FILE",
-            help="An earlier JSON report. Exit 1 if a score in it fell, failed or is missing.",
-        ),
-    ] = None,
-    tolerance: Annotated[
-        float, Option(metavar="DB", help="How far a score (PSNR) may fall under the baseline's.")
-    ] = 0.1,
-    reports: options.Reports = None,
-    list_suites: Annotated[
-        bool, Option("--list", help="List the built-in suites and exit.")
-    ] = False,
-    method: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Run only this method or label; repeatable.")
-    ] = None,
-    image: Annotated[
-        list[str] | None, Option(metavar="NAME", help="Run only this picture; repeatable.")
-    ] = None,
-    degradation: Annotated[
-        list[str] | None,
-        Option(metavar="LABEL", help="Run only this one, such as 'noise 25'; repeatable."),
-    ] = None,
-    settings: Annotated[
-        list[str] | None,
-        Option(
-            "--set",
-            metavar="KEY=VALUE",
-            help="Set a parameter or option of every method that runs; repeatable.",
-        ),
-    ] = None,
-    jobs: options.Jobs = None,
-    scheduler: options.Scheduler = None,
-    quiet: options.Quiet = False,
-) -> int:
+class Command(RunningFlags):
     """Score methods against published tables or a baseline."""
-    if list_suites:
-        return _list()
-    from dictrestore.bench import checks
-    from dictrestore.bench.cells import Selection, plan_cells
-    from dictrestore.bench.measure import measure_all
-    from dictrestore.bench.suite import load_suite
-    from dictrestore.bench.summary import bench_report
-    from dictrestore.cli.reporting import Reporter, spelled
-    from dictrestore.files.configs import parse_settings
 
-    if not 0 <= tolerance < float("inf"):
-        raise UsageError(f"--tolerance must be 0 dB or more, not {tolerance}")
-    reporter, loaded = Reporter(reports, quiet), load_suite(suite)
-    if baseline and baseline.resolve() in map(Path.resolve, reporter.paths):
-        raise UsageError(f"{baseline}: the report would replace the baseline; give it another name")
-    expected = checks.read_baseline(baseline) if baseline else None
-    selection = Selection(method or (), image or (), degradation or ())
-    cells = plan_cells(loaded, data, selection, parse_settings(settings or ()), jobs)
-    cells = [replace(cell, previews=reporter.needs_previews) for cell in cells]
-    models = [loaded.folder / cell.row.model for cell in cells if cell.row.model]
-    pictures = [path for c in cells for path in (*c.files, c.psf) if isinstance(path, Path)]
-    reporter.prepare([Path(suite), baseline, *models, *pictures])
-    if data and all(path.is_relative_to(SAMPLES) for path in pictures):
-        complain(
-            f"{data} is not used: this run of {suite!r} has only built-in pictures. Name a suite "
-            f"that reads it, as in `dictrestore bench bao2013 --data {data}`; --list shows them, "
-            "and docs/bench.md how to write one for your own pictures",
-            "warning",
-        )
+    examples = (
+        "bench",
+        "bench bao2013 --data pictures/ --image barbara --report table.html",
+        "bench fidelity --report fidelity.html",
+        "bench --degradation 'noise 25' --plugin mine.py:denoise",
+        "bench mine.yaml --report base.json",
+        "bench mine.yaml --baseline base.json",
+    )
 
-    with reporter.console.progress():
-        run = list(zip(cells, map(spelled, measure_all(cells, scheduler)), strict=True))
-    problems = [f"{result.title}: failed: {result.error}" for _, result in run if result.error]
-    problems += [*checks.check_published(run, selection), *checks.check_limits(run, selection)]
-    if expected is not None:
-        problems += checks.check_baseline(run, expected, selection, tolerance)
-    report = bench_report(loaded.title, run, problems)
-    reporter.console.say(report.title)
-    for table in report.tables:
-        reporter.console.show(table)
-    if not data and any(case.needs_data for case in loaded.cases):
-        reporter.console.say("Only the built-in pictures were used; --data DIR adds the others.")
-    for problem in problems:
-        complain(problem)
-    if baseline and not problems:
-        reporter.console.say(f"No cell is more than {tolerance:g} dB under {baseline}.")
-    reporter.write(report)
-    return int(bool(problems))
+    suite: str = flag("SUITE", "A built-in suite's name, or a YAML file.", "quick")
+    data: Path | None = flag(
+        "--data DIR", "The folder of the suite's pictures. Default: the suite's own."
+    )
+    baseline: Path | None = flag(
+        "--baseline FILE", "An earlier JSON report. Exit 1 if a score fell, failed or is missing."
+    )
+    tolerance: float = flag("--tolerance DB", "How far PSNR may fall under the baseline's.", 0.1)
+    plugin: list[str] | None = flag(
+        "--plugin FILE.py:FUNCTION", "Also score your own function(image, **known); repeatable."
+    )
+    list_suites: bool = flag("--list", "List the built-in suites and exit.")
+    method: list[str] | None = flag("--method NAME", "Run only this method or label; repeatable.")
+    image: list[str] | None = flag("--image NAME", "Run only this picture; repeatable.")
+    degradation: list[str] | None = flag(
+        "--degradation LABEL", "Run only this one, such as 'noise 25'; repeatable."
+    )
+    settings: list[str] | None = flag(
+        "--set KEY=VALUE", "Set a parameter or option of each of the suite's methods; repeatable."
+    )
+    scheduler: str | None = SCHEDULER
+
+    def run(self) -> int:
+        """Check the whole call, run the cells, and report."""
+        if self.list_suites:
+            return _list()
+        from dictrestore.bench import checks
+        from dictrestore.bench.cells import Selection, absent_peers, plan_cells
+        from dictrestore.bench.measure import measure_all
+        from dictrestore.bench.plugins import load_plugins
+        from dictrestore.bench.suite import load_suite
+        from dictrestore.bench.summary import bench_report
+        from dictrestore.cli.reporting import Reporter, spelled
+        from dictrestore.files.configs import parse_settings
+
+        data, baseline, tolerance = self.data, self.baseline, self.tolerance
+        if not 0 <= tolerance < float("inf"):
+            raise UsageError(f"--tolerance must be 0 dB or more, not {tolerance}")
+        reporter, suite = Reporter(self.reports, self.quiet), load_suite(self.suite)
+        if baseline and baseline.resolve() in map(Path.resolve, reporter.paths):
+            raise UsageError(f"{baseline}: the report would replace the baseline; rename one")
+        expected = checks.read_baseline(baseline) if baseline else None
+        plugins = load_plugins(self.plugin or ())
+        methods = [*self.method, *(each.label for each in plugins)] if self.method else []
+        absent = [name for name in absent_peers(suite) if name not in methods]
+        selection = Selection(methods, self.image or (), self.degradation or (), absent)
+        settings = parse_settings(self.settings or ())
+        cells = plan_cells(suite, data, selection, settings, self.jobs, plugins)
+        cells = [replace(cell, previews=reporter.needs_previews) for cell in cells]
+        models = [suite.folder / cell.row.model for cell in cells if cell.row.model]
+        pictures = [path for c in cells for path in (*c.files, c.psf) if isinstance(path, Path)]
+        reporter.prepare([Path(self.suite), baseline, *models, *pictures])
+        if data and all(path.is_relative_to(SAMPLES) for path in pictures):
+            complain(
+                f"{data} is not used: this run of {self.suite!r} has only built-in pictures. Name "
+                f"a suite that reads it, as in `dictrestore bench bao2013 --data {data}`; --list "
+                "shows them, and docs/bench.md how to write one for your own pictures",
+                "warning",
+            )
+
+        console = reporter.console
+        with console.progress():
+            run = list(zip(cells, map(spelled, measure_all(cells, self.scheduler)), strict=True))
+        problems = [f"{result.title}: failed: {result.error}" for _, result in run if result.error]
+        problems += [*checks.check_published(run, selection), *checks.check_limits(run, selection)]
+        if expected is not None:
+            problems += checks.check_baseline(run, expected, selection, tolerance)
+        report = bench_report(suite.title, run, problems)
+        console.say(report.title)
+        for table in report.tables:
+            console.show(table)
+        if not data and any(case.needs_data for case in suite.cases):
+            console.say("Only the built-in pictures were used; --data DIR adds the others.")
+        if absent and not methods:
+            console.say(f"Not installed: {', '.join(absent)}. The `peers` extra adds their rows.")
+        for problem in problems:
+            complain(problem)
+        if baseline and not problems:
+            console.say(f"No cell is more than {tolerance:g} dB under {baseline}.")
+        reporter.write(report)
+        return int(bool(problems))
 
 
 def _list() -> int:

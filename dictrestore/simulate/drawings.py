@@ -109,9 +109,6 @@ def _chalk(rng: np.random.Generator) -> Array:
     return np.asarray(255 * np.exp(-0.8 * signal.fftconvolve(path, tip, "same")))
 
 
-STACKS: dict[str, Callable[[np.random.Generator], Array]] = {
-    "volume": lambda rng: 1 + 254 * fluorescent(rng, (32, 48, 48)),
-}
 DRAWINGS: dict[str, Callable[[np.random.Generator], Array]] = {
     "small-print": _small_print,
     "line-art": _line_art,
@@ -123,14 +120,14 @@ DRAWINGS: dict[str, Callable[[np.random.Generator], Array]] = {
     "flat": lambda _: np.full((_SIDE, _SIDE), _BACKGROUND),
     "land": lambda rng: _regions(rng, 12, [4, 32, 64, 200]),
     "head": _head,
-    **STACKS,
+    "volume": lambda rng: 1 + 254 * fluorescent(rng, (32, 48, 48)),
 }
 
 
 def drawing(name: str) -> Floats:
     """Return the picture of that name in `DRAWINGS`, which is the same every time.
 
-    It is float32 (H, W, 1), or (pages, H, W, 1) if it is in `STACKS`, with whole values of 0-255.
+    It is float32 (H, W, 1), or (pages, H, W, 1) for a stack, with whole values of 0-255.
     """
     pixels = DRAWINGS[name](np.random.default_rng(0))
     return pixels.round().clip(0, 255).astype(np.float32)[..., None]

@@ -69,6 +69,24 @@ def test_a_stack_scores_what_the_function_returns(bench, grey, as_file):
     assert "from the side" in Path("r.html").read_text()
 
 
-def test_format_2_suites_still_work(run):
-    result = run("bench", Path(__file__).parents[1] / "fixtures" / "suite-2.yaml")
+@pytest.mark.parametrize("version", [2, 3])
+def test_suites_of_each_format_work(run, version):
+    result = run("bench", Path(__file__).parents[1] / "fixtures" / f"suite-{version}.yaml")
     assert result.status == 0, result.err
+
+
+def test_a_blur_with_gamma_mixes_light_and_not_grey_levels():
+    stripes = np.tile(np.float32([255, 255, 0]), (8, 4))[..., None]
+    degradation = Degradation(blur="k", gamma=2.0)
+    problem = degrade(stripes, stripes, degradation, 0, psf=np.full((1, 3), 1 / 3, np.float32))
+    np.testing.assert_allclose(problem.degraded, 255 * np.sqrt(2 / 3), rtol=1e-4)
+    assert degradation.label == "k, gamma 2"
+
+
+def test_a_peer_is_scored_at_the_best_of_its_settings(bench):
+    balances = [1e-5, 0.01, 10]
+    rows = [{"method": "wiener", "label": f"at {x}", "params": {"balance": x}} for x in balances]
+    rows.append({"method": "wiener", "params": {"balance": balances}})
+    *each, best = bench(degradations=[{"blur": "gaussian:1.5", "noise": 2}], methods=rows).cells
+    assert best["psnr"] == max(cell["psnr"] for cell in each) > best["psnr_before"] + 1
+    assert best["params"] == {"balance": 0.01}

@@ -122,3 +122,19 @@ def test_a_cropped_png_holds_the_jpeg_off_its_grid(bench, save, colour):
 def test_faults_are_named(bench, changes, message):
     result = bench(**changes)
     assert (result.status, message in result.err) == (2, True), result.err
+
+
+@pytest.mark.parametrize(
+    ("row", "options", "shown"),
+    [
+        ({"aims": {"lead": 0}}, "", "missed: lead of -"),
+        ({"mean_aims": {"psnr": 99}}, "", "missed: PSNR of"),
+        ({"mean_aims": {"psnr": 9}}, "", " met "),
+        ({"aims": {"lead": 0}}, "--method median", None),
+    ],
+)
+def test_an_aim_is_a_column_and_never_a_failure(bench, row, options, shown):
+    case = {"images": ["drawn:flat"], "degradations": [{"noise": 10}], "crop": 64}
+    result = bench(options, methods=versus_blur(**row), **case)
+    assert (result.status, "Aim" in result.err) == (0, bool(shown))
+    assert shown is None or shown in result.err
