@@ -21,8 +21,7 @@ import numpy as np
 from PIL import Image
 
 from dictrestore import UsageError, learn
-from dictrestore.bench.degradations import degrade
-from dictrestore.bench.suite import Degradation
+from dictrestore.bench.degradations import Degradation, degrade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.metrics import psnr
 from dictrestore.pipeline.pictures import restore

@@ -18,9 +18,10 @@ from dictrestore.sparse.codes import (
 
 # These shares of an atom's squared norm keep a solve regular when two atoms are nearly equal.
 _LASSO_RIDGE, _PDAS_RIDGE = 1e-9, 1e-6
-# A correlation must pass the penalty by this factor to bring its atom in, so rounding cannot.
-_SLACK_FLOAT32, _SLACK_FLOAT64 = 1.001, 1 + 1e-7
-_STEPS_PER_FEATURE = 6  # the limit on the lasso's steps, each of which adds or drops one atom
+# For each precision of the lasso: the factor by which a correlation must pass the penalty to bring
+# its atom in, so that rounding cannot; and the most steps for each feature. In float32, rounding
+# could still keep a signal cycling; in float64, a tiny penalty can need many steps.
+_LASSO_LIMITS = {"float32": (1.001, 6), "float64": (1 + 1e-7, 100)}
 PDAS_ROUNDS = 20  # most signals stop after a handful, so this limit costs little
 
 
@@ -36,14 +37,15 @@ def lasso_coder(atoms: Floats, penalty: float) -> Coder:
 
 def _lasso(atoms: Floats, gram: Floats, penalty: float, signals: Floats) -> SparseCodes:
     count, length = signals.shape
-    bound = penalty * (_SLACK_FLOAT32 if signals.dtype == np.float32 else _SLACK_FLOAT64)
+    slack, steps_per_feature = _LASSO_LIMITS[signals.dtype.name]
+    bound = penalty * slack
     residuals = np.array(signals, order="C")
     correlations = residuals @ atoms.T
     # Each signal's atoms fill its first slots; the sign of a free slot is 0.
     slots = np.zeros((count, length + 1), np.intp)
     signs, values = np.zeros((2, count, length + 1))
     used, settled, active = np.zeros(count, np.intp), np.ones(count, bool), np.arange(count)
-    for _ in range(_STEPS_PER_FEATURE * length):
+    for _ in range(steps_per_feature * length):
         scores = residuals[active] @ atoms.T
         chosen = np.abs(scores).argmax(axis=1)
         peak = scores[np.arange(len(active)), chosen]

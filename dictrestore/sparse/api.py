@@ -235,6 +235,7 @@ def learn_ksvd(
             cost,
             penalty=limits.get("penalty", 0),
             relaxation=_RELAXATION if accelerate else 1,
+            spread=float(rows.var(axis=0).sum() / (squared_norms(rows).mean() or 1)),
             observe=_observer(callback, result),
         )
     return result(found.dictionary, found.objective)

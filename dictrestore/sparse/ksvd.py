@@ -14,7 +14,7 @@ RankOneFit = Callable[[Floats, Floats], Floats]
 # the atoms from fitting one sample's noise.
 Draw = Callable[[], Sequence[Floats]]
 
-_DUPLICATE_COHERENCE = 0.99  # the inner product above which an atom repeats another
+_DUPLICATE_GAP = 0.01  # two atoms whose inner product is this close to 1 repeat each other
 _FAINTEST_SIGNAL = 1e-6  # the least squared norm, on a 0-255 scale, that can become an atom
 _FAINTEST_TRACE = 1e-30  # below this, float32 cannot divide by it
 # Squaring stops once tr(G^2) / tr(G)^2 passes this. G's second eigenvalue is then under 6% of its
@@ -35,14 +35,15 @@ def learn(
     *,
     penalty: float = 0.0,
     relaxation: float = 1.0,
+    spread: float = 1.0,
     observe: Observer[Floats] | None = None,
 ) -> Alternation[Floats]:
     """Return unit atoms D (k, n), from `start`, that make |Y - X D|^2 small for sparse codes X.
 
     This is the loop in Figure 1 of mairal2007, and problem (1) of xiao2020, transposed. Each
-    iteration codes the signals Y from `draw` with `make_coder(D)`, records their `cost`, updates
-    the atoms by `update_atoms` with `fit` and `penalty`, and replaces wasted ones. Every update but
-    the last moves the atoms `relaxation` times as far as K-SVD would.
+    iteration codes the signals Y from `draw` with `make_coder(D)`, records their `cost`, and calls
+    `update_atoms` with `fit` and `penalty`, then `replace_wasted_atoms` with `spread`. Every update
+    but the last moves the atoms `relaxation` times as far as K-SVD would.
     """
     steps = iter([relaxation] * (iterations - 1) + [1.0])
 
@@ -55,7 +56,7 @@ def learn(
         fitted = update_atoms(atoms, codes, fit, penalty)
         if (step := next(steps)) != 1:
             fitted = unit_rows(atoms + step * (match_signs(fitted, atoms) - atoms))
-        return replace_wasted_atoms(fitted, codes, signals)
+        return replace_wasted_atoms(fitted, codes, signals, spread)
 
     return alternate(start, code, update, lambda _, coded: cost(coded[1]), iterations, observe)
 
@@ -121,10 +122,17 @@ def match_signs(atoms: Floats, reference: Floats) -> Floats:
     return np.where(np.sum(atoms * reference, axis=1, keepdims=True) < 0, -atoms, atoms)
 
 
-def replace_wasted_atoms(atoms: Floats, codes: SparseCodes, signals: Floats) -> Floats:
-    """Return `atoms` with unused ones and near copies replaced by the worst represented signals."""
+def replace_wasted_atoms(
+    atoms: Floats, codes: SparseCodes, signals: Floats, spread: float = 1.0
+) -> Floats:
+    """Return `atoms` with unused ones and near copies replaced by the worst represented signals.
+
+    `spread` is the share of the signals' energy that is not in their mean. Where it is small, all
+    useful atoms are alike, so a copy must be closer.
+    """
     dead = np.bincount(codes.columns, minlength=len(atoms)) == 0
-    duplicate = (np.abs(np.tril(atoms @ atoms.T, -1))[:, ~dead] > _DUPLICATE_COHERENCE).any(axis=1)
+    coherences = np.abs(np.tril(atoms @ atoms.T, -1))
+    duplicate = (coherences[:, ~dead] > 1 - _DUPLICATE_GAP * spread).any(axis=1)
     wasted = np.flatnonzero(dead | duplicate)
     if wasted.size == 0:
         return atoms
@@ -155,8 +163,9 @@ def growing_samples(
     """
     first_share = min(max(_FIRST_SAMPLE, _FIRST_SAMPLE_PER_ATOM * atoms) / len(signals), 1)
     energies = squared_norms(signals).astype(np.float64) if by_energy else np.ones(len(signals))
-    # The even part keeps a few outliers from emptying the sample.
-    odds = 0.25 + 0.75 * energies / (energies.mean() or 1)
+    # The cap and the even part keep a few outliers from emptying the sample.
+    energies = energies.clip(max=np.quantile(energies, 0.999))
+    odds = 0.25 + 0.75 * energies / energies.mean() if energies.any() else np.ones(len(signals))
     for share in np.geomspace(1, first_share, iterations)[::-1]:
         chances = 1 - (1 - share) ** odds
         chosen = np.flatnonzero(rng.random(len(signals)) < chances)

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Lasso, orthogonal_mp
 
 from dictrestore import InputError, UsageError, coding
+from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.sparse import lasso, omp, pdas
 from dictrestore.sparse.pursuit import jointly_until_below, pursue
 
@@ -195,3 +196,12 @@ def test_zero_signals_and_duplicate_atoms_do_no_harm(code):
     assert (errors <= np.square(signals).sum(axis=1)).all()
     assert errors.sum() < 0.95 * np.square(signals).sum()
     assert codes[[0]].nnz == 0
+
+
+def test_the_lasso_is_optimal_with_a_tiny_penalty_and_coherent_atoms(grey):
+    dictionary = overcomplete_dct(8, 256).astype(float)
+    signals = grey[40:48, :96].reshape(8, 12, 8).swapaxes(0, 1).reshape(12, 64)
+    codes = lasso(signals, dictionary, penalty=0.01).toarray()
+    correlations = (signals - codes @ dictionary.T) @ dictionary / 0.01
+    assert abs(correlations).max() < 1.001
+    np.testing.assert_allclose(correlations[codes != 0], np.sign(codes[codes != 0]), atol=1e-3)

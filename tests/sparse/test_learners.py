@@ -101,6 +101,12 @@ def test_ksvd_fits_patches_better_than_the_papers_iterations_and_than_spams(patc
     )
 
 
+def test_ksvd_keeps_similar_atoms_for_spectra_on_a_strong_continuum(rng):
+    lines = 10 + np.exp(-(((np.linspace(0, 1, 60) - rng.random((8, 1))) / 0.05) ** 2))
+    signals = lines[rng.integers(8, size=400)] + rng.normal(0, 0.05, (400, 60))
+    assert learn_ksvd(signals, 16, sparsity=1).objective[-1] < 1.1 * 60 * 0.05**2
+
+
 @pytest.mark.parametrize("threshold", [0.05, 0.3, 1])
 def test_the_orthogonal_learner_recovers_a_planted_basis(threshold, rng):
     planted = np.linalg.qr(rng.standard_normal((20, 20)))[0]
