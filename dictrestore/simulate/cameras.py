@@ -106,11 +106,31 @@ def _finished(noise: Floats, clean: Floats, rng: np.random.Generator) -> Floats:
 
 
 def photographed(clean: Floats, rng: np.random.Generator) -> Floats:
-    """With the noise of a random camera: strong and raw, or as its own processing leaves it."""
+    """Add the noise of a random camera: strong and raw, or as its own processing leaves it."""
     if rng.random() < 0.3:
-        return _developed(clean, rng, log_uniform(rng, 2e-4, 3e-2))
-    noise = _developed(clean, rng, log_uniform(rng, 2.5e-4, 9e-3)) - clean
-    return (clean + _finished(noise, clean, rng)).clip(0, 255)
+        noisy = _developed(clean, rng, log_uniform(rng, 2e-4, 3e-2))
+    else:
+        noise = _developed(clean, rng, log_uniform(rng, 2.5e-4, 9e-3)) - clean
+        noisy = clean + _finished(noise, clean, rng)
+    if rng.random() < 0.1:
+        noisy = noisy + hot_photosites(clean, rng, log_uniform(rng, 1e-4, 3e-3))
+    return noisy.clip(0, 255)
+
+
+def hot_photosites(clean: Floats, rng: np.random.Generator, share: float) -> Floats:
+    """Return the light that a `share` of hot photosites adds, once demosaicing has spread it."""
+    is_hot = rng.random(clean.shape) < share
+    return _demosaiced((is_hot * rng.uniform(40, 255, clean.shape)).astype(np.float32), clean, rng)
+
+
+def with_gaussian_noise(clean: Floats, rng: np.random.Generator) -> Floats:
+    """Add noise that is white or blurred, faint or strong, and may grow with the brightness."""
+    noise, faintest = rng.standard_normal(clean.shape, np.float32), 1.5
+    if rng.random() < 0.5:
+        noise += rng.choice([0, 0, 2]) * noise[..., :1]
+        noise, faintest = _blurred(noise, log_uniform(rng, 0.45, 1.5)), 5
+    sigmas = log_uniform(rng, faintest, 50) * (clean / 128 + 0.02) ** rng.choice([0, 0, 0.5])
+    return (clean + sigmas * noise / noise.std()).astype(np.float32)
 
 
 def grainy(clean: Floats, rng: np.random.Generator) -> Floats:

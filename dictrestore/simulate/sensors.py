@@ -46,9 +46,9 @@ def speckled(light: Floats, rng: np.random.Generator, looks: int, width: float) 
 def _speckle(light: Floats, rng: np.random.Generator) -> Floats:
     """As intensity, as amplitude, or on a logarithmic scale."""
     if rng.random() < 0.6:  # fields, water and towns, which a radar resolves to the pixel
-        light = light ** rng.uniform(0, 0.6) * regions(rng, (len(light), light.shape[1]))
+        light = light ** rng.choice([0, rng.uniform(0, 0.6)]) * regions(rng, (len(light), light.shape[1]))
     looks, light = int(log_uniform(rng, 1, 6)), light ** rng.uniform(1, 1.5) + 1e-4
-    width = rng.choice([0, 1, 1]) * log_uniform(rng, 0.35, 1.1)
+    width = rng.choice([0, 1]) * log_uniform(rng, 0.35, 1.1)
     noisy = speckled(light, rng, looks if width else looks**2, width)
     frames = np.stack([noisy, light]) ** rng.choice([1, 1, 0.5, 0.1])
     frames[1] *= np.mean(frames[0] / frames[1])
@@ -116,7 +116,7 @@ def _resampled(frames: Floats, rng: np.random.Generator) -> Floats:
     )
 
 
-_DETECTORS = {_photons: 0.66, _additive: 0.13, _speckle: 0.16, _magnitude: 0.05}
+_DETECTORS = {_photons: 0.65, _additive: 0.12, _speckle: 0.19, _magnitude: 0.04}
 
 
 def measured(light: Floats, rng: np.random.Generator) -> Floats:

@@ -80,7 +80,20 @@ def regions(rng: np.random.Generator, shape: Shape) -> Floats:
     return levels[np.digitize(field, np.sort(rng.normal(0, 1.2, 5)))].astype(np.float32)
 
 
-_PARTS = (filaments, filaments, puncta, puncta, bodies, bodies, tissue, regions, clouds)
+def lattice(rng: np.random.Generator, shape: Shape) -> Floats:
+    """Return spots in a square or hexagonal array, as on a microarray or in a crystal."""
+    pitch, turn = log_uniform(rng, 5, 28), rng.choice([0, rng.uniform(0, np.pi)])
+    reach = int(1.3 * max(shape) / pitch) + 1
+    down, across = np.mgrid[-reach:reach, -reach:reach].reshape(2, -1)
+    places = (down + across * rng.choice([1j, 1j, 0.5 + 0.866j])) * pitch * np.exp(1j * turn)
+    places += complex(*shape) / 2
+    places = places[(places.real // shape[0] == 0) & (places.imag // shape[1] == 0)]
+    weights = np.exp(rng.normal(0, rng.uniform(0, 0.7), len(places)))
+    light = _deposited(shape, places, weights, max(pitch * rng.uniform(0.06, 0.2), 0.7))
+    return light / light.max()
+
+
+_PARTS = (*(filaments, puncta, bodies) * 3, tissue, tissue, regions, clouds, clouds, lattice)
 
 
 def specimen(rng: np.random.Generator, shape: Shape) -> Floats:

@@ -21,21 +21,22 @@ from dictrestore.imaging.resample import resize
 from dictrestore.simulate import cameras, sensors
 from dictrestore.simulate.chance import log_uniform, random_field
 from dictrestore.simulate.scenes import strokes
-from dictrestore.simulate.specimens import specimen
+from dictrestore.simulate.specimens import lattice, specimen
 
 _SIDES = (128, 160, 192)
-_SPECIMENS, _SPECIMEN_SIDE = 1200, 224
+_SPECIMENS, _SPECIMEN_SIDE = 2000, 224
 _TOLD_CHANCE = 0.35  # that a noisy frame is known to be noisy
 # Errors count in this share of the noise, or in this many levels of 255 if that is more.
 _NOISE_SHARE, _VISIBLE = 0.5, 3.5
 # How often each kind of frame is drawn, for one plane and for three.
 _MIX = {
-    "specimen": (0.52, 0.04),
-    "camera": (0.14, 0.6),
-    "film": (0.05, 0.05),
-    "white": (0.07, 0.05),
-    "clean": (0.22, 0.26),
+    "specimen": (0.47, 0.03),
+    "camera": (0.09, 0.45),
+    "film": (0.03, 0.04),
+    "gaussian": (0.2, 0.2),
+    "clean": (0.21, 0.28),
 }
+_NOISES = {"camera": cameras.photographed, "film": cameras.grainy}
 
 
 class Frame(NamedTuple):
@@ -116,10 +117,15 @@ class BlindExamples:
     def _measurement(self, rng: np.random.Generator, side: int) -> Frame:
         lights = [self._light(rng, side) for _ in range(self._channels)]
         frames = np.stack([sensors.measured(light, rng) for light in lights], axis=3)
+        is_clean = rng.random() < 0.05
+        if is_clean:
+            frames[0] = frames[1]
         frames -= frames[0].min(axis=(0, 1))
         frames *= rng.uniform(100, 255) / (frames[0].max(axis=(0, 1)) + 1e-9)
         step = log_uniform(rng, 1, 5) ** (rng.random() < 0.3) if rng.random() < 0.55 else 0
         noisy = np.rint(frames[0] / step) * np.float32(step) if step else frames[0]
+        if is_clean:
+            return Frame(noisy, noisy.copy(), step, _VISIBLE)
         return Frame(noisy, frames[1], step, 0.1 * float(np.std(noisy - frames[1])) + 1e-3)
 
     def _light(self, rng: np.random.Generator, side: int) -> Floats:
@@ -146,7 +152,7 @@ class BlindExamples:
 
     def _photograph(self, rng: np.random.Generator, side: int, kind: str) -> Frame:
         # A camera's own pixels are softer than those of a picture that has been reduced.
-        is_soft = rng.random() < (0.2 if kind in ("clean", "white") else 0.8)
+        is_soft = rng.random() < (0.2 if kind in ("clean", "gaussian") else 0.8)
         zoom = log_uniform(rng, 1.2, 4) if is_soft else min(log_uniform(rng, 0.55, 1.6), 1)
         # Its own grain, once enlarged, would teach that a camera's noise is part of the picture.
         is_smoothed = is_soft and rng.random() < (0.5 if kind == "clean" else 0.9)
@@ -155,23 +161,25 @@ class BlindExamples:
             clean = strokes(rng, side)
         elif rng.random() < (0.3 if kind == "clean" else 0.04):
             clean = _with_texture(clean, rng)
+        elif rng.random() < 0.05:
+            clean = clean + rng.uniform(-90, 90) * lattice(rng, (side, side))[..., None]
         if rng.random() < 0.35:
             lower = ndimage.gaussian_filter(clean, rng.uniform(0.7, 2), axes=(0, 1))
             clean = clean + rng.uniform(0, 1.2) * (clean - lower)
         clean = 255 * (clean.clip(0, 255) / 255) ** rng.uniform(0.7, 1.4)
         clean *= rng.uniform(0.3, 1) if rng.random() < (0.2 if kind == "clean" else 0.5) else 1
-        noisy = {"camera": cameras.photographed, "film": cameras.grainy, "white": _whitened}.get(
-            kind, lambda picture, _: picture
-        )(clean, rng)
+        noisy = _NOISES[kind](clean, rng) if kind in _NOISES else clean
         if self._channels == 1:
             weights = np.array(
                 [[0.299], [0.587], [0.114]] if rng.random() < 0.8 else [[0], [1], [0]], np.float32
             )
             noisy, clean = noisy @ weights, clean @ weights
+        if kind == "gaussian":  # added last, so that its level is that of the planes as seen
+            noisy = cameras.with_gaussian_noise(clean, rng)
         step = float(rng.random() < 0.88)
         if step:
             pixels = cameras.as_bytes(noisy).squeeze()
-            if rng.random() < (0.5 if kind == "camera" else 0.25):
+            if rng.random() < {"camera": 0.5, "gaussian": 0.12}.get(kind, 0.25):
                 quality = int(100 - log_uniform(rng, 2, 55))
                 pixels = cameras.compressed(pixels, quality, int(rng.integers(3)))
             noisy = np.atleast_3d(pixels).astype(np.float32)
@@ -196,12 +204,6 @@ def _without_grain(picture: Floats, level: float) -> Floats:
         power = ndimage.gaussian_filter(np.square(picture - mean).mean(axis=2), 1.5)[..., None]
         picture = mean + (picture - mean) * (power / (power + (level / width) ** 2))
     return picture
-
-
-def _whitened(clean: Floats, rng: np.random.Generator) -> Floats:
-    """With white noise, which may grow with the brightness."""
-    sigmas = log_uniform(rng, 3, 50) * (clean / 128 + 0.02) ** np.float32(rng.choice([0, 0.5]))
-    return clean + sigmas * rng.standard_normal(clean.shape, np.float32)
 
 
 def _with_texture(picture: Floats, rng: np.random.Generator) -> Floats:
