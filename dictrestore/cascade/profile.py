@@ -1,7 +1,7 @@
-"""What a whole frame says of its noise, for a cascade that sees only a small part of it at a time.
+"""The noise profile of a whole frame, for a network that sees only a small part of it at a time.
 
 Noise is everywhere and detail is not. So in each band of frequencies, and at each brightness, the
-quietest areas show the noise. Nothing is decided here: the cascade learns what the figures mean.
+quietest areas show the noise. Nothing is decided here: the network learns what the figures mean.
 """
 
 from collections.abc import Sequence
@@ -43,7 +43,7 @@ class Profile(EqualByValue):
 
     @staticmethod
     def of(samples: Sequence[Floats], step: float) -> "Profile":
-        """From decorrelated planes (C, H, W) that stand for the frame."""
+        """Measure decorrelated planes (C, H, W) that sample a frame, with values `step` apart."""
         cells = [_cells(padded_to(sample, 2 * _CELL)) for sample in samples]
         table = np.concatenate([each.reshape(len(each), -1) for each in cells], axis=1)
         varies = table[-1] > 0.9
@@ -67,26 +67,26 @@ class Profile(EqualByValue):
 
     @property
     def planes(self) -> int:
-        """How many it describes: brightness alone, or the two of colour as well."""
+        """Return how many planes it describes: 1 for brightness alone, or 3 with colour."""
         return 3 if len(self.quiet) > MAIN_BAND + _OCTAVES else 1
 
     def quiet_at(self, brightness: Floats) -> Floats:
-        """(bands, h, w), for a map (h, w) of brightness."""
+        """Return each band's quiet level at each value of a map (h, w), as (bands, h, w)."""
         places = np.interp(brightness, self.brightness, np.arange(len(self.brightness)))
         knots = np.arange(len(self.brightness), dtype=np.float32)[:, None, None]
         return np.tensordot(self.quiet, (1 - abs(places.astype(np.float32) - knots)).clip(0), 1)
 
 
 def finest_octave(unshuffled: Floats) -> Floats:
-    """What a folded picture loses by being halved."""
+    """Return the detail that a pixel-unshuffled picture loses by being halved."""
     return unshuffled - double(halve(unshuffled))
 
 
 def _cells(planes: Floats) -> Floats:
-    """For each cell, with those around it: brightness, the bands' sizes, and how much of it varies.
+    """Return maps of the brightness, each band's mean size, and the share that varies, by cell.
 
     The bands are the finest detail across, down and diagonally, and then the octaves of the first
-    plane and of the colour planes.
+    plane and of the colour planes. Each map is smoothed over neighbouring cells.
     """
     phases = pixel_unshuffle(planes[:1])
     top, bottom = phases[0] - phases[1], phases[2] - phases[3]

@@ -15,12 +15,12 @@ _SQUARE = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
 
 
 def as_bytes(pixels: Array) -> Array:
-    """Rounded and clipped to 8 bits."""
+    """Return the pixels rounded and clipped to 8 bits."""
     return np.rint(pixels).clip(0, 255).astype(np.uint8)
 
 
 def compressed(pixels: Array, quality: int, subsampling: int = 2) -> Array:
-    """8-bit pixels after a JPEG of this quality. `subsampling` is Pillow's: 2 halves the colour."""
+    """Return 8-bit pixels after a JPEG. `subsampling` is Pillow's: 2 halves the colour."""
     stream = io.BytesIO()
     Image.fromarray(pixels).save(stream, "JPEG", quality=quality, subsampling=subsampling)
     return np.asarray(Image.open(stream))
@@ -31,7 +31,7 @@ def _blurred(values: Floats, width: float) -> Floats:
 
 
 def _demosaiced(noise: Floats, scene: Floats, rng: np.random.Generator) -> Floats:
-    """Noise (H, W, 3) that was sampled through a Bayer mosaic, and interpolated."""
+    """Return noise (H, W, 3) after Bayer sampling and a random kind of demosaicing of `scene`."""
     sites = np.zeros(noise.shape, np.float32)
     sites[::2, ::2, 0] = sites[1::2, ::2, 1] = sites[::2, 1::2, 1] = sites[1::2, 1::2, 2] = 1
     raw, style = (noise * sites).sum(axis=2), rng.random()
@@ -58,7 +58,7 @@ def _demosaiced(noise: Floats, scene: Floats, rng: np.random.Generator) -> Float
 
 
 def _developed(clean: Floats, rng: np.random.Generator, gain: float) -> Floats:
-    """Shot and read noise, through white balance, a colour matrix and a tone curve."""
+    """Add shot and read noise, as white balance, a colour matrix and a tone curve leave them."""
     gamma, toe = rng.uniform(1.9, 2.5), log_uniform(rng, 0.02, 0.2)
     floor = toe**gamma
     linear = (clean / 255 + toe) ** gamma - floor
@@ -79,7 +79,7 @@ def _developed(clean: Floats, rng: np.random.Generator, gain: float) -> Floats:
 
 
 def _finished(noise: Floats, clean: Floats, rng: np.random.Generator) -> Floats:
-    """What a camera's own smoothing and sharpening leave of the noise: most of it beside edges."""
+    """Return what a camera's own smoothing and sharpening leave of `noise`: most beside edges."""
     grain: Floats = noise @ _LUMA
     hues, width = noise - grain[..., None], log_uniform(rng, 1, 5)
     edges = ndimage.gaussian_gradient_magnitude(clean @ _LUMA + grain, 1.3, truncate=3)
@@ -134,7 +134,7 @@ def with_gaussian_noise(clean: Floats, rng: np.random.Generator) -> Floats:
 
 
 def grainy(clean: Floats, rng: np.random.Generator) -> Floats:
-    """With film's grain: blurred noise that the colours share in part, strongest in mid-tones."""
+    """Add film's grain: blurred noise that the colours share in part, strongest in mid-tones."""
     grain = rng.standard_normal(clean.shape, np.float32)
     grain = _blurred(grain + log_uniform(rng, 0.1, 5) * grain[..., 1:2], rng.uniform(0.2, 1.1))
     tones = 1 - rng.uniform(0, 0.8) * (clean / 128 - 1) ** 2

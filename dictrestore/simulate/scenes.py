@@ -23,7 +23,7 @@ def _smooth_field(rng: np.random.Generator, width: float) -> Floats:
 
 
 def _photographed(canvas: Image.Image, rng: np.random.Generator) -> Floats:
-    """A canvas drawn at three times the size, through a lens that is sharp or a little soft."""
+    """Reduce a canvas to a third of its size, through a lens that is sharp or a little soft."""
     blurred = canvas.filter(ImageFilter.GaussianBlur(rng.uniform(0.3, 2.1)))
     return np.array(blurred.resize((SIDE, SIDE), Image.Resampling.BICUBIC), np.float32)
 
@@ -38,7 +38,7 @@ def _outline(rng: np.random.Generator, radius: float, side: int) -> list[tuple[f
 
 
 def shapes(rng: np.random.Generator) -> Floats:
-    """Shapes piled on one another, in uneven light: clean edges, corners and thin lines."""
+    """Draw shapes piled on one another, in uneven light: clean edges, corners and thin lines."""
     fine = 3 * SIDE
     canvas = Image.new("RGB", (fine, fine), _colour(rng))
     draw = ImageDraw.Draw(canvas)
@@ -53,7 +53,7 @@ def shapes(rng: np.random.Generator) -> Floats:
 
 
 def stripes(rng: np.random.Generator) -> Floats:
-    """Pieces of striped and checked cloth, folded, at every angle and down to 2.3 pixels apart."""
+    """Draw folded pieces of striped and checked cloth, at any angle, down to 2.3 pixels apart."""
     rows, columns = np.indices((SIDE, SIDE))
     scene = shapes(rng)
     for _ in range(22):
@@ -75,7 +75,7 @@ def stripes(rng: np.random.Generator) -> Floats:
 
 
 def text(rng: np.random.Generator, largest: int = 28) -> Floats:
-    """Random print and ruled lines: as crisp as on a screen, or soft and askew as in a scan."""
+    """Draw random print and ruled lines: crisp as on a screen, or soft and askew as in a scan."""
     paper = int(rng.uniform(200, 255))
     canvas = Image.new("RGB", (SIDE, SIDE), (paper,) * 3 if rng.random() < 0.6 else _colour(rng))
     draw, top = ImageDraw.Draw(canvas), 0
@@ -98,7 +98,7 @@ def text(rng: np.random.Generator, largest: int = 28) -> Floats:
 
 
 def lights(rng: np.random.Generator) -> Floats:
-    """Points of light, most of them faint, on an uneven ground: stars, or beads on a slide."""
+    """Draw points of light, most of them faint, on an uneven ground: stars, or beads on a slide."""
     count = int(rng.choice([300, 1000, 2500]))
     points = np.zeros((2 * SIDE, 2 * SIDE, 3))
     rows, columns = rng.integers(0, 2 * SIDE, (2, count))
@@ -111,7 +111,7 @@ def lights(rng: np.random.Generator) -> Floats:
 
 
 def strokes(rng: np.random.Generator, side: int) -> Floats:
-    """Chalk, spray or crayon on an even ground: as grainy as noise, but only where it was drawn."""
+    """Draw chalk, spray or crayon on an even ground: as grainy as noise, but only in places."""
     shape, width = (side, side), log_uniform(rng, 0.15, 1.6)
     field = random_field(rng, shape, log_uniform(rng, 8, 45)) - rng.uniform(-1, 1)
     pressure = (1 - (field / width) ** 2).clip(0) ** rng.uniform(0.2, 1.5)

@@ -1,6 +1,6 @@
 """The noise of instruments: photon counters, scientific cameras, radar and MRI.
 
-Each simulator takes light (H, W), with highlights near 1, and gives one noisy frame together with
+Each detector takes flux (H, W), with highlights near 1, and returns (2, H, W): one noisy frame, and
 what the mean of many would be.
 """
 
@@ -12,63 +12,65 @@ from dictrestore.simulate.chance import log_uniform, random_field
 from dictrestore.simulate.specimens import regions
 
 
-def _photons(light: Floats, rng: np.random.Generator) -> Floats:
-    """Counts, as pulses of uneven height if a multiplier made them, and then read noise."""
-    typical = float(light.mean())
+def _photons(flux: Floats, rng: np.random.Generator) -> Floats:
+    """Count photons, as pulses of uneven height if a multiplier made them, and add read noise."""
+    typical = float(flux.mean())
     gain = typical / (
         log_uniform(rng, 0.1, 60) if rng.random() < 0.8 else log_uniform(rng, 30, 3e3)
     )
-    counts = rng.poisson(light / gain).astype(np.float32)
+    counts = rng.poisson(flux / gain).astype(np.float32)
     if rng.random() < 0.45:
         shape = log_uniform(rng, 1, 8)
         counts = rng.gamma(counts * shape, 1 / shape).astype(np.float32)
     if rng.random() < 0.7:
         # Each pixel of a CMOS sensor has its own amplifier, which gives the noise long tails.
-        spread = np.exp(rng.choice([0, 0, 0.3, 0.5]) * rng.standard_normal(light.shape, np.float32))
+        spread = np.exp(rng.choice([0, 0, 0.3, 0.5]) * rng.standard_normal(flux.shape, np.float32))
         read = log_uniform(rng, 0.03, 1.5) * max(typical / gain, 1) ** 0.5
-        counts += read * spread * rng.standard_normal(light.shape, np.float32)
-    return np.stack([counts * gain, light])
+        counts += read * spread * rng.standard_normal(flux.shape, np.float32)
+    return np.stack([counts * gain, flux])
 
 
-def _additive(light: Floats, rng: np.random.Generator) -> Floats:
+def _additive(flux: Floats, rng: np.random.Generator) -> Floats:
     sigma = log_uniform(rng, 0.01, 0.5)
-    return np.stack([light + sigma * rng.standard_normal(light.shape, np.float32), light])
+    return np.stack([flux + sigma * rng.standard_normal(flux.shape, np.float32), flux])
 
 
-def speckled(light: Floats, rng: np.random.Generator, looks: int, width: float) -> Floats:
-    """Intensity averaged over `looks`, each the square of a random field of this correlation."""
+def speckled(flux: Floats, rng: np.random.Generator, looks: int, width: float) -> Floats:
+    """Return the intensity averaged over `looks`, each with speckle about `width` pixels wide."""
     if width == 0:
-        return light * rng.gamma(looks, 1 / looks, light.shape).astype(np.float32)
-    fields = [random_field(rng, light.shape, width) for _ in range(2 * looks)]
-    return light * np.mean(np.square(fields), axis=0)
+        return flux * rng.gamma(looks, 1 / looks, flux.shape).astype(np.float32)
+    fields = [random_field(rng, flux.shape, width) for _ in range(2 * looks)]
+    return flux * np.mean(np.square(fields), axis=0)
 
 
-def _speckle(light: Floats, rng: np.random.Generator) -> Floats:
-    """As intensity, as amplitude, or on a logarithmic scale."""
+def _speckle(flux: Floats, rng: np.random.Generator) -> Floats:
+    """Detect speckle as intensity, as amplitude, or on a nearly logarithmic scale."""
     if rng.random() < 0.6:  # fields, water and towns, which a radar resolves to the pixel
-        light = light ** rng.choice([0, rng.uniform(0, 0.6)]) * regions(rng, (len(light), light.shape[1]))
-    looks, light = int(log_uniform(rng, 1, 6)), light ** rng.uniform(1, 1.5) + 1e-4
+        flux = flux ** rng.choice([0, rng.uniform(0, 0.6)]) * regions(
+            rng, (len(flux), flux.shape[1])
+        )
+    looks, flux = int(log_uniform(rng, 1, 6)), flux ** rng.uniform(1, 1.5) + 1e-4
     width = rng.choice([0, 1]) * log_uniform(rng, 0.35, 1.1)
-    noisy = speckled(light, rng, looks if width else looks**2, width)
-    frames = np.stack([noisy, light]) ** rng.choice([1, 1, 0.5, 0.1])
+    noisy = speckled(flux, rng, looks if width else looks**2, width)
+    frames = np.stack([noisy, flux]) ** rng.choice([1, 1, 0.5, 0.1])
     frames[1] *= np.mean(frames[0] / frames[1])
     return frames
 
 
-def rician(light: Floats, rng: np.random.Generator, sigma: float) -> Floats:
-    """The magnitude of a complex signal, with white noise in both of its parts."""
-    real, imaginary = sigma * rng.standard_normal((2, *light.shape), np.float32)
-    return np.hypot(light + real, imaginary)
+def rician(flux: Floats, rng: np.random.Generator, sigma: float) -> Floats:
+    """Return the magnitude of a complex signal, with white noise of `sigma` in both parts."""
+    real, imaginary = sigma * rng.standard_normal((2, *flux.shape), np.float32)
+    return np.hypot(flux + real, imaginary)
 
 
-def _magnitude(light: Floats, rng: np.random.Generator) -> Floats:
+def _magnitude(flux: Floats, rng: np.random.Generator) -> Floats:
     sigma = log_uniform(rng, 0.02, 0.25)
-    mean = np.sqrt(light**2 + sigma**2 * (1 + 0.57 * np.exp(-0.5 * (light / sigma) ** 2)))
-    return np.stack([rician(light, rng, sigma), mean])
+    mean = np.sqrt(flux**2 + sigma**2 * (1 + 0.57 * np.exp(-0.5 * (flux / sigma) ** 2)))
+    return np.stack([rician(flux, rng, sigma), mean])
 
 
 def _uneven(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
-    """How the noise grows where shading was corrected, or where tiles were stitched."""
+    """Return a map of the noise's gain where shading was corrected, or tiles were stitched."""
     if rng.random() < 0.5:
         return np.exp(rng.uniform(0.2, 0.7) * random_field(rng, shape, rng.uniform(25, 70)))
     rows, columns = (np.arange(side) >= rng.integers(side) for side in shape)
@@ -76,7 +78,7 @@ def _uneven(shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
 
 
 def _trailed(frames: Floats, rng: np.random.Generator) -> Floats:
-    """Along the scan lines, by an amplifier that is slower than the scan."""
+    """Smear frames along the scan lines, as an amplifier that is slower than the scan does."""
     choice = rng.random()
     if choice < 0.3:
         return ndimage.gaussian_filter1d(frames, rng.uniform(0.35, 1.6), axis=2)
@@ -88,7 +90,7 @@ def _trailed(frames: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _resampled(frames: Floats, rng: np.random.Generator) -> Floats:
-    """By a blur, a shift, demosaicing, or a turn and an enlargement."""
+    """Correlate neighbouring pixels by a blur, a shift, demosaicing, or a turn and a zoom."""
     choice = rng.random()
     if choice < 0.3:
         return ndimage.gaussian_filter(
@@ -119,13 +121,13 @@ def _resampled(frames: Floats, rng: np.random.Generator) -> Floats:
 _DETECTORS = {_photons: 0.65, _additive: 0.12, _speckle: 0.19, _magnitude: 0.04}
 
 
-def measured(light: Floats, rng: np.random.Generator) -> Floats:
-    """(2, H, W): a frame from a random instrument, and its mean."""
+def measured(flux: Floats, rng: np.random.Generator) -> Floats:
+    """Return a frame from a random instrument and its noise-free mean, as (2, H, W)."""
     detector = list(_DETECTORS)[rng.choice(len(_DETECTORS), p=list(_DETECTORS.values()))]
-    frames = detector(light, rng)
+    frames = detector(flux, rng)
     noise = frames[0] - frames[1]
     if rng.random() < 0.15:
-        noise *= _uneven(light.shape, rng)
+        noise *= _uneven(flux.shape, rng)
     if rng.random() < 0.15:  # the offsets of rows and columns, too faint to be called stripes
         sizes = float(np.median(abs(noise))) * rng.uniform(0, 0.2, 2)
         noise += rng.normal(0, sizes[0], (len(noise), 1)) + rng.normal(0, sizes[1], noise.shape[1])

@@ -1,4 +1,4 @@
-"""Drawn specimens, as microscopes, telescopes and scanners see them. Each is light, (H, W)."""
+"""Drawn specimens, as microscopes, telescopes and scanners see them. Each is flux, (H, W)."""
 
 import numpy as np
 from scipy import ndimage
@@ -10,12 +10,12 @@ Shape = tuple[int, int]
 
 
 def _deposited(shape: Shape, places: Floats, weights: Floats, width: float) -> Floats:
-    """Light at complex `places`, which wrap around, spread by a Gaussian."""
+    """Return points of flux at complex `places`, which wrap around, blurred by `width` pixels."""
     fine = 2 * shape[0], 2 * shape[1]
     rows, columns = (2 * places.real).astype(int), (2 * places.imag).astype(int)
     indices = rows % fine[0] * fine[1] + columns % fine[1]
-    light = np.bincount(indices.ravel(), weights.ravel(), fine[0] * fine[1]).reshape(fine)
-    return ndimage.gaussian_filter(light.astype(np.float32), 2 * width, truncate=3.5)[::2, ::2]
+    flux = np.bincount(indices.ravel(), weights.ravel(), fine[0] * fine[1]).reshape(fine)
+    return ndimage.gaussian_filter(flux.astype(np.float32), 2 * width, truncate=3.5)[::2, ::2]
 
 
 def _anywhere(rng: np.random.Generator, shape: Shape, count: int) -> Floats:
@@ -23,7 +23,7 @@ def _anywhere(rng: np.random.Generator, shape: Shape, count: int) -> Floats:
 
 
 def filaments(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Long straight fibres in bundles, or short curled ones, which may be beaded."""
+    """Draw long straight fibres in bundles, or short curled ones, which may be beaded."""
     length, curl = int(log_uniform(rng, 25, 500)), log_uniform(rng, 0.003, 0.15)
     count = int(log_uniform(rng, 0.03, 2) * shape[0] * shape[1] / length) + 1
     headings = rng.normal(rng.uniform(0, np.pi), log_uniform(rng, 0.1, 4), (count, 1))
@@ -37,44 +37,44 @@ def filaments(rng: np.random.Generator, shape: Shape) -> Floats:
 
 
 def puncta(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Vesicles or stars: most are faint."""
+    """Draw vesicles or stars: most are faint."""
     count = int(log_uniform(rng, 0.0005, 0.15) * shape[0] * shape[1]) + 1
     weights = (rng.random((count, 1)) + 0.005) ** -rng.uniform(0.2, 0.9)
     return _deposited(shape, _anywhere(rng, shape, count), weights, log_uniform(rng, 0.6, 2))
 
 
 def bodies(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Nuclei, organelles or whole cells: filled and mottled, with or without a bright rim."""
+    """Draw nuclei, organelles or whole cells: filled and mottled, with or without a bright rim."""
     size = log_uniform(rng, 2, 25)
     depth = (random_field(rng, shape, size) - rng.uniform(-0.6, 1.4)) * size  # about in pixels
     edge = log_uniform(rng, 0.3, 3)
     mottle = random_field(rng, shape, log_uniform(rng, 0.7, 4), rng.uniform(0, 1))
-    light = (1 + np.tanh(depth / edge)) * np.exp(rng.uniform(0, 0.5) * mottle)
-    return light + (rng.random() < 0.35) * rng.uniform(0, 4) * np.exp(-((depth / edge) ** 2))
+    flux = (1 + np.tanh(depth / edge)) * np.exp(rng.uniform(0, 0.5) * mottle)
+    return flux + (rng.random() < 0.35) * rng.uniform(0, 4) * np.exp(-((depth / edge) ** 2))
 
 
 def tissue(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Packed cells, fields or organs, each of its own brightness, with dark or bright walls."""
+    """Draw packed cells, fields or organs of varied brightness, with dark or bright walls."""
     size = log_uniform(rng, 6, 50)
     seeds = rng.random(shape) < size**-2
     seeds[0, 0] = True
     distances, nearest = ndimage.distance_transform_edt(~seeds, return_indices=True)
-    light = np.exp(rng.normal(0, rng.uniform(0.1, 0.8), shape))[*nearest]
-    walls = ndimage.morphological_gradient(light, 2) > 0
-    light = light * np.where(walls, rng.choice([1, 1, 0.3, 4]), 1)
-    light *= 1 - rng.choice([0, 0.8]) * np.exp(-((distances / (0.3 * size)) ** 4))
+    flux = np.exp(rng.normal(0, rng.uniform(0.1, 0.8), shape))[*nearest]
+    walls = ndimage.morphological_gradient(flux, 2) > 0
+    flux = flux * np.where(walls, rng.choice([1, 1, 0.3, 4]), 1)
+    flux *= 1 - rng.choice([0, 0.8]) * np.exp(-((distances / (0.3 * size)) ** 4))
     bends = [rng.uniform(0, size / 5) * random_field(rng, shape, size / 3) for _ in range(2)]
-    return ndimage.map_coordinates(light, np.indices(shape) + bends, order=1, mode="mirror")
+    return ndimage.map_coordinates(flux, np.indices(shape) + bends, order=1, mode="mirror")
 
 
 def clouds(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Texture at every scale."""
+    """Draw texture at every scale."""
     field = random_field(rng, shape, rng.uniform(0.5, 2), rng.uniform(0.8, 1.8))
     return np.exp(rng.uniform(0.1, 1) * field)
 
 
 def regions(rng: np.random.Generator, shape: Shape) -> Floats:
-    """A few levels of brightness with sharp borders, as of fields from the air, or of organs."""
+    """Draw a few grey levels with sharp borders, as of fields from the air, or of organs."""
     field = random_field(rng, shape, log_uniform(rng, 3, 16))
     levels = np.exp(rng.normal(0, rng.uniform(0.4, 1.6), 6))
     return levels[np.digitize(field, np.sort(rng.normal(0, 1.2, 5)))].astype(np.float32)
@@ -89,15 +89,15 @@ def lattice(rng: np.random.Generator, shape: Shape) -> Floats:
     places += complex(*shape) / 2
     places = places[(places.real // shape[0] == 0) & (places.imag // shape[1] == 0)]
     weights = np.exp(rng.normal(0, rng.uniform(0, 0.7), len(places)))
-    light = _deposited(shape, places, weights, max(pitch * rng.uniform(0.06, 0.2), 0.7))
-    return light / light.max()
+    flux = _deposited(shape, places, weights, max(pitch * rng.uniform(0.06, 0.2), 0.7))
+    return flux / flux.max()
 
 
 _PARTS = (*(filaments, puncta, bodies) * 3, tissue, tissue, regions, clouds, clouds, lattice)
 
 
 def specimen(rng: np.random.Generator, shape: Shape) -> Floats:
-    """Up to three kinds of structure, often within an outline, and hazed by light out of focus."""
+    """Draw up to three kinds of structure, often within an outline, and with out-of-focus haze."""
     scene = np.zeros(shape, np.float32)
     for _ in range(rng.integers(1, 4)):
         part = _PARTS[rng.integers(len(_PARTS))](rng, shape)

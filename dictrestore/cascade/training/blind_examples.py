@@ -1,6 +1,6 @@
-"""Examples for the cascades that are told nothing: every kind of noise, and pictures with none.
+"""Examples for the blind networks: every kind of noise, and pictures with none.
 
-Hints describe a whole frame, so whole frames are simulated, and each is kept for many crops.
+The conditioning describes a whole frame, so whole frames are simulated, and each gives many crops.
 """
 
 from collections.abc import Sequence
@@ -99,7 +99,7 @@ class BlindExamples:
         return detail, noise, conditioning, units, frame.visible
 
     def frame(self, rng: np.random.Generator) -> Frame:
-        """One frame of a random kind."""
+        """Simulate one frame of a random kind."""
         side = int(rng.choice(_SIDES))
         kind = rng.choice(list(_MIX), p=[each[self._channels > 1] for each in _MIX.values()])
         frame = (
@@ -115,8 +115,8 @@ class BlindExamples:
         return frame
 
     def _measurement(self, rng: np.random.Generator, side: int) -> Frame:
-        lights = [self._light(rng, side) for _ in range(self._channels)]
-        frames = np.stack([sensors.measured(light, rng) for light in lights], axis=3)
+        fluxes = [self._flux(rng, side) for _ in range(self._channels)]
+        frames = np.stack([sensors.measured(flux, rng) for flux in fluxes], axis=3)
         is_clean = rng.random() < 0.05
         if is_clean:
             frames[0] = frames[1]
@@ -128,13 +128,13 @@ class BlindExamples:
             return Frame(noisy, noisy.copy(), step, _VISIBLE)
         return Frame(noisy, frames[1], step, 0.1 * float(np.std(noisy - frames[1])) + 1e-3)
 
-    def _light(self, rng: np.random.Generator, side: int) -> Floats:
+    def _flux(self, rng: np.random.Generator, side: int) -> Floats:
         if rng.random() < 0.18:
-            light = (self._picture(rng, side).mean(axis=2) / 255) ** rng.uniform(1, 3)
+            flux = (self._picture(rng, side).mean(axis=2) / 255) ** rng.uniform(1, 3)
         else:
-            light = _turned(_square(self._specimen(int(rng.integers(_SPECIMENS))), side, rng), rng)
-        light = ndimage.gaussian_filter(light, rng.choice([0.3, 1, 1]) * log_uniform(rng, 0.6, 2.6))
-        return light + log_uniform(rng, 0.003, 1.5) * (float(light.mean()) + 0.05)
+            flux = _turned(_square(self._specimen(int(rng.integers(_SPECIMENS))), side, rng), rng)
+        flux = ndimage.gaussian_filter(flux, rng.choice([0.3, 1, 1]) * log_uniform(rng, 0.6, 2.6))
+        return flux + log_uniform(rng, 0.003, 1.5) * (float(flux.mean()) + 0.05)
 
     def _draw_specimen(self, index: int) -> Floats:
         return specimen(np.random.default_rng([self._seed, index, 1]), (_SPECIMEN_SIDE,) * 2)
@@ -198,7 +198,7 @@ def _turned(picture: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _without_grain(picture: Floats, level: float) -> Floats:
-    """Smoothed wherever it varies by less than about `level`."""
+    """Return the picture, smoothed wherever it varies by less than about `level`."""
     for width in 1, 2.5:
         mean = ndimage.gaussian_filter(picture, width, truncate=3, axes=(0, 1))
         power = ndimage.gaussian_filter(np.square(picture - mean).mean(axis=2), 1.5)[..., None]
@@ -207,7 +207,7 @@ def _without_grain(picture: Floats, level: float) -> Floats:
 
 
 def _with_texture(picture: Floats, rng: np.random.Generator) -> Floats:
-    """With patches as fine and random as noise, as sand, fur and chalk are."""
+    """Add patches of texture as fine and random as noise, as sand, fur and chalk are."""
     shape = picture.shape[:2]
     outline = random_field(rng, shape, log_uniform(rng, 2, 25)) - rng.uniform(-0.3, 1.2)
     cover = np.clip(outline * log_uniform(rng, 2, 20), 0, 1)[..., None]

@@ -1,16 +1,15 @@
-"""What noise is, as the pipeline sees it.
+"""What a `Noise` is, and the simplest kinds: white noise of one level, and none.
 
 Methods know only white Gaussian noise of a given sigma, in decorrelated planes. Every other kind is
-recast as that, and the result is turned back. `channels` are float32 (C, H, W), as in the file but
-on the 0-255 scale, and so are levels of noise.
-
-The two noises that need no recasting: white noise of one level, and none.
+transformed into that, and the result is transformed back. Throughout the package, `channels` are
+float32 (C, H, W), as in the file but on the 0-255 scale, and noise levels are on that scale too.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from statistics import median
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -25,7 +24,7 @@ class Place(NamedTuple):
     """Where in its picture some channels lie, and what the method needs of them."""
 
     corner: tuple[int, int] = (0, 0)
-    smallest: int = 24  # no layer is reduced below this a side
+    smallest: int = 24  # no layer is reduced below this many pixels a side
     unknown: Mask | None = None  # the pixels that were interpolated, not measured
     in_stack: bool = False  # the layers will be denoised together with those of other pages
 
@@ -37,124 +36,131 @@ class Whitened(NamedTuple):
     inverse_transform: Callable[[Sequence[Floats]], Floats]  # from the restored layers to channels
 
     def then(self, finish: Callable[[Floats], Floats]) -> "Whitened":
-        """The same, with one more step on the way back."""
+        """Return the same problems, with `finish` applied after the inverse transform."""
         return Whitened(self.layers, lambda results: finish(self.inverse_transform(results)))
 
 
 class Noise(ABC):
-    """The noise of one picture: a plain value, so one serves every tile, or every page."""
+    """The noise of one picture: a plain value, so one serves every tile, or every page.
+
+    A noise may be made of `parts`. Each property is then that of its parts, unless overridden.
+    """
 
     @property
-    @abstractmethod
+    def parts(self) -> Sequence["Noise"]:
+        """Return the noises that this one is made of."""
+        return ()
+
+    @property
     def kind(self) -> str:
-        """One of `KINDS`, or "none"."""
+        """Return one of `KINDS`, or "none"."""
+        kinds = [part.kind for part in self.parts if part.kind != "none"]
+        return max(kinds, key=kinds.count, default="none")
 
     @property
-    @abstractmethod
     def sigma(self) -> float:
-        """The typical level. It is reported, and methods choose their parameters by it."""
+        """Return the typical level of the white noise that the method is told to remove."""
+        return typical([part.sigma for part in self.parts])
 
     @property
     def least_sigma(self) -> float:
-        """The level of the quietest channel that has any noise."""
-        return self.sigma
+        """Return the sigma of the quietest channel that has any noise."""
+        return min(filter(None, (part.least_sigma for part in self.parts)), default=self.sigma)
 
     @property
     def median_flux(self) -> float:
-        """For counts of photons, how far the typical pixel is above no light at all."""
-        return np.inf
+        """Return the median pixel's height above the dark level; infinite for additive noise."""
+        return min((part.median_flux for part in self.parts), default=np.inf)
 
     @property
     def alone(self) -> Callable[[Floats], Floats] | None:
-        """If the layers that a stack gets are not white: what cleans any planes of them."""
-        return None
+        """Return a denoiser for the layers that a stack gets, if their noise is not white."""
+        return next(filter(None, (part.alone for part in self.parts)), None)
 
     @property
     def across(self) -> Grid | None:
-        """The standard deviation in parts of the frame, where it was measured part by part."""
-        return None
+        """Return the standard deviation in parts of the frame, if it was measured part by part."""
+        return next(filter(None, (part.across for part in self.parts)), None)
 
     @property
     def is_mixed(self) -> bool:
-        """Whether the method's result is only mixed with another, and so needs less effort."""
-        return False
+        """Return whether the method's result is blended with another, and so needs less effort."""
+        return bool(self.parts) and all(part.is_mixed for part in self.parts)
 
     @property
     def changes_pixels(self) -> bool:
-        """Whether there is anything to remove."""
-        return self.sigma > 0
+        """Return whether there is anything to remove."""
+        return self.sigma > 0 or any(part.changes_pixels for part in self.parts)
 
     @property
     def has_level(self) -> bool:
-        """Whether it can be stronger or weaker, which dead pixels, say, cannot."""
+        """Return whether `scaled` can change it, which is untrue of dead pixels, say."""
         return self.sigma > 0 or self.scaled(1) != self.scaled(2)
 
     @abstractmethod
     def scaled(self, factor: float) -> "Noise":
-        """The same noise, `factor` times as strong."""
+        """Return the same noise, `factor` times as strong."""
 
     @abstractmethod
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        """Recast `channels`, without writing to them."""
+        """Return `channels` as problems in white noise, without writing to them."""
 
     @abstractmethod
     def describe(self, black: float, unit: float) -> Description:
-        """The report's `noise`, with `kind` and `summary`, where level x reads black + unit x."""
+        """Return its fields of the report, in units where the value x reads black + unit x."""
 
 
 @dataclass(frozen=True)
 class Wrapper(Noise):
-    """Noise that adds a step before or after another's. Mixtures are made so."""
+    """Noise that adds a step before or after those of an `inner` noise."""
 
     inner: Noise
 
     @property
-    def kind(self) -> str:
-        return self.inner.kind
-
-    @property
-    def least_sigma(self) -> float:
-        return self.inner.least_sigma
-
-    @property
-    def median_flux(self) -> float:
-        return self.inner.median_flux
-
-    @property
-    def alone(self) -> Callable[[Floats], Floats] | None:
-        return self.inner.alone
-
-    @property
-    def across(self) -> Grid | None:
-        return self.inner.across
-
-    @property
-    def is_mixed(self) -> bool:
-        return self.inner.is_mixed
-
-    @property
-    def sigma(self) -> float:
-        return self.inner.sigma
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.inner.changes_pixels
+    def parts(self) -> Sequence[Noise]:
+        return (self.inner,)
 
     def scaled(self, factor: float) -> Self:
         return replace(self, inner=self.inner.scaled(factor))
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        return self.inner.whiten(channels, place)
 
     def describe(self, black: float, unit: float) -> Description:
         return self.inner.describe(black, unit)
 
 
-def rounded(value: float) -> str:
-    """A figure for a summary: three digits, and no exponent in the range of 16 bits."""
-    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+@dataclass(frozen=True)
+class Prefilter(Wrapper):
+    """An artefact, such as stripes, that a filter of its own removes before the `inner` noise."""
 
+    strength: float = field(default=1.0, kw_only=True)  # the share that is removed, 0 to 1
+    is_gradual: ClassVar[bool] = True  # if not, it is removed wholly or not at all
 
-def typical(values: Sequence[float]) -> float:
-    """The median of those that are not zero."""
-    return float(np.median([value for value in values if value] or [0]))
+    @property
+    def changes_pixels(self) -> bool:
+        return self.strength > 0
+
+    def scaled(self, factor: float) -> Self:
+        strength = min(self.strength * factor, 1) if self.is_gradual else float(factor > 0)
+        return replace(super().scaled(factor), strength=strength)
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        return self.inner.whiten(self.filtered(channels, place.unknown), place)
+
+    def describe(self, black: float, unit: float) -> Description:
+        own, rest = self.describe_artefact(unit), self.inner.describe(black, unit)
+        if self.inner.changes_pixels:
+            own["summary"] += f"; then {rest['summary']}"
+        return {"kind": self.kind, **own, "rest": rest}
+
+    @abstractmethod
+    def filtered(self, channels: Floats, unknown: Mask | None = None) -> Floats:
+        """Return the channels without the artefact. The `unknown` pixels were not measured."""
+
+    @abstractmethod
+    def describe_artefact(self, unit: float) -> Description:
+        """Return the report's `summary` of the artefact alone, and any fields of its own."""
 
 
 @dataclass(frozen=True)
@@ -162,10 +168,7 @@ class WhiteNoise(Noise):
     """y = x + level n, with n independent, Gaussian and of unit variance. The level may be zero."""
 
     level: float
-
-    @property
-    def kind(self) -> str:
-        return "white"
+    kind = "white"
 
     @property
     def sigma(self) -> float:
@@ -184,17 +187,9 @@ class WhiteNoise(Noise):
 
 @dataclass(frozen=True)
 class NoNoise(Noise):
-    """Leaves the method nothing to do."""
+    """The absence of noise, which leaves the method nothing to do."""
 
     has_grain: bool = False  # there is some to see, which was taken for the picture's own
-
-    @property
-    def kind(self) -> str:
-        return "none"
-
-    @property
-    def sigma(self) -> float:
-        return 0.0
 
     def scaled(self, factor: float) -> "NoNoise":
         return self
@@ -204,3 +199,13 @@ class NoNoise(Noise):
 
     def describe(self, black: float, unit: float) -> Description:
         return {"kind": "none", "summary": "none"}
+
+
+def rounded(value: float) -> str:
+    """Return a figure for a summary: three digits, and no exponent in the range of 16 bits."""
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 else f"{value:.3g}"
+
+
+def typical(values: Sequence[float]) -> float:
+    """Return the median of the values that are not zero, or zero if all are."""
+    return float(median([value for value in values if value] or [0]))

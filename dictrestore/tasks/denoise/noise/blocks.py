@@ -1,11 +1,9 @@
-"""Read the level of fine noise from a sample of a channel's blocks.
+"""Two estimates of white noise from a sample of small blocks.
 
 White Gaussian noise gives each DCT coefficient of a block the same variance, independently. So
-blocks can be chosen for their flatness by the low frequencies, and measured without bias in the
-high ones (Ponomarenko et al. 2007). A picture only ever adds to a reading, so each is an upper
-bound, and the lowest is the best.
-
-The estimate of white noise that the papers' methods use, and `learn`.
+`Blocks` can be chosen for their flatness by the low frequencies, and measured without bias in the
+high ones (Ponomarenko et al. 2007). A picture only ever adds to that, so each estimate is an upper
+bound. `estimate_sigma` is the estimate from the literature that the papers' methods use.
 """
 
 from collections.abc import Sequence
@@ -27,7 +25,7 @@ _TIED_STEPS = 6.5  # values that span no more steps than this are often equal by
 
 @cache
 def band(side: int, lowest: int, highest: int = 99) -> Mask:
-    """The coefficients whose two frequencies sum to between `lowest` and `highest`."""
+    """Return a mask of the DCT coefficients whose frequencies sum to `lowest` up to `highest`."""
     sums = np.add.outer(np.arange(side), np.arange(side)).ravel()
     return (lowest <= sums) & (sums <= highest)
 
@@ -44,7 +42,7 @@ class Blocks:
 
     @staticmethod
     def of(planes: Sequence[Floats], side: int, count: int = _COUNT) -> "Blocks":
-        """From (H, W) planes. Planes of the same shapes give blocks from the same places."""
+        """Sample up to `count` blocks of (H, W) planes, at places that depend on shape alone."""
         fitting = [plane[None] for plane in planes if min(plane.shape) >= side]
         pixels = np.zeros((side**2, 0), np.float32)
         if fitting:
@@ -63,17 +61,17 @@ class Blocks:
         return Blocks(self.side, *(part[chosen] for part in parts))
 
     def may_hold_noise(self, step: float) -> Mask:
-        """False for blocks that reach into a bar, a border, blank paper or a burnt-out area."""
+        """Return a mask that is false for blocks reaching into a constant area, such as paper."""
         return (self.spans > 0) & ((self.quietest > 0) | (self.spans < _TIED_STEPS * step))
 
     def divided(self, sigmas: Array) -> "Blocks":
-        """With each block's coefficients in units of its own sigma."""
+        """Return the blocks with the coefficients of each in units of its own sigma."""
         return replace(
             self, coefficients=np.divide(self.coefficients, sigmas[:, None], dtype=np.float32)
         )
 
     def energies(self, chosen: Mask) -> Floats:
-        """Each block's mean square in a band."""
+        """Return each block's mean square over the `chosen` coefficients."""
         return self._squares @ (chosen / np.float32(chosen.sum()))
 
     @cached_property
@@ -82,7 +80,7 @@ class Blocks:
 
     @property
     def fine(self) -> Mask:
-        """The band in which noise is measured: about a third of the coefficients."""
+        """Return the band in which noise is measured: the highest third of the frequencies."""
         return band(self.side, self.side + self.side // 8)
 
     @property
@@ -92,7 +90,7 @@ class Blocks:
         return self.fine & (across > down), self.fine & (down > across)
 
     def flat(self, measured: Mask, variance: float) -> Mask:
-        """The blocks that noise could explain, or else the flattest, judged outside `measured`."""
+        """Return a mask of the blocks that are flat outside `measured`, or the flattest."""
         others = band(self.side, 1) & ~measured
         energies = self.energies(others)
         share = min(max(_FLATTEST_SHARE, _FEWEST_FLAT / len(self)), 0.5)
@@ -100,7 +98,7 @@ class Blocks:
         return energies <= max(explained, float(np.quantile(energies, share)))
 
     def variance(self) -> float:
-        """An upper bound on the variance of white noise; infinite if the blocks are too few."""
+        """Return an upper bound on the variance of white noise; infinite if blocks are too few."""
         if len(self) < _FEWEST:
             return np.inf
         squares, variance = self._squares[:, self.fine], 0.0
@@ -110,7 +108,7 @@ class Blocks:
         return variance
 
     def floor(self, chosen: Mask, share: float) -> float:
-        """The variance that would explain this quantile of the energies in a band."""
+        """Return the variance of noise that would give this quantile of the energies in a band."""
         quantile = np.quantile(self.energies(chosen), share)
         return float(quantile) / chi_square_quantile(share, int(chosen.sum()))
 
@@ -122,7 +120,7 @@ _FLAT_LIMIT = 1.7
 
 
 def estimate_sigma(images: Sequence[Floats]) -> float:
-    """The standard deviation of the noise in (C, H, W) images.
+    """Return the standard deviation of white noise in (C, H, W) images.
 
     Pictures fill few directions of patch space and noise fills all, so the small eigenvalues of
     the patch covariance are the noise's (Chen, Zhu and Heng 2015). Texture lifts them, so the
@@ -150,7 +148,7 @@ def estimate_sigma(images: Sequence[Floats]) -> float:
 
 
 def _noise_variance(patches: Floats) -> float:
-    """The mean of the longest run of small eigenvalues that is not skewed upward."""
+    """Return the mean of the longest run of small covariance eigenvalues that is not skewed."""
     covariance = (patches.T @ patches).astype(np.float64) / len(patches)
     eigenvalues = np.linalg.eigvalsh(covariance)[1:]  # the first belongs to the removed mean
     while len(eigenvalues) > 2 and eigenvalues.mean() > np.median(eigenvalues):

@@ -1,6 +1,7 @@
-"""A description of camera noise, and the change of variables that makes it white.
+"""A camera's noise, and the change of variables that makes it about white.
 
-A change of the scale of brightness that makes noise equally strong all along it.
+Demosaicing and the camera's own processing leave noise that is coarse, coloured and dependent on
+brightness. A tone curve evens out its level, and at half the size its blotches are fine grain.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,10 +36,7 @@ class CameraNoise(Noise):
     correlation: float = 1.0  # low frequencies over middle ones; 1 if white
     fine_model: str | None = None  # stands in for the method at full size, if there is a half size
     colour_spread: float = 0.0  # the standard deviation of a pixel's colour, as a share of sigma
-
-    @property
-    def kind(self) -> str:
-        return "camera"
+    kind = "camera"
 
     @property
     def sigma(self) -> float:
@@ -52,7 +50,6 @@ class CameraNoise(Noise):
         return replace(self, sigmas=[sigma * factor for sigma in self.sigmas])
 
     def describe(self, black: float, unit: float) -> Description:
-        """The figures in an image's own units."""
         sigmas = [sigma * unit for sigma in self.sigmas]
         facts = [
             "camera",
@@ -104,9 +101,9 @@ class CameraNoise(Noise):
         return Whitened(layers, inverse_transform)
 
     def _from_half_size(self, even: Floats, coarse: Floats, model: str) -> Floats:
-        """Clean planes, from the noisy ones and the `coarse` result at half their size.
+        """Return clean planes, from the noisy ones and the `coarse` result at half their size.
 
-        The finest octave of brightness comes from a shipped cascade. Colour has little so fine,
+        The finest octave of brightness comes from a shipped network. Colour has little so fine,
         and keeps only the edges that stand above the noise.
         """
         noise = removed_noise(shipped_cascade(model), even[:1], self.sigma)
@@ -126,7 +123,7 @@ class CameraNoise(Noise):
         return max(self.colour_ratio, _BLOTCH_RATIO) if self.correlation > 1 else self.colour_ratio
 
     def _equalise(self, planes: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """Planes whose noise is `sigma` at every brightness and in colour, and the way back."""
+        """Return planes whose noise is `sigma` at every brightness and colour, and the inverse."""
         scale = len(planes) ** 0.5
         curve = Curve.evening([scale * each for each in self.brightness], self.sigmas, self.sigma)
 
@@ -137,13 +134,13 @@ class CameraNoise(Noise):
 
 
 def _with_coarse(fine: Floats, coarse: Floats) -> Floats:
-    """`fine`, with the low frequencies of `coarse`, which has half its size."""
+    """Return `fine` with the low frequencies of `coarse`, which has half its size."""
     lacking = coarse - resize(fine, *coarse.shape[1:])
     return fine + resize(lacking, *fine.shape[1:])
 
 
 def camera_noise(residual: Residual) -> CameraNoise:
-    """From what the blind cascade removes."""
+    """Return the camera noise that matches what the blind network removes."""
     (brightness, sigmas), coarseness = residual.by_brightness, residual.coarseness
     levels = residual.sigmas * coarseness
     colour_ratio = float(np.clip(levels[1:].mean() / levels[0], 0.1, 2)) if len(levels) > 1 else 1.0
@@ -176,7 +173,7 @@ class Curve:
 
     @staticmethod
     def evening(brightness: Sequence[float], sigmas: Sequence[float], sigma: float) -> "Curve":
-        """Brightness b becomes the integral of sigma / sigma(b)."""
+        """Return the variance-stabilising curve: the integral of sigma / sigma(brightness)."""
         knots = np.linspace(brightness[0] - sigma, brightness[-1] + sigma, _KNOTS)
         gains = sigma / np.interp(knots, brightness, sigmas).clip(_LOWEST * sigma, _HIGHEST * sigma)
         rises = np.diff(knots) * (gains[1:] + gains[:-1]) / 2
@@ -186,12 +183,12 @@ class Curve:
         return _look_up(values, self.inputs, self.outputs)
 
     def inverse(self, values: Floats) -> Floats:
-        """The inverse, to within a small part of the noise."""
+        """Return the inputs that give `values`, to within a small part of the noise."""
         return _look_up(values, self.outputs, self.inputs)
 
 
 def _look_up(values: Floats, inputs: Array, outputs: Array) -> Floats:
-    """`np.interp` that extrapolates. Even knots need no search, so it is much quicker."""
+    """Interpolate linearly, and extrapolate. Even knots need no search, unlike `np.interp`."""
     table = np.interp(np.linspace(inputs[0], inputs[-1], _KNOTS), inputs, outputs).astype(
         np.float32
     )

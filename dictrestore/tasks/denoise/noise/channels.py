@@ -1,6 +1,6 @@
 """Channels that each have their own noise, and those that are one channel three times over."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +10,6 @@ from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.colour import mixed
 from dictrestore.tasks.denoise.noise.base import (
     Description,
-    Grid,
     Noise,
     NoNoise,
     Place,
@@ -21,8 +20,7 @@ from dictrestore.tasks.denoise.noise.base import (
     typical,
 )
 from dictrestore.tasks.denoise.noise.blocks import Blocks, band
-from dictrestore.tasks.denoise.noise.clipping import allowing_for_clipping
-from dictrestore.tasks.denoise.noise.histogram import Histogram
+from dictrestore.tasks.denoise.noise.histogram import Histogram, allowing_for_clipping
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
 from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
@@ -51,29 +49,8 @@ class PerChannel(EqualByValue, Noise):
     together: bool = False  # the planes are brightness and colour, and make one layer
 
     @property
-    def kind(self) -> str:
-        kinds = [noise.kind for noise in self.noises if noise.kind != "none"]
-        return max(kinds, key=kinds.count, default="none")
-
-    @property
-    def least_sigma(self) -> float:
-        return min((noise.sigma for noise in self.noises if noise.sigma), default=0.0)
-
-    @property
-    def median_flux(self) -> float:
-        return min(noise.median_flux for noise in self.noises)
-
-    @property
-    def sigma(self) -> float:
-        return typical([noise.sigma for noise in self.noises])
-
-    @property
-    def alone(self) -> Callable[[Floats], Floats] | None:
-        return next(filter(None, (noise.alone for noise in self.noises)), None)
-
-    @property
-    def across(self) -> Grid | None:
-        return next(filter(None, (noise.across for noise in self.noises)), None)
+    def parts(self) -> Sequence[Noise]:
+        return self.noises
 
     def scaled(self, factor: float) -> "PerChannel":
         return replace(self, noises=[noise.scaled(factor) for noise in self.noises])
@@ -111,7 +88,7 @@ class PerChannel(EqualByValue, Noise):
 
 
 def _one_after_another(parts: Sequence[Whitened], sigma: float) -> Whitened:
-    """The layers of every channel, each scaled to the level `sigma`."""
+    """Join the layers of every channel, each scaled so that its noise level is `sigma`."""
     layers = [layer for part in parts for layer in part.layers]
     # A band's offset may be thousands of its sigmas, and would drown the others in rounding.
     means = [float(np.median(planes[:, ::16, ::16])) for planes, _ in layers]
@@ -161,7 +138,7 @@ def combined(stats: SampleStatistics, noises: Sequence[Noise]) -> Noise:
 
 
 def _plane_levels(samples: Sequence[Floats]) -> list[float]:
-    """The noise in each mixed plane. One that shows only texture has no more than the others."""
+    """Return the noise level of each plane. One that shows only texture is held to the others."""
     levels = [ChannelStatistics(planes).level for planes in zip(*samples, strict=True)]
     highest = max((level.sigma for level in levels if level.is_white), default=np.inf)
     return [max(min(level.sigma, highest), _LEAST_PLANE_LEVEL) for level in levels]
@@ -193,6 +170,6 @@ def _best_rotation(samples: Sequence[Floats], is_colour: bool) -> tuple[Floats |
 
 
 def _wiener_error(spectra: Array) -> float:
-    """For (planes, blocks, frequencies) under unit noise, with one signal power in each block."""
+    """Return a Wiener filter's error on (planes, blocks, frequencies) under unit noise."""
     powers = (np.square(spectra).mean(axis=2) - 1).clip(0)
     return float(np.mean(powers / (powers + 1)))

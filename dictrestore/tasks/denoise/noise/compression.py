@@ -25,7 +25,7 @@ _CERTAIN, _LIKELY = 12.0, 5.0
 
 @dataclass(frozen=True, eq=False)
 class Compression(EqualByValue):
-    """Pairs are (down, across)."""
+    """The quantisation tables and the grid of a JPEG. Pairs are (down, across)."""
 
     tables: Sequence[Floats]  # on the 0-255 scale: one, or those of Y, Cb and Cr
     subsampling: Pair = (1, 1)
@@ -33,12 +33,12 @@ class Compression(EqualByValue):
     step: float = 1.0  # one of the file's 256 levels, on that scale
 
     def level(self, component: int = 0) -> float:
-        """The size of the damage to a component."""
+        """Return the size of the quantisation error in a component, on the 0-255 scale."""
         return self.step * table_level(self.tables[component] / self.step)
 
     @property
     def quality(self) -> int:
-        """The setting of libjpeg that does as much damage."""
+        """Return the quality setting of libjpeg whose luma table is nearest in effect."""
         table = self.tables[0] / self.step
 
         def distance(quality: int) -> tuple[float, float]:
@@ -48,15 +48,15 @@ class Compression(EqualByValue):
         return min(range(1, 101), key=distance)
 
     def components(self, channels: Floats) -> Floats:
-        """What was compressed, at full size. Inks are taken as they are."""
+        """Return the planes that were compressed, at full size: YCbCr, grey or inks."""
         return mixed(_TO_YCC, channels) if len(self.tables) == 3 else channels
 
     def channels(self, components: Floats) -> Floats:
-        """The inverse of `components`."""
+        """Return the channels that have these components."""
         return mixed(np.linalg.inv(_TO_YCC), components) if len(self.tables) == 3 else components
 
     def whole_blocks(self, plane: Floats, corner: Pair, cell: Pair = (1, 1)) -> Floats:
-        """The part of a plane at `corner` that whole blocks cover, where a sample spans `cell`."""
+        """Crop a plane at `corner` to whole blocks, whose samples each span `cell` pixels."""
         spans = []
         for length, start, offset, size in zip(plane.shape, corner, self.offset, cell, strict=True):
             first = (offset - start) % (BLOCK * size)
@@ -67,7 +67,7 @@ class Compression(EqualByValue):
 
 
 def stored_chroma(plane: Floats, cell: Pair) -> Floats:
-    """The samples from which a decoder interpolated a plane, one for each `cell` of pixels.
+    """Return the samples from which a decoder interpolated a plane, one for each `cell` of pixels.
 
     It interpolates linearly, so the mean of two pixels is the samples filtered by (1, 6, 1) / 8.
     """
@@ -83,7 +83,7 @@ def stored_chroma(plane: Floats, cell: Pair) -> Floats:
 def grid_coefficients(
     stats: SampleStatistics, compression: Compression, component: int = 0
 ) -> Floats:
-    """The DCT of a component's blocks in the samples: (blocks, 8, 8)."""
+    """Return the DCT of a component's blocks in the samples, as (blocks, 8, 8)."""
     cell, found = compression.subsampling if component else (1, 1), []
     for sample, place in zip(stats.samples, stats.places, strict=True):
         plane = mixed(_TO_YCC[component, None], sample)[0] if len(sample) == 3 else sample[0]
@@ -94,7 +94,7 @@ def grid_coefficients(
 
 
 def from_file(stats: SampleStatistics) -> Compression | None:
-    """What the file says, if it is a JPEG."""
+    """Return the compression that the file declares, if it is a JPEG."""
     origin, step = stats.origin, stats.step or 1.0
     tables = [step * np.array(table, np.float32).clip(1) for table in origin.quantisation]
     if not tables:
@@ -105,9 +105,9 @@ def from_file(stats: SampleStatistics) -> Compression | None:
 
 
 def from_pixels(stats: SampleStatistics) -> Compression | None:
-    """What the coefficients show of a JPEG that was decoded, and perhaps cropped, but not resized.
+    """Return the compression of a JPEG that was decoded, and perhaps cropped, but not resized.
 
-    On the true grid they gather at multiples of their steps.
+    On the true grid, the DCT coefficients gather at multiples of their steps.
     """
     step = stats.step or stats.per_channel[0].histogram.step
     if stats.per_channel[0].histogram.count < 3:
@@ -122,7 +122,7 @@ def from_pixels(stats: SampleStatistics) -> Compression | None:
 
 
 def _scaled(index: int, quality: int) -> Floats:
-    """The table that libjpeg makes for luma (0) or chroma (1)."""
+    """Return the table that libjpeg makes at this quality for luma (0) or chroma (1)."""
     percent = 5000 // quality if quality < 50 else 200 - 2 * quality
     return ((standard_tables()[index] * percent + 50) // 100).clip(1, 255)
 
@@ -132,7 +132,7 @@ def _some(coefficients: Floats) -> Floats:
 
 
 def _gathering(sizes: Array, steps: Array) -> float:
-    """How many standard errors the coefficients that are not zero lie nearer multiples than due."""
+    """Return by how many standard errors the nonzero `sizes` gather at multiples of `steps`."""
     seen = (sizes > 0.5 * steps) & (steps > 1)
     if not seen.any():
         return 0.0
@@ -142,7 +142,7 @@ def _gathering(sizes: Array, steps: Array) -> float:
 
 
 def _gatherings(distinct: Floats, steps: Floats) -> Floats:
-    """`_gathering` of the same sizes, for each of many steps."""
+    """Return `_gathering` of the same distinct sizes, for each of many steps."""
     ratios = distinct / steps[:, None]
     seen = ratios > 0.5
     sums = np.cos(np.float32(2 * np.pi) * ratios).sum(axis=1, where=seen)
@@ -150,7 +150,7 @@ def _gatherings(distinct: Floats, steps: Floats) -> Floats:
 
 
 def _find_table(coefficients: Floats) -> Floats | None:
-    """One of libjpeg's tables if that fits; else each low frequency's own step, and their trend."""
+    """Return libjpeg's nearest table with the low frequencies' measured steps, if any show."""
     sizes = np.abs(coefficients[:, :4, :4]).reshape(-1, 16)[:, 1:]
     measured, scores = np.zeros(16, np.float32), np.zeros(16)
     for index, column in enumerate(sizes.T, 1):
@@ -171,7 +171,7 @@ def _find_table(coefficients: Floats) -> Floats | None:
 
 
 def _blockiest_offset(stats: SampleStatistics) -> Pair:
-    """The row and the column, of every eight, before which the picture most often jumps."""
+    """Return the row and the column, of every eight, before which the picture most often jumps."""
     offset = []
     for axis in (0, 1):
         totals, counts = np.zeros(BLOCK), np.zeros(BLOCK)
@@ -186,7 +186,7 @@ def _blockiest_offset(stats: SampleStatistics) -> Pair:
 
 
 def _with_chroma(stats: SampleStatistics, luma: Compression) -> Compression:
-    """With libjpeg's chroma table of the same quality, at the subsampling that fits it best."""
+    """Add libjpeg's chroma table of the same quality, at the subsampling that fits it best."""
     table, best, best_score = _scaled(1, luma.quality), None, 0.0
     tables = [luma.tables[0], luma.step * table, luma.step * table]
     for cell in _SUBSAMPLINGS:

@@ -1,22 +1,19 @@
-"""A printed screen or dither, which a trained cascade turns back into tones.
-
-Recognise a picture that is made of dots: a printed screen, or dither.
-"""
+"""Printed screens and dither: how they are recognised, and turned back into tones."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from dictrestore.cascade.tones import removed_dots
 from dictrestore.cascade.weights import shipped_cascade
-from dictrestore.core.arrays import Floats
+from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import option
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.resample import resize
 from dictrestore.tasks.denoise.noise import white
-from dictrestore.tasks.denoise.noise.base import Description, Place, Whitened, Wrapper
+from dictrestore.tasks.denoise.noise.base import Description, Prefilter
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 
 # The cascade knows screens of up to 9 pixels. A coarser one holds no detail that reducing loses.
@@ -30,26 +27,15 @@ class Dots(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Halftone(Wrapper):
+class Halftone(Prefilter):
     """Dots, with the scanner's noise among them; and any `inner` noise that the user states."""
 
     dots: Dots | None
-    share: float = 1.0  # how much of the dots is removed
+    kind = "halftone"
 
-    @property
-    def kind(self) -> str:
-        return "halftone"
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.share > 0
-
-    def scaled(self, factor: float) -> "Halftone":
-        return replace(self, inner=self.inner.scaled(factor), share=min(self.share * factor, 1))
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
+    def filtered(self, channels: Floats, unknown: Mask | None = None) -> Floats:
         tones = to_channels(self._tones(to_planes(channels)))
-        return self.inner.whiten(channels + np.float32(self.share) * (tones - channels), place)
+        return channels + np.float32(self.strength) * (tones - channels)
 
     def _tones(self, planes: Floats) -> Floats:
         _, height, width = planes.shape
@@ -65,21 +51,20 @@ class Halftone(Wrapper):
         tones = planes - np.concatenate(dots)
         return resize(tones, height, width, "lanczos") if period > _COARSEST_PERIOD else tones
 
-    def describe(self, black: float, unit: float) -> Description:
+    def describe_artefact(self, unit: float) -> Description:
         summary, period = "halftone", self.dots and self.dots.period
         if self.dots:
             summary += f", {self.dots.name}" + (f" {period:.2g} pixels apart" if period else "")
-        rest = self.inner.describe(black, unit)
-        return {"kind": "halftone", "summary": summary, "period": period, "rest": rest}
+        return {"summary": summary, "period": period}
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """The cascade finds the dots itself, so it runs even where none were recognised."""
+    """Return a halftone even if no dots were recognised, since the network finds them itself."""
     return Estimate(Halftone(white.stated(stats), find_dots(stats.samples)))
 
 
 def halftone_advice(stats: SampleStatistics, before_another_task: bool = False) -> str | None:
-    """What to tell the user of a picture of dots. They may be wanted, so none goes unasked."""
+    """Return a warning if the picture is made of dots. They may be wanted, so none goes unasked."""
     if not stats.is_for_display or (dots := find_dots(stats.samples)) is None:
         return None
     remedy = option("noise", "halftone")
@@ -100,7 +85,7 @@ _NARROWEST = 32  # range of levels; a few colours within less are counts of phot
 
 
 def find_dots(samples: Sequence[Floats]) -> Dots | None:
-    """What most of the picture is made of, judged from channels (C, H, W) that stand for it."""
+    """Return the kind of dots that most of the samples (C, H, W) are made of, if any."""
     side = min(max(min(sample.shape[1:]) for sample in samples), _SIDE)
     if side < _SMALLEST_SIDE:
         return None
@@ -119,7 +104,10 @@ def find_dots(samples: Sequence[Floats]) -> Dots | None:
 
 
 def _screen_period(windows: Floats) -> float | None:
-    """A screen has the same two peaks, at right angles, in the spectrum of most windows."""
+    """Return the period in pixels of a screen in windows (N, side, side), if they show one.
+
+    A screen has the same two peaks, at right angles, in the spectrum of most windows.
+    """
     side = windows.shape[1]
     taper = np.outer(np.hanning(side), np.hanning(side))
     spectra = np.fft.fft2((windows - windows.mean(axis=(1, 2), keepdims=True)) * taper)
@@ -139,7 +127,7 @@ def _screen_period(windows: Floats) -> float | None:
 
 
 def _is_dithered(windows: Floats) -> bool:
-    """Dither has few colours, and goes back and forth between them, both down and across."""
+    """Return whether windows (N, C, H, W) have few colours, and alternate between them."""
     is_colour = bool(np.ptp(windows, axis=1).any())
     colours = np.tensordot(np.array([1, 1e3, 1e6])[: windows.shape[1]], windows, (0, 1))
     if len(np.unique(colours)) > (_MOST_COLOURS if is_colour else _MOST_GREYS):
@@ -150,7 +138,10 @@ def _is_dithered(windows: Floats) -> bool:
 
 
 def _roughness(windows: Floats) -> float:
-    """Along rows, in the mixture of colours where it is greatest, and in the median window."""
+    """Return the mean square step to the next pixel in a row, over that to the next but one.
+
+    It is that of the median window, in the mixture of colours where it is greatest.
+    """
     powers = []
     for gap in (1, 2):
         steps = (windows[..., gap:] - windows[..., :-gap]).reshape(*windows.shape[:2], -1)

@@ -1,10 +1,9 @@
-"""The values that a channel takes: how far apart they lie, and where they were cut off.
+"""The values that a channel takes: how far apart they lie, and where they were clipped.
 
-What clipping does to the mean and the variance of Gaussian noise.
-
-A level t sigmas above a limit has the share Q(t) of its pixels clipped, where Q is the tail of the
-normal density phi. Its mean is higher by phi(t) - t Q(t) sigmas. Only that mean can be observed, so
-the functions here take it, in sigmas from the limit.
+Under Gaussian noise, a grey level t sigmas above a limit has the share Q(t) of its pixels clipped,
+where Q is the tail of the normal density phi. Its mean is higher by phi(t) - t Q(t) sigmas. Only
+that mean can be observed, so the functions here take it, in sigmas from the limit. A denoiser finds
+that mean too, and `Clipped` takes the rise off its result.
 """
 
 import math
@@ -14,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats
+from dictrestore.tasks.denoise.noise.base import Noise, Place, Whitened, Wrapper
 
 _MOST_VALUES = 1 << 17
 _FEWEST_PILED = 8
@@ -31,7 +31,7 @@ class Histogram:
 
     @staticmethod
     def of(planes: Sequence[Floats]) -> "Histogram":
-        """From (H, W) planes, whose equal pixels must be equal exactly."""
+        """Return the histogram of (H, W) planes, whose equal pixels must be equal exactly."""
         values = np.concatenate([plane.ravel() for plane in planes])
         lowest, highest = float(values.min()), float(values.max())
         # An odd stride does not keep to a few columns of a picture whose width is even.
@@ -49,7 +49,7 @@ class Histogram:
         return Histogram(lowest, highest, step, len(distinct), (low, high))
 
     def limits(self, sigma: float) -> tuple[float, float]:
-        """Where noise of this level was clipped; infinite on a side where it was not.
+        """Return the values at which noise of `sigma` was clipped; infinite where it was not.
 
         Values that lie about a sigma apart are counts, which gather at zero of their own accord.
         """
@@ -57,8 +57,8 @@ class Histogram:
         return self.lowest if low else -np.inf, self.highest if high else np.inf
 
 
-REACH = 3.0  # farther from a limit than this, clipping does nothing
-_LEVELS = np.linspace(0, REACH, 61)
+_REACH = 3.0  # farther from a limit than this, clipping does nothing
+_LEVELS = np.linspace(0, _REACH, 61)
 _SHARES = np.array([0.5 * math.erfc(level / 2**0.5) for level in _LEVELS])
 _DENSITIES = np.exp(-0.5 * _LEVELS**2) / math.sqrt(2 * math.pi)
 _RISES = _DENSITIES - _LEVELS * _SHARES
@@ -67,15 +67,54 @@ _VARIANCES = (1 + _LEVELS**2) * (1 - _SHARES) + _LEVELS * _DENSITIES - _MEANS**2
 
 
 def clipped_share(means: Array) -> Array:
-    """The share of the pixels that lie at the limit."""
+    """Return the share of the pixels that lie at the limit, for each observed mean."""
     return np.interp(means, _MEANS, _SHARES)
 
 
 def rise(means: Array) -> Array:
-    """How far the mean lies from the true level."""
+    """Return how far clipping has moved each observed mean from the true grey level, in sigmas."""
     return np.interp(means, _MEANS, _RISES)
 
 
 def variance_left(means: Array) -> Array:
-    """The share of the variance that remains. It falls to zero for levels beyond the limit."""
+    """Return the share of the variance that clipping leaves, for each observed mean."""
     return np.interp(means, [0, *_MEANS], [0, *_VARIANCES], right=1)
+
+
+_ROUNDING = 1e-3  # sigmas
+_TRUST = 0.95  # filters lean toward the clipped pixels, and so undo some of the rise themselves
+
+
+@dataclass(frozen=True)
+class Clipped(Wrapper):
+    """Noise of one level at every brightness, cut off at `limits`, either of which may be infinite.
+
+    The result may be larger than the noisy channels.
+    """
+
+    limits: tuple[float, float]
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        measured = channels if place.unknown is None else channels[:, ~place.unknown]
+        return self.inner.whiten(channels, place).then(lambda done: self._undo(done, measured))
+
+    def _undo(self, denoised: Floats, noisy: Floats) -> Floats:
+        sigma, result = self.sigma, np.array(denoised, order="C")
+        values = result.reshape(-1)
+        for limit, inward in zip(self.limits, (1, -1), strict=True):
+            if not (np.isfinite(limit) and sigma and noisy.size):
+                continue
+            near = np.flatnonzero(inward * values < inward * limit + _REACH * sigma)
+            means = inward * (values[near] - limit) / sigma
+            expected = max(clipped_share(means).sum(), 1) / values.size
+            clipped = np.count_nonzero(inward * noisy < inward * limit + _ROUNDING * sigma)
+            # Too few clipped pixels mean that sigma was overstated.
+            trust = _TRUST * min(1.25 * clipped / noisy.size / expected, 1)
+            values[near] -= inward * sigma * np.minimum(trust * rise(means), means.clip(0))
+        return result
+
+
+def allowing_for_clipping(noise: Noise, levels: Histogram) -> Noise:
+    """Return `noise`, wrapped in `Clipped` if the values pile up at either end."""
+    limits = levels.limits(noise.sigma)
+    return Clipped(noise, limits) if np.isfinite(limits).any() else noise

@@ -1,4 +1,4 @@
-"""Specks and hot pixels: samples that hold nothing of the picture. They are found and filled."""
+"""Salt and pepper, and hot pixels: samples that hold nothing of the picture, and are filled."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -10,7 +10,7 @@ from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.patches import box_mean
 from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 from dictrestore.tasks.denoise.noise import white
-from dictrestore.tasks.denoise.noise.base import Description, Place, Whitened, Wrapper
+from dictrestore.tasks.denoise.noise.base import Description, Prefilter
 from dictrestore.tasks.denoise.noise.choice import ordinary_noise
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 from dictrestore.tasks.denoise.noise.specks import on_two_levels
@@ -35,30 +35,20 @@ class Extremes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Impulses(Wrapper):
+class Impulses(Prefilter):
     """Impulses, and the `inner` noise that is left when they have been filled."""
 
     extremes: Extremes | None
     jumps: tuple[float, ...]  # for each channel, the least of any other impulse; empty for none
     share: float = 0.0
-    fills: bool = True
+    is_gradual = False
+    kind = "impulse"
 
-    @property
-    def kind(self) -> str:
-        return "impulse"
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.fills
-
-    def scaled(self, factor: float) -> "Impulses":
-        return replace(self, inner=self.inner.scaled(factor), fills=factor > 0)
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(self.filled(channels)[0], place)
+    def filtered(self, channels: Floats, unknown: Mask | None = None) -> Floats:
+        return self.filled(channels)[0]
 
     def filled(self, channels: Floats) -> tuple[Floats, Mask]:
-        """The channels without their impulses, and where those were."""
+        """Return the channels with their impulses filled, and a mask of those."""
         result, hit = channels.copy(), np.zeros(channels.shape, bool)
         for index, plane in enumerate(channels):
             if self.extremes:
@@ -75,16 +65,13 @@ class Impulses(Wrapper):
             _borrow_detail(result, hit)
         return result, hit
 
-    def describe(self, black: float, unit: float) -> Description:
-        rest = self.inner.describe(black, unit)
+    def describe_artefact(self, unit: float) -> Description:
         summary = f"impulse, in {100 * self.share:.2g}% of the samples"
-        if rest["kind"] != "none":
-            summary += f"; then {rest['summary']}"
-        return {"kind": "impulse", "summary": summary, "share": self.share, "rest": rest}
+        return {"summary": summary, "share": self.share}
 
 
 def _filled(plane: Floats, hit: Mask) -> Floats:
-    """A spline through the other pixels, held within the range of those next to each impulse."""
+    """Return the plane with the `hit` pixels interpolated, within the range of their neighbours."""
     if not hit.any() or hit.all():
         return plane
     rows, columns = np.nonzero(hit)
@@ -114,7 +101,7 @@ def _borrow_detail(channels: Floats, hit: Mask) -> None:
 
 
 def _neighbours(plane: Floats, rows: Array, columns: Array, distance: int = 1) -> Floats:
-    """The eight pixels around each of some, as rows."""
+    """Return the ring of eight pixels at `distance` around each of N pixels, as (N, 8)."""
     padded = np.pad(plane, distance, "reflect")
     places = (rows + distance) * padded.shape[1] + columns + distance
     shifts = distance * (np.array(_RING) @ (padded.shape[1], 1))
@@ -122,7 +109,7 @@ def _neighbours(plane: Floats, rows: Array, columns: Array, distance: int = 1) -
 
 
 def _specks(plane: Floats, extremes: Extremes) -> Mask:
-    """The pixels at either extreme, but for those where the picture itself is."""
+    """Return a mask of the pixels at either extreme, except where the picture itself is there."""
     hit = np.zeros(plane.shape, bool)
     share = extremes.share
     for value in (extremes.pepper, extremes.salt):
@@ -134,7 +121,7 @@ def _specks(plane: Floats, extremes: Extremes) -> Mask:
 
 
 def _outliers(plane: Floats, jump: float) -> Mask:
-    """The pixels far from their neighbours, unless a line or a blurred point explains that."""
+    """Return a mask of the pixels `jump` from their neighbours but not in a line or a star."""
     padded = np.pad(plane, 1, "reflect")
     cross = padded[:-2, 1:-1] + padded[2:, 1:-1] + padded[1:-1, :-2] + padded[1:-1, 2:]
     rows, columns = np.nonzero(np.abs(plane - cross / 4) > jump / 2)
@@ -155,7 +142,7 @@ def _outliers(plane: Floats, jump: float) -> Mask:
 
 
 def salt_and_pepper(stats: SampleStatistics, needs_both: bool = True) -> Extremes | None:
-    """The extremes, if lone pixels take them all over the picture, and seldom values near them.
+    """Return the extreme values, if lone pixels all over the picture take them and few near them.
 
     Stars and highlights are only ever bright, and noise that is clipped comes near the limits too.
     """
@@ -171,7 +158,7 @@ def salt_and_pepper(stats: SampleStatistics, needs_both: bool = True) -> Extreme
 
 
 def _speck_share(stats: SampleStatistics, value: float, opposite: float) -> float:
-    """The share of the samples that have jumped to `value`; zero unless that is evident."""
+    """Return the share of the samples that have jumped to `value`; zero unless that is evident."""
     far = _FAR * abs(opposite - value)
     exact = near = room = 0
     cells = []
@@ -201,7 +188,7 @@ def _speck_share(stats: SampleStatistics, value: float, opposite: float) -> floa
 
 
 def has_hot_pixels(stats: SampleStatistics) -> bool:
-    """Whether some of the samples have lone pixels far above the rest. They may be stars."""
+    """Return whether the samples have lone pixels far from the rest. They may be stars."""
     planes = tuple(sample[0, :256, :256] for sample in stats.samples[:4])
     jump = 2 * _least_jump(planes)
     hits = sum(np.count_nonzero(_outliers(plane, jump)) for plane in planes)
@@ -209,14 +196,14 @@ def has_hot_pixels(stats: SampleStatistics) -> bool:
 
 
 def without(stats: SampleStatistics, impulses: Impulses) -> tuple[SampleStatistics, Impulses]:
-    """The evidence once the impulses are filled, and they with their share counted."""
+    """Return the samples with `impulses` filled, and the impulses with their share counted."""
     samples, hits = zip(*map(impulses.filled, stats.samples), strict=True)
     share = sum(map(np.count_nonzero, hits)) / sum(hit.size for hit in hits)
     return replace(stats, samples=samples), replace(impulses, share=float(share))
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """Impulses of any value, and then the user's sigma or the noise that is evident."""
+    """Estimate impulses of any value, and then the noise that is left unless its sigma is given."""
     if specks := on_two_levels(stats, white.stated(stats)):
         return Estimate(specks)
     impulses = Impulses(white.stated(stats), salt_and_pepper(stats, needs_both=False), ())
@@ -227,12 +214,12 @@ def find(stats: SampleStatistics) -> Estimate:
 
 
 def least_jumps(stats: SampleStatistics) -> tuple[float, ...]:
-    """For each channel, how far from its neighbours an impulse must be."""
+    """Return, for each channel, how far from its neighbours an impulse must be."""
     return tuple(_least_jump(planes) for planes in zip(*stats.samples, strict=True))
 
 
 def _least_jump(planes: tuple[Floats, ...]) -> float:
-    """Far enough that noise does not make it, nor the fine texture of a clean picture."""
+    """Return a jump that neither noise nor the fine texture of a clean picture makes."""
     finest = np.concatenate([diagonal_detail(each).ravel() for each in planes])
     contrast = np.ptp(np.percentile(np.concatenate([each.ravel() for each in planes]), [2, 98]))
     return max(_NOISE_SIGMAS * robust_sigma(finest), _LEAST_JUMP * float(contrast), 1e-6)

@@ -1,7 +1,4 @@
-"""Remove a JPEG's blocks and ringing, component by component, on the grid of its blocks.
-
-A JPEG's blocks and ringing, and noise that was compressed with the picture.
-"""
+"""A JPEG's blocks and ringing, removed component by component on the grid of its blocks."""
 
 import math
 from collections.abc import Sequence
@@ -46,26 +43,23 @@ _GUIDED_SHARE, _DETAIL_SHARE = 0.4, 0.5  # of the predictions that are believed
 
 @dataclass(frozen=True)
 class JpegArtefacts(Noise):
-    """The loss of one compression.
+    """The artefacts of one compression.
 
-    A cascade that was trained on JPEGs removes it, and leaves the method no layer. Unless
-    `trained`, the method denoises each component, as if the damage were white noise.
+    A network that was trained on JPEGs removes them, and leaves the method no layer. Unless
+    `trained`, the method denoises each component, as if they were white noise.
     """
 
     compression: Compression
     trained: bool = True
     strength: float = 1.0
-
-    @property
-    def kind(self) -> str:
-        return "jpeg"
+    kind = "jpeg"
 
     @property
     def sigma(self) -> float:
         return self.strength * self._sigma_of(0)
 
     def _sigma_of(self, component: int) -> float:
-        """The white noise whose removal does most good. Coarse steps zero more than they round."""
+        """Return the sigma to assume in a component. Coarse steps zero more than they round."""
         level, step = self.compression.level(component), self.compression.step
         return 1.55 * step * (level / step) ** 0.72 if not self.trained else level
 
@@ -91,7 +85,7 @@ class JpegArtefacts(Noise):
 
         def inverse_transform(results: Sequence[Floats]) -> Floats:
             if self.trained:
-                removed = [_damage(*each) for each in zip(stored, sigmas, strict=True)]
+                removed = [_artefacts(*each) for each in zip(stored, sigmas, strict=True)]
             else:
                 removed = [
                     plane - done[0] * (sigma / self.sigma)
@@ -117,7 +111,7 @@ class JpegArtefacts(Noise):
 
 
 def _onto_grid(shape: Sequence[int], place: Place, compression: Compression) -> list[Pair]:
-    """The padding that leaves only whole blocks, and chroma planes of `place.smallest` a side."""
+    """Return the padding that makes whole blocks, and chroma planes of `place.smallest` a side."""
     padding = []
     for length, start, offset, cell in zip(
         shape, place.corner, compression.offset, compression.subsampling, strict=True
@@ -128,12 +122,12 @@ def _onto_grid(shape: Sequence[int], place: Place, compression: Compression) -> 
     return padding
 
 
-def _damage(plane: Floats, level: float) -> Floats:
+def _artefacts(plane: Floats, level: float) -> Floats:
     return removed_noise(shipped_cascade("cascade-jpeg"), plane[None], level)[0]
 
 
 def _within(change: Floats, bounds: Floats) -> Floats:
-    """The nearest change that moves no coefficient by more than its bound."""
+    """Return the change nearest to `change` that moves no DCT coefficient beyond its bound."""
     return inverse_block_dct(block_dct(change).clip(-bounds[:, None], bounds[:, None]))
 
 
@@ -144,7 +138,7 @@ def _colours(
     cell: Pair,
     share: float,
 ) -> list[Floats]:
-    """Cb and Cr at full size, with a `share` of the edges that luma has kept and they have lost.
+    """Return Cb and Cr at full size, with a `share` of the edges that only luma has kept.
 
     Within a few pixels, colour is nearly a linear function of luma (He, Sun and Tang's guided
     filter). That line says what the zeroed frequencies held, and those that subsampling dropped.
@@ -181,9 +175,6 @@ class Compressed(Wrapper):
 
     quality: int
 
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(channels, place)
-
     def describe(self, black: float, unit: float) -> Description:
         inner = self.inner.describe(black, unit)
         summary = f"{inner['summary']}, in a JPEG of quality about {self.quality}"
@@ -192,20 +183,22 @@ class Compressed(Wrapper):
 
 @dataclass(frozen=True)
 class CleanedFirst(Wrapper):
-    """A compression's damage, and the noise that the user says is left without it."""
+    """A JPEG's artefacts, and the `inner` noise that the user says is left without them."""
 
-    damage: JpegArtefacts
+    artefacts: JpegArtefacts
 
     @property
     def changes_pixels(self) -> bool:
         return True
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(self.damage.whiten(channels, place).inverse_transform([]), place)
+        return self.inner.whiten(
+            self.artefacts.whiten(channels, place).inverse_transform([]), place
+        )
 
 
 def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise) -> Noise:
-    """The noise in a JPEG, or else its damage. Removing either takes most of the other."""
+    """Return the noise in a JPEG or its artefacts, whichever is stronger. Both go together."""
     planes = stats.channel_count**0.5  # brightness is the sum of the channels, over this
     stored = grain_sigma(grid_coefficients(stats, compression), compression.tables[0])
     # Under the compression's own level, so little of it is stored that fur passes for noise.
@@ -225,7 +218,7 @@ def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise)
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """The damage that the file's tables, or else the pixels, show."""
+    """Estimate a JPEG's artefacts from the file's tables, or else from the pixels."""
     compression = from_file(stats) or from_pixels(stats)
     if compression is not None and stats.sigma is not None:
         return Estimate(stats.at_stated_level(JpegArtefacts(compression, stats.trained)))

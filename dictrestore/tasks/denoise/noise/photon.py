@@ -1,6 +1,6 @@
 """Photon noise: y = offset + gain Poisson(x) + read noise, so variance is a line in brightness.
 
-The generalised Anscombe transform makes it nearly white. Its algebraic inverse loses light, and so
+The generalised Anscombe transform makes it nearly white. Its algebraic inverse loses flux, and so
 does a denoiser, so the result is given the local means of the noisy picture.
 """
 
@@ -35,16 +35,13 @@ _FEWEST_BLOCKS, _COUNT_TOLERANCE = 50, 0.2
 
 @dataclass(frozen=True)
 class PhotonNoise(Noise):
-    """Noise in one channel whose variance at the level y is gain (y - offset) + read^2."""
+    """Noise in one channel whose variance at the grey level y is gain (y - offset) + read^2."""
 
     gain: float
     offset: float
     read: float
     brightness: float  # the picture's typical one
-
-    @property
-    def kind(self) -> str:
-        return "photon"
+    kind = "photon"
 
     @property
     def sigma(self) -> float:
@@ -55,7 +52,7 @@ class PhotonNoise(Noise):
         return self.sigma**2 / self.gain
 
     def variance(self, levels: Array) -> Array:
-        """Never under that of a twentieth of a count."""
+        """Return the variance at each grey level, and at least that of a twentieth of a count."""
         return np.maximum(self.gain * (levels - self.offset) + self.read**2, self.gain**2 / 20)
 
     def scaled(self, factor: float) -> Noise:
@@ -64,9 +61,10 @@ class PhotonNoise(Noise):
         return replace(self, gain=self.gain * factor**2, read=self.read * factor)
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        """At a count or so, no transform makes the noise Gaussian, so most of it goes first.
+        """Apply the Anscombe transform, after removing most of the noise if the counts are few.
 
-        That is one round of Azzari and Foi's iteration, begun by the shipped cascade.
+        At a count or so, no transform makes the noise Gaussian. The remedy is one round of Azzari
+        and Foi's iteration, begun by the shipped network.
         """
         sigma = self.sigma
         layer, inverse = self._stabilised(channels, sigma)
@@ -87,7 +85,7 @@ class PhotonNoise(Noise):
     def _stabilised(
         self, channels: Floats, sigma: float
     ) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """2 sigma sqrt(n + 3/8) less its typical value, for a variance of n counts; and back."""
+        """Return 2 sigma sqrt(n + 3/8) less its typical value, for n counts, and the inverse."""
         gain = self.gain
         root = ((self.brightness - self.offset) / gain + (self.read / gain) ** 2 + 3 / 8) ** 0.5
         excess = ((channels - self.brightness) / gain).clip(-(root**2))
@@ -115,7 +113,7 @@ class PhotonNoise(Noise):
 
 
 def _shortfall(roots: Floats) -> Floats:
-    """What the square of a mean of roots lacks of the mean: their variance.
+    """Return what the square of each mean of roots lacks of the mean: the roots' variance.
 
     That is 1/4 from a few counts up, and falls to nothing in the dark. This curve stands in for
     Makitalo and Foi's exact unbiased inverse.
@@ -157,7 +155,7 @@ def fit_line(measured: ChannelStatistics) -> PhotonNoise | None:
 
 
 def line_through(brightness: Floats, sigmas: Floats) -> PhotonNoise | None:
-    """The line through levels that were measured at rising brightnesses; None unless it rises."""
+    """Fit photon noise to sigmas measured at rising brightnesses; None unless they rise."""
     if not (np.ptp(brightness) > 0 and sigmas.all()):
         return None
     gain, at_zero = np.polyfit(brightness, sigmas**2, 1, w=1 / sigmas**2).tolist()
@@ -168,7 +166,7 @@ def line_through(brightness: Floats, sigmas: Floats) -> PhotonNoise | None:
 
 
 def exact_counts(measured: ChannelStatistics) -> PhotonNoise | None:
-    """The exact model, if the values are whole counts from the lowest up, with Poisson's variance.
+    """Return the exact model, if the values are whole counts with Poisson's variance.
 
     A fit cannot find it on a flat field, and is biased where most pixels hold nothing.
     """

@@ -26,7 +26,7 @@ _BACKGROUND = 1.2  # darkest areas within this factor of that floor hold no sign
 
 @cache
 def _rice() -> tuple[Array, Array, Array]:
-    """Signals, and the mean and standard deviation of their magnitudes, all in sigmas."""
+    """Tabulate signals with the mean and standard deviation of their magnitudes, in sigmas."""
     from scipy.special import i0e, i1e
 
     signals = np.linspace(0, 8, 401) ** 2
@@ -37,14 +37,11 @@ def _rice() -> tuple[Array, Array, Array]:
 
 @dataclass(frozen=True)
 class Rician(Wrapper):
-    """The `inner` noise is removed, which leaves the mean magnitude. That is turned into signal."""
+    """Rician noise. Removing the `inner` noise leaves the mean magnitude, and so the signal."""
 
     level: float  # sigma in each part of the complex signal
     zero: float  # no signal, on the 0-255 scale
-
-    @property
-    def kind(self) -> str:
-        return "rician"
+    kind = "rician"
 
     @property
     def sigma(self) -> float:
@@ -69,7 +66,7 @@ class Rician(Wrapper):
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """The user's sigma; or that of an empty background; or else the one that the grain implies."""
+    """Estimate sigma from an empty background, or else from the noise's spread, unless given."""
     if stats.channel_count > 1 and stats.sigma is None:
         noises, advices = zip(
             *(find(stats.of_channel(i)) for i in range(stats.channel_count)), strict=True

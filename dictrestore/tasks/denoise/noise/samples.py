@@ -21,7 +21,7 @@ _FEWEST = 6  # crops; small pages make up the number from other pages
 
 @dataclass(frozen=True)
 class SampleStatistics:
-    """What noise is estimated from."""
+    """Samples of a picture with what is known of it. Every kind of noise is estimated from this."""
 
     samples: Sequence[Floats]  # channels that stand for the whole picture, or stack
     corners: Sequence[tuple[int, int]] = ()  # of each sample in its page, if not (0, 0)
@@ -35,12 +35,12 @@ class SampleStatistics:
 
     @property
     def hurried(self) -> bool:
-        """Whether time counts for more than a tenth of a dB."""
+        """Return whether time counts for more than a tenth of a dB."""
         return self.preset == "fast"
 
     @property
     def is_for_display(self) -> bool:
-        """Whether it has no more than 8 bits, whatever its type: a picture, more than data."""
+        """Return whether the values fit 8 bits, whatever their type: a picture, more than data."""
         return self.step is not None or all(
             each.histogram.count <= 256 and each.histogram.step > 0.99 for each in self.per_channel
         )
@@ -63,25 +63,25 @@ class SampleStatistics:
 
     @property
     def crops(self) -> list[Floats]:
-        """A few parts of the samples, spread over the frame, for what is slow to measure."""
+        """Return a few small parts of the samples, spread over the frame, for slow measurements."""
         return self._crops[0]
 
     def across(self, levels: Sequence[float]) -> Grid | None:
-        """A level for each crop, in rows as they lie in the frame; None if that is too small."""
+        """Arrange a level for each crop in rows, as they lie in the frame; None for one crop."""
         rows = [[levels[index] for index in row] for row in self._crops[1]]
         return rows if len(rows) * len(rows[0]) > 1 else None
 
     def of_channel(self, index: int) -> "SampleStatistics":
-        """The evidence of one channel alone."""
+        """Return the statistics of one channel alone."""
         return replace(self, samples=[sample[index : index + 1] for sample in self.samples])
 
     @cached_property
     def per_channel(self) -> list[ChannelStatistics]:
-        """The fine noise of each channel."""
+        """Return the histogram and the white noise level of each channel."""
         return [ChannelStatistics(planes) for planes in zip(*self.samples, strict=True)]
 
     def at_stated_level(self, noise: Noise) -> Noise:
-        """`noise`, scaled to the user's sigma if there is one."""
+        """Return `noise`, scaled to the user's sigma if there is one."""
         if self.sigma is None or noise.sigma == 0:
             return noise
         return noise.scaled(self.sigma / noise.sigma)
@@ -118,14 +118,14 @@ def spread_crops(
 
 
 def _spans(length: int) -> list[slice]:
-    """The middles of up to three equal parts of a length; all of it, if it is short."""
+    """Return the middles of up to three equal parts of a length, or all of it if it is short."""
     count = min(length // _SIDE, _ACROSS)
     starts = [length * (2 * index + 1) // (2 * count) - _SIDE // 2 for index in range(count)]
     return [slice(start, start + _SIDE) for start in starts] if count > 1 else [slice(0, length)]
 
 
 def _some(starts: Floats) -> Floats:
-    """Three of them, or four where a large frame has many."""
+    """Return three of the starts, evenly spaced, or four where a large frame has many."""
     count = min(len(starts), _ACROSS + (len(starts) > 2 * _ACROSS))
     return starts[(2 * np.arange(count) + 1) * len(starts) // (2 * count)]
 

@@ -27,10 +27,7 @@ class Speckle(Wrapper):
     brightness: float  # the usual one, above that
     is_blended: bool = False  # with what the blind cascade makes of the signal itself
     share: float = 1.0  # how much of the change is applied
-
-    @property
-    def kind(self) -> str:
-        return "speckle"
+    kind = "speckle"
 
     @property
     def median_flux(self) -> float:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.masks import grown
-from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened, Wrapper
+from dictrestore.tasks.denoise.noise.base import Description, Noise, Prefilter
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
 
 # Areas, in squares of a stroke's width. Printed dots lie between the first two.
@@ -46,55 +46,41 @@ def _pieces(mask: Mask) -> _Pieces:
 
 
 @dataclass(frozen=True)
-class Specks(Wrapper):
+class Specks(Prefilter):
     """Specks of ink on the paper, and pinholes in the ink. Only the two levels come back."""
 
     ink: float
     paper: float
     stroke: float  # the usual width of the page's lines, in pixels
     share: float = 0.0
-    removes: bool = True
+    is_gradual = False
+    kind = "impulse"
 
-    @property
-    def kind(self) -> str:
-        return "impulse"
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.removes
-
-    def scaled(self, factor: float) -> "Specks":
-        return replace(self, inner=self.inner.scaled(factor), removes=factor > 0)
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(self.cleaned(channels), place)
-
-    def cleaned(self, channels: Floats) -> Floats:
+    def filtered(self, channels: Floats, unknown: Mask | None = None) -> Floats:
         result = channels.copy()
         for plane in result:
             specks, pinholes = _faults(plane == self.ink, self.stroke)
             plane[specks], plane[pinholes] = self.paper, self.ink
         return result
 
-    def describe(self, black: float, unit: float) -> Description:
+    def describe_artefact(self, unit: float) -> Description:
         summary = f"specks on a page of two levels, in {100 * self.share:.2g}% of the pixels"
-        rest = self.inner.describe(black, unit)
-        return {"kind": "impulse", "summary": summary, "share": self.share, "rest": rest}
+        return {"summary": summary, "share": self.share}
 
 
 def on_two_levels(stats: SampleStatistics, inner: Noise) -> Specks | None:
-    """The specks of a picture that has just two levels, of which the rarer is its ink."""
+    """Return the specks of a picture that has just two values, of which the rarer is its ink."""
     levels, counts = np.unique(np.concatenate(stats.samples, axis=None), return_counts=True)
     if len(levels) != 2:
         return None
     ink, paper = levels[counts.argsort()].tolist()
     specks = Specks(inner, ink, paper, _usual_stroke([each[0] == ink for each in stats.samples]))
-    changed = sum(np.count_nonzero(specks.cleaned(each) != each) for each in stats.samples)
+    changed = sum(np.count_nonzero(specks.filtered(each) != each) for each in stats.samples)
     return replace(specks, share=float(changed / counts.sum()))
 
 
 def _usual_stroke(inks: Sequence[Mask]) -> float:
-    """That of the median bit of line, so that neither blots nor chains of specks decide it."""
+    """Return the median width of the letters' lines in pixels, weighted by their lengths."""
     found = [_pieces(ink) for ink in inks]
     strokes = np.concatenate([each.strokes[each.are_letters] for each in found])
     lengths = np.concatenate([each.lengths[each.are_letters] for each in found])
@@ -102,7 +88,7 @@ def _usual_stroke(inks: Sequence[Mask]) -> float:
 
 
 def _faults(ink: Mask, stroke: float) -> tuple[Mask, Mask]:
-    """The specks and the pinholes."""
+    """Return masks of the specks and of the pinholes, for print whose lines are `stroke` wide."""
     from scipy.ndimage import label, minimum_filter
 
     pieces, reach = _pieces(ink), round(_REACH * max(stroke, 1))
@@ -127,7 +113,7 @@ def _faults(ink: Mask, stroke: float) -> tuple[Mask, Mask]:
 
 
 def _in_line(labels: Array, is_dot: Mask, is_print: Mask, reach: int) -> Mask:
-    """For each label, whether it is a dot in a row or a column with print, or with other dots."""
+    """Return, for each label, whether it is a dot in line with print or with other dots."""
     from scipy.ndimage import label, maximum_filter1d
 
     kept = np.zeros_like(is_dot)
@@ -144,7 +130,7 @@ def _in_line(labels: Array, is_dot: Mask, is_print: Mask, reach: int) -> Mask:
 
 
 def _crowded(marks: Array) -> Mask:
-    """Where small marks lie far thicker than on the rest of the page: a picture made of dots."""
+    """Return a mask of where small marks lie far thicker than elsewhere, as in dither."""
     from scipy.ndimage import maximum_filter, uniform_filter
 
     counts = uniform_filter(marks.astype(np.float32), _CELL) * _CELL**2

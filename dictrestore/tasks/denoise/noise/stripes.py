@@ -11,9 +11,7 @@ from dictrestore.tasks.denoise.noise.base import (
     Description,
     Noise,
     NoNoise,
-    Place,
-    Whitened,
-    Wrapper,
+    Prefilter,
     rounded,
 )
 from dictrestore.tasks.denoise.noise.choice import ordinary_noise
@@ -29,46 +27,29 @@ _MOST_SAMPLES, _LONGEST = 8, 256  # to judge by
 
 
 @dataclass(frozen=True)
-class Stripes(Wrapper):
+class Stripes(Prefilter):
     """Stripes, measured anew in every tile and page, and the `inner` noise beside them."""
 
     sizes: tuple[float, float] = (0.0, 0.0)  # of the offsets of rows, and of columns
-    share: float = 1.0  # how much of the offsets is removed
+    kind = "stripes"
 
-    @property
-    def kind(self) -> str:
-        return "stripes"
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.share > 0
-
-    def scaled(self, factor: float) -> "Stripes":
-        return replace(self, inner=self.inner.scaled(factor), share=min(self.share * factor, 1))
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(self.without(channels, place.unknown), place)
-
-    def without(self, channels: Floats, unknown: Mask | None = None) -> Floats:
-        """The channels, less their offsets."""
+    def filtered(self, channels: Floats, unknown: Mask | None = None) -> Floats:
         result = channels.copy()
         for plane in result:
             part = plane[live := _live(plane, unknown)]
             for lines in (part, part.T) if part.size else ():
-                lines -= self.share * _offsets(lines)[:, None]
+                lines -= self.strength * _offsets(lines)[:, None]
             plane[live] = part
         return result
 
-    def describe(self, black: float, unit: float) -> Description:
-        rest, (rows, columns) = self.inner.describe(black, unit), np.multiply(self.sizes, unit)
+    def describe_artefact(self, unit: float) -> Description:
+        rows, columns = np.multiply(self.sizes, unit)
         summary = f"stripes of {rounded(rows)} in rows and {rounded(columns)} in columns"
-        if self.inner.changes_pixels:
-            summary += f"; then {rest['summary']}"
-        return {"kind": self.kind, "summary": summary, "sigmas": [rows, columns], "rest": rest}
+        return {"summary": summary, "sigmas": [rows, columns]}
 
 
 def _live(plane: Floats, unknown: Mask | None = None) -> tuple[Array, ...]:
-    """The rows and columns that are not bars or gaps, which would seem to have no stripes."""
+    """Return an index of the rows and columns that vary. Bars and gaps would hide the stripes."""
     varies = [np.ptp(plane, axis=axis) > 0 for axis in (1, 0)]
     if unknown is not None:
         varies = [each & (unknown.mean(axis=1 - i) < 0.9) for i, each in enumerate(varies)]
@@ -76,9 +57,9 @@ def _live(plane: Floats, unknown: Mask | None = None) -> tuple[Array, ...]:
 
 
 def _steps(lines: Floats) -> tuple[Floats, float, float]:
-    """The step from each line to the next, the sigma of the offsets, and the error of a step.
+    """Return the step from each row to the next, the sigma of the offsets, and a step's error.
 
-    A stripe is the same in both halves of a line. What the halves disagree on is error.
+    A stripe is the same in both halves of a row, so what the halves disagree on is error.
     """
     if min(lines.shape) < _SHORTEST:
         return np.zeros(len(lines) - 1, np.float32), 0.0, 0.0
@@ -107,9 +88,10 @@ def _steps(lines: Floats) -> tuple[Floats, float, float]:
 
 
 def _offsets(lines: Floats) -> Floats:
-    """The steps add up to the offsets plus the picture's shading. A Wiener filter splits the two.
+    """Return the offset of each row, or zeros if taking them off would not smooth the picture.
 
-    Offsets have the same power at every frequency, and shading has most of its own at low ones.
+    The steps between rows add up to the offsets plus the picture's shading. A Wiener filter splits
+    the two: offsets have the same power at every frequency, and shading has most at low ones.
     """
     from scipy import fft, ndimage
 
@@ -127,12 +109,12 @@ def _offsets(lines: Floats) -> Floats:
 
 
 def _roughness(lines: Floats) -> float:
-    """The usual step from line to line, which edges hardly raise."""
+    """Return the usual size of a step from row to row, by a mean that edges hardly raise."""
     return float(np.sqrt(abs(np.diff(lines, axis=0))).mean() ** 2)
 
 
 def _sizes(stats: SampleStatistics) -> Floats:
-    """The sigma of the offsets that would be taken off rows, and off columns."""
+    """Return the standard deviation of the offsets of rows, and that of columns."""
     samples = stats.samples[:: len(stats.samples) // _MOST_SAMPLES + 1]
     planes = [plane[:_LONGEST, :_LONGEST] for sample in samples for plane in sample[:3]]
     parts = [part for plane in planes if (part := plane[_live(plane)]).size]
@@ -141,7 +123,7 @@ def _sizes(stats: SampleStatistics) -> Floats:
 
 
 def are_evident(stats: SampleStatistics, noise: Noise) -> bool:
-    """Whether most lines have an offset, which would show once `noise` is gone."""
+    """Return whether rows or columns have offsets that would show once `noise` is removed."""
     grey = stats.samples[0].mean(axis=0)[:_LONGEST, :_LONGEST]
     for lines in grey, grey.T:
         _, sigma, error = _steps(lines)
@@ -151,8 +133,8 @@ def are_evident(stats: SampleStatistics, noise: Noise) -> bool:
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """The stripes, and then the user's sigma or the noise that is left."""
+    """Estimate the stripes, and then the noise that is left unless the user gave its sigma."""
     rows, columns = _sizes(stats).tolist()
     stripes = Stripes(NoNoise(), (rows, columns))
-    rest = ordinary_noise(replace(stats, samples=[*map(stripes.without, stats.samples)]))
+    rest = ordinary_noise(replace(stats, samples=[*map(stripes.filtered, stats.samples)]))
     return Estimate(replace(stripes, inner=rest))

@@ -5,8 +5,7 @@ import numpy as np
 from dictrestore.tasks.denoise.noise.base import Grid, Noise, NoNoise, WhiteNoise
 from dictrestore.tasks.denoise.noise.blocks import Blocks
 from dictrestore.tasks.denoise.noise.channels import combined
-from dictrestore.tasks.denoise.noise.clipping import allowing_for_clipping
-from dictrestore.tasks.denoise.noise.histogram import Histogram
+from dictrestore.tasks.denoise.noise.histogram import Histogram, allowing_for_clipping
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 from dictrestore.tasks.denoise.noise.statistics import PLAIN_RATIO, ChannelStatistics
 
@@ -14,7 +13,7 @@ _BLOCKS_A_CROP = 400
 
 
 def of_channel(measured: ChannelStatistics) -> Noise:
-    """The level that one channel's finest detail allows."""
+    """Return the white noise that one channel's finest detail allows."""
     sigma = measured.level.sigma
     if measured.is_drawn and not measured.level.is_white:
         return NoNoise()
@@ -22,19 +21,19 @@ def of_channel(measured: ChannelStatistics) -> Noise:
 
 
 def stated(stats: SampleStatistics) -> Noise:
-    """White noise of the user's sigma in every channel."""
+    """Return white noise of the user's sigma in every channel."""
     if not stats.sigma:
         return NoNoise()
     return allowing_for_clipping(WhiteNoise(stats.sigma), Histogram.of(stats.samples))
 
 
 def stated_or(stats: SampleStatistics, noise: Noise) -> Estimate:
-    """`noise` at the user's sigma, if there is one. White noise stands in where none was found."""
+    """Return `noise` at the user's sigma, if any. White noise stands in where none was found."""
     return Estimate(stats.at_stated_level(noise) if noise.sigma else stated(stats))
 
 
 def estimated(stats: SampleStatistics) -> Noise:
-    """Each channel's level."""
+    """Return white noise of each channel's own level."""
     return combined(stats, [*map(of_channel, stats.per_channel)])
 
 
@@ -62,5 +61,5 @@ def _crop_blocks(stats: SampleStatistics) -> list[Blocks]:
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """The user's sigma, or else each channel's."""
+    """Estimate white noise, unless the user gave its sigma."""
     return Estimate(estimated(stats) if stats.sigma is None else stated(stats))

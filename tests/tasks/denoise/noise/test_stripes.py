@@ -21,7 +21,7 @@ def test_offsets_go_with_the_noise_beside_them(denoised, scene, shape, rng):
 def test_stripes_that_repeat_go_too(rng):
     offsets = np.tile([6, -2, -6, 2], 32)[:, None]
     noisy = (100 + offsets + rng.normal(0, 3, (1, 128, 128))).astype(np.float32)
-    assert stripes.Stripes(NoNoise()).without(noisy).mean(axis=2).std() < 0.5
+    assert stripes.Stripes(NoNoise()).filtered(noisy).mean(axis=2).std() < 0.5
 
 
 def test_a_horizon_and_lines_of_print_are_not_stripes(page, scene, rng):
@@ -29,7 +29,7 @@ def test_a_horizon_and_lines_of_print_are_not_stripes(page, scene, rng):
     for clean in horizon, page, scene:
         noisy = rng.normal(clean, 4).astype(np.float32)[None]
         assert not stripes.are_evident(SampleStatistics([noisy]), WhiteNoise(4))
-        assert np.abs(stripes.Stripes(NoNoise()).without(noisy) - noisy).mean() < 1
+        assert np.abs(stripes.Stripes(NoNoise()).filtered(noisy) - noisy).mean() < 1
 
 
 @settings(max_examples=10, deadline=None, derandomize=True)
@@ -37,7 +37,7 @@ def test_a_horizon_and_lines_of_print_are_not_stripes(page, scene, rng):
 def test_the_light_is_kept_in_any_units(power, height, width):
     rng = np.random.default_rng(0)
     noisy = (rng.normal(50, 1, (1, height, width)) + rng.normal(0, 3, (height, 1))) * 10**power
-    result = stripes.Stripes(NoNoise()).without(noisy.astype(np.float32))
+    result = stripes.Stripes(NoNoise()).filtered(noisy.astype(np.float32))
     assert result.mean() == pytest.approx(noisy.mean(), rel=1e-4)
     assert result.std() < 0.7 * noisy.std()
 
