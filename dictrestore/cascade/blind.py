@@ -1,24 +1,23 @@
-"""Find noise of any level and shape with a cascade that is told nothing.
+"""Find noise of any level and shape with a blind network, which is given no sigma.
 
 The picture, less its local mean, is divided by a smooth map of its own strength, so the units do
-not matter and the level may vary across the frame. The gates get the frame's `Profile` as hints.
+not matter and the level may vary across the frame. The frame's `Profile` conditions the gates.
+Trained models, users' among them, depend on every detail of `encode` and of `Profile`.
 """
 
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
+from dictrestore.cascade.inference import Encoded, apply_cascade
 from dictrestore.cascade.profile import MAIN_BAND, Profile, finest_octave
-from dictrestore.cascade.running import run_cascade
-from dictrestore.cascade.self_ensemble import self_ensemble_sum
-from dictrestore.cascade.weights import shipped_cascade
+from dictrestore.cascade.weights import Cascade, shipped_cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.pyramid import (
     binomial,
     cell_means,
     double,
     local_mean,
-    padded_to,
     pixel_shuffle,
     pixel_unshuffle,
     smooth,
@@ -26,22 +25,17 @@ from dictrestore.imaging.pyramid import (
 from dictrestore.imaging.statistics import capped
 
 CONDITIONING_MAPS = {1: 23, 3: 32}  # by the number of planes
-_MULTIPLE = 16
+_SHIFTS = (0, 0), (5, 11), (10, 6), (15, 1)  # of each pass against the grid of 16 pixels
 
 
-class Seen(NamedTuple):
-    """A picture as a blind cascade takes it."""
+def encode(planes: Floats, profile: Profile, is_noisy: bool) -> Encoded:
+    """Return the network's input for planes whose sides are multiples of 16.
 
-    detail: Floats  # folded, and in `units`
-    units: Floats  # folded too, and in the picture's own
-    conditioning: Floats
-
-
-def as_seen(planes: Floats, profile: Profile, is_noisy: bool) -> Seen:
-    """From planes whose sides are multiples of 16. `is_noisy` says that they are known to be."""
+    `is_noisy` tells it that there is noise. Otherwise it is free to conclude that there is none.
+    """
     unshuffled = pixel_unshuffle(planes)
     sizes = abs(finest_octave(unshuffled[:4])).mean(axis=0, keepdims=True)
-    local = binomial(cell_means(sizes, 2), 3)[0]  # for each 4x4 pixels, as hints are
+    local = binomial(cell_means(sizes, 2), 3)[0]  # for each 4x4 pixels, as the conditioning is
     brightness = binomial(cell_means(planes[:1], 4), 3)[0]
     quiet = profile.quiet_at(brightness)
     # Midway between the frame's noise and the local detail, each of which may be far off.
@@ -64,31 +58,24 @@ def as_seen(planes: Floats, profile: Profile, is_noisy: bool) -> Seen:
     )
     units = 4 * double(pixel_shuffle(double(unit[None])))
     units = np.tile(units, (len(planes), 1, 1))
-    return Seen(detail / units, units, conditioning)
+    return Encoded(detail / units, units, conditioning)
 
 
-def blind_noise(planes: Floats, profile: Profile | None = None, is_noisy: bool = True) -> Floats:
-    """What to subtract from one plane (1, H, W), or from the three opponent planes of a photograph.
+def blind_noise(
+    planes: Floats,
+    profile: Profile | None = None,
+    is_noisy: bool = True,
+    passes: int = 1,
+    cascade: Cascade | None = None,
+) -> Floats:
+    """Return the noise in one plane (1, H, W), or in the three opponent planes of a photograph.
 
-    `profile` is that of their frame, if they are only a part of it. Local means are kept.
+    `profile` is that of their frame, if they are only a part of it. The result is a self-ensemble
+    of `passes`, by the shipped network unless a `cascade` is given. It has no local mean.
     """
-    channels, height, width = planes.shape
-    cascade = shipped_cascade("cascade-blind", "grey" if channels == 1 else "colour")
+    cascade = cascade or shipped_cascade("cascade-blind", "grey" if len(planes) == 1 else "colour")
     profile = profile or Profile.of([planes], 0)
     planes = capped(planes, 2 * float(profile.quiet[MAIN_BAND].max()) or np.inf)
-    seen = as_seen(padded_to(planes, _MULTIPLE), profile, is_noisy)
-    left = run_cascade(cascade, seen.detail, seen.conditioning)
-    noise = pixel_shuffle(left * seen.units)[:, :height, :width]
+    encoder = partial(encode, profile=profile, is_noisy=is_noisy)
+    noise = apply_cascade(cascade, planes, encoder, passes, shifts=_SHIFTS)
     return noise - smooth(noise)
-
-
-def mean_blind_noise(planes: Floats, profile: Profile | None, views: int) -> Floats:
-    """The mean of `blind_noise` over up to 4 flips, each moved against the cascade's grid."""
-
-    def shifted(view: Floats, index: int) -> Floats:
-        top, left = 5 * index % _MULTIPLE, 11 * index % _MULTIPLE
-        padded = np.pad(view, ((0, 0), (top, 0), (left, 0)), "symmetric") if index else view
-        return blind_noise(padded, profile)[:, top:, left:]
-
-    profile = profile or Profile.of([planes], 0)
-    return self_ensemble_sum(shifted, planes, views) / np.float32(views)

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dictrestore.cascade.blind import as_seen
+from dictrestore.cascade.blind import encode
 from dictrestore.cascade.profile import Profile
-from dictrestore.cascade.training.examples import CROP_SIDE
+from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.colour import decorrelate
@@ -55,48 +55,31 @@ class BlindExamples:
         self._prepared, self._specimen = cache(self._prepare), cache(self._draw_specimen)
 
     def __call__(self, rng: np.random.Generator) -> Example:
-        crops = [self._crop(rng) for _ in range(4)]
-        return Example(
-            *(
-                np.block([[a, b], [c, d]]).astype(np.float32)
-                for a, b, c, d in zip(*crops, strict=True)
-            )
-        )
+        parts = zip(*(self._crop(rng) for _ in range(4)), strict=True)
+        return Example(*(mosaic(np.concatenate(each, dtype=np.float32)) for each in parts))
 
     def _crop(self, rng: np.random.Generator) -> list[Floats]:
-        detail, noise, conditioning, units, visible = self._prepared(int(rng.integers(self._pool)))
+        """Return the fields of an `Example` for one crop of a frame from the pool."""
+        (*arrays, conditioning), visible = self._prepared(int(rng.integers(self._pool)))
         side = CROP_SIDE // 4
         top, left = (rng.integers(length - side + 1) for length in conditioning.shape[1:])
         window = np.s_[:, 2 * top : 2 * (top + side), 2 * left : 2 * (left + side)]
-        detail, noise, units = (each[window].astype(np.float32) for each in (detail, noise, units))
+        values, noise, units = (each[window].astype(np.float32) for each in arrays)
         units = np.tile(units, (self._channels, 1, 1))
         units /= max(_NOISE_SHARE * float(np.sqrt(np.mean((noise * units) ** 2))), visible)
-        return [
-            detail,
-            detail - noise,
-            conditioning[:, top : top + side, left : left + side],
-            units,
-        ]
+        conditioning = conditioning[:, top : top + side, left : left + side]
+        return [values, values - noise, conditioning, units]
 
-    def _prepare(self, index: int) -> tuple[Floats, Floats, Floats, Floats, float]:
+    def _prepare(self, index: int) -> tuple[list[Floats], float]:
+        """Return a frame's values, noise, units and conditioning in float16, and its `visible`."""
         rng = np.random.default_rng([self._seed, index])
         frame = self.frame(rng)
-        planes, noise = (
-            decorrelate(frame.noisy),
-            pixel_unshuffle(decorrelate(frame.noisy - frame.clean)),
-        )
+        planes, noise = decorrelate(frame.noisy), decorrelate(frame.noisy - frame.clean)
         is_told = bool(noise.any()) and rng.random() < _TOLD_CHANCE
-        seen = as_seen(planes, Profile.of([planes], frame.step), is_told)
-        arrays = (
-            seen.detail,
-            (noise - local_mean(noise)) / seen.units,
-            seen.conditioning,
-            seen.units[:4],
-        )
-        detail, noise, conditioning, units = (
-            each.clip(-300, 300).astype(np.float16) for each in arrays
-        )
-        return detail, noise, conditioning, units, frame.visible
+        values, units, conditioning = encode(planes, Profile.of([planes], frame.step), is_told)
+        noise, units = pixel_unshuffle(noise), np.asarray(units)
+        arrays = values, (noise - local_mean(noise)) / units, units[:4], np.asarray(conditioning)
+        return [each.clip(-300, 300).astype(np.float16) for each in arrays], frame.visible
 
     def frame(self, rng: np.random.Generator) -> Frame:
         """Simulate one frame of a random kind."""

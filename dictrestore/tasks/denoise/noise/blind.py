@@ -9,7 +9,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from dictrestore.cascade.blind import blind_noise, mean_blind_noise
+from dictrestore.cascade.blind import blind_noise
 from dictrestore.cascade.profile import Profile
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks
@@ -85,7 +85,7 @@ class BlindNoise(Noise):
             removed: Floats = channels - whitened.inverse_transform(results)
             if share < 1:
                 mixed, seen = to_planes(removed), slice(self.profile.planes)
-                noise = mean_blind_noise(to_planes(channels)[seen], self.profile, self.ensemble)
+                noise = blind_noise(to_planes(channels)[seen], self.profile, True, self.ensemble)
                 mixed[seen] += (1 - share) * (noise - mixed[seen])
                 removed = to_channels(mixed)
             return channels - min(self.strength, 1) * removed

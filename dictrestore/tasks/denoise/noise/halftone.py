@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dictrestore.cascade.tones import removed_dots
+from dictrestore.cascade.specialists import removed_dots
 from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import option

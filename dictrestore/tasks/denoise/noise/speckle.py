@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dictrestore.cascade.blind import mean_blind_noise
+from dictrestore.cascade.blind import blind_noise
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.pyramid import binomial, smooth
 from dictrestore.tasks.denoise.noise import white
@@ -68,7 +68,7 @@ class Speckle(Wrapper):
             result = np.minimum(result * gains, maximum_filter(signal, (1, 7, 7)))
             if self.is_blended and not place.in_stack:  # roots draw borders into the bright side
                 planes = np.split(np.where(is_target, around, signal), len(signal))
-                direct = np.concatenate([each - mean_blind_noise(each, None, 4) for each in planes])
+                direct = np.concatenate([each - blind_noise(each, passes=4) for each in planes])
                 change = _ROOTS_SHARE * (result - direct)
                 result = (direct + change - smooth(change, 1)).clip(0)
             return channels + np.where(is_target, 0, np.float32(self.share) * (result - signal))

@@ -69,13 +69,13 @@ def test_a_large_photograph_gets_the_settings_of_a_small_one(photo, grainy, pres
 
 
 def test_each_preset_gains_by_giving_the_blind_cascade_more_planes(photo, grainy, monkeypatch):
-    noisy, find, planes_seen = grainy(photo), grain_module.mean_blind_noise, []
+    noisy, find, planes_seen = grainy(photo), grain_module.blind_noise, []
 
-    def watched(planes, *others):
-        planes_seen.append(len(planes))
-        return find(planes, *others)
+    def watched(planes, *others, **named):
+        planes_seen.extend([len(planes)] * (planes.shape[1:] >= photo.shape[:2]))
+        return find(planes, *others, **named)
 
-    monkeypatch.setattr(grain_module, "mean_blind_noise", watched)
+    monkeypatch.setattr(grain_module, "blind_noise", watched)
     fast, default, best = (
         psnr(dictrestore.denoise(noisy, noise="camera", preset=preset), photo, 255)
         for preset in ("fast", "default", "best")
