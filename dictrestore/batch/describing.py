@@ -59,6 +59,7 @@ def model_facts(model: Model) -> Iterator[Fact]:
 def training_facts(info: Mapping[str, Any]) -> Iterator[Fact]:
     """Yield each entry of a model's `info`."""
     for name, value in info.items():
+        value = listing(map(str, value)) if isinstance(value, list) else value
         yield name.replace("_", " "), f"{value:.4g}" if isinstance(value, float) else str(value)
 
 

@@ -20,7 +20,7 @@ from dictrestore.files.picture import Picture
 from dictrestore.pipeline.depth import blank_at_depth
 from dictrestore.pipeline.pictures import as_requested
 from dictrestore.pipeline.pieces import Spread, one_by_one
-from dictrestore.pipeline.request import DEPTHS, Plan
+from dictrestore.pipeline.request import DEPTHS
 from dictrestore.reports.previews import file_previews
 from dictrestore.reports.report import Result
 from dictrestore.tasks.recipes import as_stored, digests, model_digests
@@ -46,10 +46,6 @@ class Job:
     reference: Path | None = None
     by_products: dict[str, Path] = field(default_factory=dict)  # by the name of the option
 
-    def __post_init__(self) -> None:
-        if isinstance(plan := self.steps, Plan):  # until `bench` passes steps
-            vars(self).update(steps=[Step(plan, self.reference)], reference=None)
-
     def enlarged(self, height: int, width: int) -> tuple[int, int]:
         """Return the (height, width) of a page after every step."""
         for step in self.steps:
@@ -62,8 +58,8 @@ class Job:
         recipe = as_stored(self.steps, format=extension, quality=self.batch.quality)
         if len(self.steps) > 1:
             facts |= {"task": "apply", "method": None, "params": None}
-        named = {"task": self.steps[0].request.task.name, "method": self.steps[0].plan.name}
-        return Result(input=str(self.input), recipe=recipe, **named | facts)
+        facts = {"task": self.steps[0].request.task.name, "method": self.steps[0].plan.name} | facts
+        return Result(input=str(self.input), recipe=recipe, **facts)
 
     def failed(self, error: str) -> Result:
         """Return the result of having failed with this message."""
@@ -124,7 +120,8 @@ def _run(job: Job, spread: Spread) -> Result:
     output = done.unrounded
     losses += scale_warnings(output.pages[0], references[0], job.reference) if references else []
     # Each fact is that of the first step which has it.
-    facts = {k: next((f[k] for f in done.facts if f[k]), v) for k, v in done.facts[0].items()}
+    facts = {name: max((f[name] for f in done.facts), key=_weight) for name in done.facts[0]}
+    facts["assumed"] = {k: v for each in done.facts[::-1] for k, v in each["assumed"].items()}
     return job.result(
         output=str(job.output),
         seconds=seconds,
@@ -136,6 +133,10 @@ def _run(job: Job, spread: Spread) -> Result:
         previews=file_previews(picture, output, references, done.masks) if batch.previews else {},
         **facts | scores(picture, output, references, job.steps[0].request.data_range),
     )
+
+
+def _weight(fact: object) -> int:
+    return bool(fact) + (fact is not None)
 
 
 def can_copy(job: Job, picture: Picture, target: Format) -> bool:

@@ -16,12 +16,12 @@ class Batch:
     recursive: bool = False
     overwrite: bool = False
     skip_existing: bool = False
-    mask: Path | None = None  # until `bench` passes steps
     save_mask: str | None = None  # a file or a folder, as are the next three
     save_psf: str | None = None
     save_residual: str | None = None
     reference: Path | None = None
     max_pixels: int = MAX_PIXELS
+    jobs: int | None = None
     scheduler: str | None = None
     previews: bool = False  # whether a report needs pictures
     hashes: bool = False  # whether there is a report, which needs the files' digests

@@ -54,14 +54,7 @@ def plan_outputs(
             raise UsageError(
                 f"{out}: for several inputs, or a folder, {option('output')} must be a folder"
             )
-        outputs = [
-            Output(
-                each,
-                out / _renamed(each.relative, "", extension or output_extension(each.path)),
-                chosen,
-            )
-            for each in inputs
-        ]
+        outputs = [_within(out, each, extension, chosen) for each in inputs]
     _check_collisions(outputs)
     return outputs
 
@@ -75,22 +68,16 @@ def plan_by_products(
     outputs: Sequence[Output], name: str, flag: str, extension: Callable[[Input], str]
 ) -> list[Path]:
     """Return where the by-product `flag` of each input goes: the file `name`, or that folder."""
-    inputs = [each.source for each in outputs]
     if name == "-":
         raise UsageError(f"{option(flag)} takes a file or a folder, not stdout")
     if not is_folder_name(name):
-        if len(inputs) > 1:
+        if len(outputs) > 1:
             raise UsageError(f"{name}: for several inputs, {option(flag)} must be a folder")
-        return [Path(name)] * len(inputs)
-    owners: dict[Path, Input] = {}
-    paths = []
-    for each in inputs:
-        paths.append(path := name / _renamed(each.relative, "", extension(each)))
-        if (other := owners.setdefault(real_path(path), each)) is not each:
-            raise UsageError(
-                f"with {option(flag)}, {other.path} and {each.path} would both be saved as {path}"
-            )
-    return paths
+        return [Path(name)] * len(outputs)
+    saved = [_within(name, each.source, extension(each.source)) for each in outputs]
+    with blaming(option(flag)):
+        _check_collisions(saved)
+    return [each.path for each in saved]
 
 
 def refuse_existing(paths: Sequence[Path], remedy: str) -> None:
@@ -112,6 +99,11 @@ def refuse_replacing(written: Sequence[Path], needed: Sequence[Path]) -> None:
             raise UsageError(
                 f"{path}: that would replace a file this call needs; give it another name"
             )
+
+
+def _within(folder: str, source: Input, extension: str | None, format: str | None = None) -> Output:
+    name = _renamed(source.relative, "", extension or output_extension(source.path))
+    return Output(source, folder / name, format)
 
 
 def _names_a_file(out: str, inputs: Sequence[Input]) -> bool:

@@ -117,7 +117,7 @@ def overwriting_warnings(planned: Sequence[Job | Result]) -> list[str]:
 
 
 def run_batch(
-    planned: Sequence[Job | Result], scheduler: str | None
+    planned: Sequence[Job | Result], batch: Batch
 ) -> Generator[tuple[int, Result], None, None]:
     """Yield (index in `planned`, result) as each is ready.
 
@@ -128,11 +128,11 @@ def run_batch(
     jobs = {index: each for index, each in enumerate(planned) if isinstance(each, Job)}
     if not jobs:
         return
-    if scheduler:
-        with connected(scheduler) as cluster:
+    if batch.scheduler:
+        with connected(batch.scheduler) as cluster:
             yield from _on_cluster(jobs, cluster)
         return
-    cores = next(iter(jobs.values())).steps[0].request.jobs or allowed_cores()
+    cores = batch.jobs or allowed_cores()
     small = [index for index, job in jobs.items() if _is_small(job.input)]
     if cores > 1 and len(small) >= 2 * cores:
         sent = [_for_worker(jobs.pop(index), 1) for index in small]
@@ -148,7 +148,7 @@ def _on_cluster(jobs: dict[int, Job], cluster: Cluster) -> Iterator[tuple[int, R
     shared = [index for index, job in jobs.items() if are_few and _may_be_a_stack(job.input)]
     whole = [index for index in jobs if index not in shared]
     # Workers have their own working folder, and run one job for each of their threads.
-    sent = [_for_worker(jobs[i], jobs[i].steps[0].request.jobs or 1, Path.cwd()) for i in whole]
+    sent = [_for_worker(jobs[i], jobs[i].batch.jobs or 1, Path.cwd()) for i in whole]
     for position, result in cluster.run(run_job, sent, _lost):
         job = jobs[whole[position]]
         named = replace(result, input=str(job.input), output=result.output and str(job.output))
@@ -169,10 +169,7 @@ def _is_small(path: Path) -> bool:
 
 def _for_worker(job: Job, cores: int, folder: Path = Path()) -> Job:
     """Return the job on so many cores, with its files named from `folder`."""
-    steps = [
-        replace(step, plan=step.plan.with_jobs(cores), mask=step.mask and folder / step.mask)
-        for step in job.steps
-    ]
+    steps = [replace(s.changed(jobs=cores), mask=s.mask and folder / s.mask) for s in job.steps]
     return replace(
         job,
         steps=steps,

@@ -26,7 +26,7 @@ _COMMANDS: dict[str, type[Flags]] = {
     "apply": commands.Apply,
     "inspect": inspect.Inspect,
     "learn": learn.Command,
-    "bench": getattr(bench, "Command", None) or vars(bench)["command"],
+    "bench": bench.Command,
     "methods": inspect.Methods,
 }
 # Parameters of glibc's mallopt, as numbered in <malloc.h>.
@@ -48,7 +48,7 @@ app = typer.Typer(
 for _name, _flags in _COMMANDS.items():
     _former = sys.modules[_flags.__module__]
     _epilog = getattr(_former, "EXAMPLES", None) or examples(*_flags.examples)
-    app.command(_name, epilog=_epilog)(getattr(_former, "command", None) or _flags.as_function())
+    app.command(_name, epilog=_epilog)(_flags.as_function())
 
 
 def _show_version(wanted: bool) -> None:

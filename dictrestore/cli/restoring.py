@@ -47,8 +47,8 @@ def run_recipe(
     stored = {
         name: value for name, value in recipe.output.items() if name != "format" or not is_typed
     }
-    needs = {"previews": reporter.needs_previews, "hashes": bool(flags.reports)}
-    batch, finished = Batch(**stored | flags.given(Batch) | needs), {}
+    options, finished = stored | flags.given(Batch), {}
+    batch = Batch(**options, previews=reporter.needs_previews, hashes=bool(flags.reports))
     with piped(flags.inputs, batch) as pipes:
         planned = plan_batch(pipes.names, pipes.batch, recipe.steps, tag, source)
         if pipes.stdout and len(planned) > 1:
@@ -57,7 +57,7 @@ def run_recipe(
         foreseen = [as_flags(each) for each in (*recipe.warnings, *overwriting_warnings(planned))]
         for warning in foreseen:
             complain(warning, "warning")
-        with reporter.console.progress(), closing(run_batch(planned, batch.scheduler)) as running:
+        with reporter.console.progress(), closing(run_batch(planned, batch)) as running:
             for index, result in tracked(running, "files", len(planned)):
                 result = spelled(pipes.finish(result))
                 _announce(result, reporter.console)

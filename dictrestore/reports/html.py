@@ -68,6 +68,7 @@ def as_html(report: Report) -> str:
     plots = [f"<div><h3>{_text(each.title)}</h3>{as_svg(each)}</div>" for each in report.plots]
     parts += _section("PSNR against time", plots)
     parts += _section("Pictures", [_pictures(each) for each in report.results if _is_shown(each)])
+    parts += map(_table, report.appendices)
     parts.append(f"<footer>{versions_text()}</footer>")
     parts.append(f"<script>{_SCRIPT}</script></body></html>\n")
     return "\n".join(parts)

@@ -39,7 +39,8 @@ def file_previews(
     previews = dict(make_previews(start, result, truth, guide, _SIDE))
     if mask is not None:
         frame = start if mask.shape == start.shape[:2] else result
-        previews["the whole frame: the mask, in magenta"] = _overlay(frame, mask)
+        caption = "the mask, in magenta" if mask.any() else "the mask is empty"
+        previews[f"the whole frame: {caption}"] = _overlay(frame, mask)
     if run and len(run.numbers) >= _FEWEST_PAGES and not after.pages[shown].enlarged:
         cuts = _side_view(before.pages, run), _side_view(after.pages, run)
         for caption, png in make_previews(*cuts, None, None, _SIDE).items():

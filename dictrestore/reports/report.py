@@ -105,6 +105,7 @@ class Report:
     tables: Sequence[Table]
     plots: Sequence[Plot] = ()
     problems: Sequence[str] = ()
+    appendices: Sequence[Table] = ()  # tables that come last, after any pictures
 
 
 def figure(value: float | None, spec: str) -> str:
@@ -140,10 +141,10 @@ def results_report(task: str, results: Sequence[Result]) -> Report:
     tables = [Table("Results", columns, rows, 5, len(done) > 1).without_empty_columns()]
     if warnings := [(each.input, warning) for each in results for warning in each.warnings]:
         tables.append(Table("Warnings", ("Input", "Warning"), warnings, labels=2))
-    if provenance := [row for each in results for row in _provenance(each)]:
-        tables.append(Table("Provenance", ("Of", "Record"), list(dict.fromkeys(provenance)), 2))
+    records = list(dict.fromkeys(row for each in results for row in _provenance(each)))
+    appendices = [Table("Provenance", ("Of", "Record"), records, labels=2)] if records else []
     problems = [each.error for each in results if each.error]
-    return Report(f"dictrestore {task}", results, tables, problems=problems)
+    return Report(f"dictrestore {task}", results, tables, problems=problems, appendices=appendices)
 
 
 def _provenance(result: Result) -> Iterator[tuple[str, str]]:

@@ -66,7 +66,7 @@ def as_markdown(report: Report) -> str:
     lines = [f"# {_text(report.title)}"]
     if report.problems:
         lines += ["", "## Problems", "", *(f"- {_text(each)}" for each in report.problems)]
-    for table in report.tables:
+    for table in *report.tables, *report.appendices:
         alignments = "---|" * table.labels + "--:|" * (len(table.columns) - table.labels)
         lines += ["", f"## {_text(table.title)}", "", _row(table.columns), "|" + alignments]
         lines += map(_row, table.rows)

@@ -17,27 +17,21 @@ import msgspec
 import numpy as np
 
 from dictrestore import __version__
-from dictrestore.core.errors import (
-    DictrestoreError,
-    InputError,
-    UsageError,
-    blaming,
-    option,
-    unknown_name,
-)
+from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
 from dictrestore.core.resources import CONFIGS, MODELS
-from dictrestore.files.formats import format_for_name
+from dictrestore.files.formats import format_for_name, looks_like_image
 from dictrestore.pipeline.request import CONFIG_KEYS, SHARED_OPTIONS, Request
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import TASKS
 from dictrestore.tasks.deblur.psfs import psf_file
 from dictrestore.tasks.models import open_model
 from dictrestore.tasks.planning import make_plan
-from dictrestore.tasks.steps import Step, labelled
+from dictrestore.tasks.steps import Step, under
 
 FORMAT_VERSION = 1
 RECIPE_TAG = "restored"  # the output of a recipe is NAME.restored.EXT
 MASK_RULE_KEYS = ("mask_from", "sensitivity")
+_STEP_KEYS = ("model", "adapt", "jobs", "mask", "invert_mask")  # beside those of a config
 _BUILT_IN = CONFIGS / "recipes"
 
 
@@ -99,23 +93,21 @@ def open_recipe(given: Any, **overrides: Any) -> Recipe:
     """
     overrides = {name: value for name, value in overrides.items() if value is not None}
     if not isinstance(given, str | os.PathLike):
-        return _checked(
-            given if isinstance(given, Mapping) else {"steps": given}, Path(), overrides
-        )
+        content = given if isinstance(given, Mapping) else {"steps": given}
+        return _checked(content, Path(), overrides)
     from dictrestore.files.yaml_text import read_mapping
 
     path = recipe_file(given)
     with blaming(given):
+        if looks_like_image(path) or path.suffix.lower() in (".html", ".csv", ".md"):
+            raise UsageError("the recipe comes first, and is a YAML file or a JSON report")
         if (run := _recorded_run(path)) is None:
             return _checked(read_mapping(path, FORMAT_VERSION), path.parent, overrides)
         told = {"method": run.method, "sigma": None if run.sigma_estimated else run.sigma or None}
         content = run.recipe or {"steps": [{run.task: {**(run.params or {}), **told}}]}
         recipe = _checked(content, path.parent, overrides)
     # The report names even the default method, which must not be warned of as if it were asked for.
-    steps = [
-        replace(each, plan=replace(each.plan, request=replace(each.request, method=None)))
-        for each in recipe.steps
-    ]
+    steps = [step.changed(method=None) for step in recipe.steps]
     return Recipe(steps, recipe.output, [f"{given}: {each}" for each in _changes(run, steps)])
 
 
@@ -133,31 +125,24 @@ def _checked(content: Mapping[str, Any], folder: Path, overrides: dict[str, Any]
         stored = msgspec.convert(content, _Stored, strict=False)
     except msgspec.ValidationError as error:
         fault = str(error)[:200].replace("$.", "")
-        raise UsageError(
-            f"a recipe holds a list of `steps`, and may have `output`: {fault}"
-        ) from None
+        raise UsageError(f"a recipe has a list of `steps`, and maybe `output`: {fault}") from None
     if stored.output and stored.output.format:
         with blaming("output: format"):
             format_for_name(f"name.{stored.output.format}")
-    steps: list[Step] = []
+    mask, depth, steps = overrides.pop("mask", None), overrides.pop("depth", None), []
     for number, entry in enumerate(stored.steps, 1):
-        label, is_last = f"step {number}", number == len(stored.steps)
-        try:
+        with under(f"step {number}"):
             task, values = _task_and_values(entry, folder)
-            label += f" ({task.name})"
-            if values.get("depth") and not is_last:
+        with under(label := f"step {number} ({task.name})"):
+            if number == len(stored.steps):
+                values["depth"] = depth or values.get("depth")
+            elif values.get("depth"):
                 raise UsageError(f"only the last step may have {option('depth')}")
-            if task.needs_mask and "mask" in overrides:  # a saved mask is already grown
+            if task.needs_mask and mask is not None:  # a saved mask is already grown and inverted
                 values |= dict.fromkeys((*MASK_RULE_KEYS, "grow", "invert_mask"))
-                mask = overrides.pop("mask")
-                values["mask"] = Path(mask) if isinstance(mask, str) else mask
-            values |= {
-                k: v for k, v in overrides.items() if k != "mask" and (is_last or k != "depth")
-            }
-            steps.append(replace(_step(task, values), label=label))
-        except DictrestoreError as error:
-            raise type(error)(labelled(label, error.marked)) from error
-    if "mask" in overrides:
+                values["mask"], mask = Path(mask) if isinstance(mask, str) else mask, None
+            steps.append(replace(_step(task, values | overrides), label=label))
+    if mask is not None:
         raise UsageError(f"no step is `inpaint`, so none can take {option('mask')}")
     return Recipe(steps, msgspec.to_builtins(stored.output) or {})
 
@@ -190,9 +175,7 @@ def _step(task: Task, values: dict[str, Any]) -> Step:
             raise UsageError(f"{task.name} has no use for {option(name)}")
         if name in ("adapt", "invert_mask") and not isinstance(value, bool):
             raise UsageError(f"{option(name)} must be true or false")
-    others = {
-        k: given.pop(k) for k in ("model", "adapt", "jobs", "mask", "invert_mask") if k in given
-    }
+    others = {name: given.pop(name) for name in _STEP_KEYS if name in given}
     step = make_step(task, given, **others)
     step.check()
     if "mask" in step.files and not step.mask.exists():
@@ -228,10 +211,9 @@ def digests(files: Mapping[str, Path]) -> dict[str, str]:
     """Return the SHA-256 of each of `files` that is a regular file, by the same names."""
     found = {}
     for name, path in files.items():
-        with suppress(OSError):  # reading it for its pixels says what is wrong
-            if path.is_file():
-                with path.open("rb") as stream:
-                    found[name] = hashlib.file_digest(stream, "sha256").hexdigest()
+        if path.is_file():  # reading a pipe would use it up
+            with suppress(OSError), path.open("rb") as stream:  # its reader says what is wrong
+                found[name] = hashlib.file_digest(stream, "sha256").hexdigest()
     return found
 
 

@@ -5,8 +5,8 @@ own units, and are rounded once, at the end.
 """
 
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -51,6 +51,10 @@ class Step:
         """Return whether every pixel outside its mask comes back bit for bit."""
         return self.request.task.needs_mask and self.request.sigma is None
 
+    def changed(self, **options: Any) -> "Step":
+        """Return the step with other values, which are not checked, for fields of its request."""
+        return replace(self, plan=replace(self.plan, request=replace(self.request, **options)))
+
     def check(self) -> None:
         """Raise UsageError unless a task that fills has either a mask or a rule."""
         if self.request.task.needs_mask and (self.mask is None) == (self.request.mask_from is None):
@@ -84,15 +88,12 @@ def apply_steps(
         # Filling stays in whole numbers, in which the next step can tell clipping and JPEG blocks.
         to_float = is_whole and not (in_float or step.only_fills or number == len(steps))
         depth = "float" if to_float else None if in_float else step.request.depth
-        plan = replace(step.plan, request=replace(step.request, depth=depth))
-        try:
-            start = as_requested(done.unrounded, plan.request)
+        with under(step.label):
+            start = as_requested(done.unrounded, step.request)
             masks, doubts = _masks(step, start, max_pixels)
-            restored = restore_picture(plan, start, masks or None, spread)
-        except DictrestoreError as error:
-            raise type(error)(labelled(step.label, error.marked)) from error
+            restored = restore_picture(step.changed(depth=depth).plan, start, masks or None, spread)
         done.facts.append(_facts(step, restored, masks))
-        done.warnings += [labelled(step.label, each) for each in (*doubts, *restored.warnings)]
+        done.warnings += [_labelled(step.label, each) for each in (*doubts, *restored.warnings)]
         done.masks = done.masks or masks
         done.psfs = done.psfs or [each.psf for each in restored.pages if each.psf is not None]
         done.picture, done.unrounded = restored.picture, restored.unrounded
@@ -110,7 +111,16 @@ def input_axes(steps: Sequence[Step], dimensions: int) -> str | None:
     return next(filter(None, (step.plan.axes_of(dimensions) for step in steps)), None)
 
 
-def labelled(label: str, message: str) -> str:
+@contextmanager
+def under(label: str) -> Iterator[None]:
+    """Put a step's label, if it has one, in front of any of our errors from the block."""
+    try:
+        yield
+    except DictrestoreError as error:
+        raise type(error)(_labelled(label, error.marked)) from error
+
+
+def _labelled(label: str, message: str) -> str:
     """Return a message under a step's label, if it has one, with options spelled as its keys."""
     keyed = MARK.sub(lambda m: f"`{m['name']}{': ' * bool(m['value'])}{m['value']}`", message)
     return f"{label}: {keyed}" if label else message
@@ -151,7 +161,8 @@ def _rounded(done: Applied, original: Picture, last: Step) -> Applied:
 def _facts(step: Step, restored: RestoredPicture, masks: Sequence[Mask]) -> dict[str, Any]:
     """Return what a report says of a step. Most facts of a stack are those of its first page."""
     pages = restored.pages
-    first = ("method", "params", "sigma_estimated", "noise", "assumed")
+    first = ("method", "params", "sigma_estimated", "noise")
+    padding = mean_of_known(each.assumed.get("padding") for each in pages)
     return {name: getattr(pages[0], name) for name in first} | {
         "task": step.request.task.name,
         "sigma": mean_of_known(each.sigma for each in pages),
@@ -159,6 +170,7 @@ def _facts(step: Step, restored: RestoredPicture, masks: Sequence[Mask]) -> dict
         "objective": pages[0].objective or None,
         "method_ran": any(each.method_ran for each in pages),
         "used": restored.used,
+        "assumed": {**pages[0].assumed, "padding": padding},
     }
 
 

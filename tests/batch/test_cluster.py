@@ -87,6 +87,13 @@ def test_jobs_run_while_there_is_a_worker_and_then_the_loss_is_told(
     assert [type(piece.restore.__self__) for piece in sent[0][:2]] == [slabs.Slab] * 2
     assert Path("far.tif").read_bytes() == Path("near.tif").read_bytes()
 
+    Path("r.yaml").write_text("steps: [{inpaint: {mask: m.png}}, {denoise: {method: dct}}]")
+    save("m.png", np.eye(192, 224, dtype=bool))
+    for name, where in ("far", f"--scheduler {address}"), ("near", ""):
+        line = f"apply r.yaml in/0.png -o {name}.png --save-mask {name}-mask.png {where}"
+        assert (run(line).status, Path(f"{name}-mask.png").exists()) == (0, True)
+    assert Path("far.png").read_bytes() == Path("near.png").read_bytes()
+
     assert run("bench --method dct --report base.json").status == 0
     assert (
         run(f"bench --method dct --baseline base.json --tolerance 0 --scheduler {address}").status

@@ -10,9 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+import yaml
 from PIL import Image
 
 import dictrestore
+from dictrestore.core.resources import CONFIGS
 from dictrestore.tasks.recipes import open_recipe
 from dictrestore.tasks.steps import apply_steps
 
@@ -67,6 +69,34 @@ def test_a_jpeg_is_cleaned_once_and_filling_does_not_hide_its_blocks(run, save, 
     assert apply_steps(steps[::2], picture).facts[1]["noise"]["kind"] == "jpeg"
 
 
+@pytest.mark.parametrize("path", sorted((CONFIGS / "recipes").iterdir()), ids=lambda p: p.stem)
+def test_shipped_recipes_go_by_name_and_remove_noise(run, save, grey, noisy, path):
+    save("a.png", noisy), save("clean.png", grey)
+    done = run(f"apply {path.stem} a.png --reference clean.png --report -")
+    (result,) = json.loads(done.out)["results"]
+    assert result["psnr"] > result["psnr_before"] + 2
+    assert path.stem in re.sub(r"\s", "", run("apply --help").out)
+
+
+def test_python_gives_the_pixels_of_the_command(run, save, noisy):
+    mask = np.eye(*noisy.shape, dtype=bool)
+    save("a.png", noisy), save("m.png", mask), recipe("{inpaint: {mask: m.png}}", DCT, BICUBIC)
+    assert run("apply r.yaml a.png --depth 16 --report r.json").status == 0
+    steps = [
+        {"inpaint": {"mask": ~mask, "invert_mask": True}},
+        *map(yaml.safe_load, (DCT, BICUBIC)),
+    ]
+    for given in "r.yaml", Path("r.json"), steps:
+        result = dictrestore.apply(given, noisy, depth=16)
+        np.testing.assert_array_equal(result, pixels("a.restored.png"), strict=True)
+
+
+def test_the_documented_recipe_is_valid():
+    page = (CONFIGS.parent / "docs" / "commands.md").read_text()
+    content = yaml.safe_load(re.findall("```yaml\n(.*?)```", page, re.DOTALL)[1])
+    assert len(open_recipe(content).steps) == 3
+
+
 def test_format_1_is_still_read(run, save, colour):
     marked = colour.copy()
     marked[20:22] = 255, 0, 255
@@ -105,6 +135,24 @@ def test_a_recipe_is_checked_whole_before_any_work(run, save, grey, text, messag
     assert (done.status, done.err.count("\n"), len(list(Path().iterdir()))) == (2, 1, 2)
     assert done.err.startswith("error: r.yaml: ")
     assert message in done.err
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        ("a.png r.yaml", 2, "a.png: the recipe comes first"),
+        ("r.yaml a.png --mask a.png", 2, "none can take --mask"),
+        ("r.yaml a.png --save-mask m.png", 2, "there is no mask"),
+        ("lost.yaml a.png", 2, "lost.yaml: cannot read"),
+        ("m.yaml a.png", 1, "m.yaml: step 2 (inpaint): m.png: no such mask"),
+        ("r.yaml a.png --max-pixels 30000", 1, "43,008 once enlarged"),
+    ],
+)
+def test_a_wrong_call_says_what_is_wrong(run, save, grey, line, status, message):
+    save("a.png", grey), recipe(DCT, BICUBIC)
+    recipe(DCT, "{inpaint: {mask: m.png}}", name="m.yaml")
+    done = run(f"apply {line}")
+    assert (done.status, message in done.err, len(list(Path().iterdir()))) == (status, True, 3)
 
 
 def test_a_saved_mask_is_shown_whole_and_can_be_edited_and_passed_back(run, save, grey):
