@@ -320,7 +320,7 @@ def estimate_noise(
     alpha: bool | None = None,
     jobs: int | None = None,
 ) -> NoiseEstimate:
-    """What `denoise`, given the same arguments, would remove.
+    """Return what `denoise`, given the same arguments, would remove.
 
     Pass the result to ``denoise(noise=...)``, so that the chunks of a large array, or the frames
     of one camera, are all treated alike.
@@ -424,6 +424,6 @@ def _learn(images: Array | Picture | Iterable[Image], alpha: bool | None, **opti
 
 
 def _warn(messages: Iterable[str], depth: int) -> None:
-    """`depth` is the number of our own functions between the user's call and this one."""
+    """Issue each message as a warning that points `depth` of our own calls up, at the user's."""
     for message in messages:
         warnings.warn(as_keywords(message), RestorationWarning, stacklevel=depth + 2)

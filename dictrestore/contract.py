@@ -142,7 +142,7 @@ class Method(Generic[P]):
 
 
 def resolved(params: P, step: Solver[P] | Learner[P], context: Context) -> P:
-    """The parameters for `step`, with none that it reads left `AUTO`."""
+    """Return the parameters for `step`, with none that it reads left `AUTO`."""
     try:
         params = step.resolve(params, context) if step.resolve else params
     except ValueError as error:  # a choice can clash with a parameter that was given
@@ -155,18 +155,18 @@ def resolved(params: P, step: Solver[P] | Learner[P], context: Context) -> P:
 
 
 def fill_unset(params: P, **choices: Any) -> P:
-    """`params` with each of `choices` put in where it holds `AUTO`."""
+    """Return `params` with each of `choices` put in where it holds `AUTO`."""
     unset = {name: value for name, value in choices.items() if getattr(params, name) is AUTO}
     return msgspec.structs.replace(params, **unset)
 
 
 def by_sigma(table: Sequence[tuple[float, Choice]], sigma: float) -> Choice:
-    """The choice in the first (highest sigma, choice) row that admits `sigma`."""
+    """Return the choice in the first (highest sigma, choice) row that admits `sigma`."""
     return next(choice for highest, choice in table if sigma <= highest)
 
 
 def model_array(model: Model, name: str, dimensions: int) -> Floats:
-    """The array `name` of a model, or an error if it is absent or of the wrong kind."""
+    """Return the array `name` of a model, or an error if it is absent or of the wrong kind."""
     array = model.arrays.get(name)
     if array is None or array.ndim != dimensions or array.size == 0:
         raise InputError(f"damaged {model.method} model: no {dimensions}-D array {name!r}")
@@ -174,7 +174,7 @@ def model_array(model: Model, name: str, dimensions: int) -> Floats:
 
 
 def patch_side(model: Model, pixels: int) -> int:
-    """The side of the square patches that a model's atoms of `pixels` values stand for."""
+    """Return the side of the square patches that a model's atoms of `pixels` values stand for."""
     side = round(pixels**0.5)
     if side * side != pixels:
         raise InputError(f"damaged {model.method} model: atoms of {pixels} values are not square")
@@ -182,6 +182,6 @@ def patch_side(model: Model, pixels: int) -> int:
 
 
 def square_atoms(dictionary: Floats) -> Floats:
-    """The columns of a dictionary as (count, side, side) pictures."""
+    """Return the columns of a dictionary as (count, side, side) pictures."""
     side = round(len(dictionary) ** 0.5)
     return dictionary.T.reshape(-1, side, side)

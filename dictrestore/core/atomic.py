@@ -78,7 +78,7 @@ def prepare_output(path: Path) -> None:
 
 
 def _open_nameless(folder: Path) -> int | None:
-    """On Linux, a file that has no name yet, so that even SIGKILL leaves nothing behind."""
+    """Open a file with no name yet, so that even SIGKILL leaves nothing; None except on Linux."""
     if not hasattr(os, "O_TMPFILE") or not Path("/proc/self/fd").is_dir():
         return None
     try:

@@ -51,17 +51,17 @@ class Series:
         return [place for place in range(len(self.axes)) if place not in within] + within
 
     def split(self, array: Array) -> list[Array]:
-        """The pages of the array, as views of it."""
+        """Return the pages of the array, as views of it."""
         ordered = array.transpose(self._order)
         return [ordered[index] for index in np.ndindex(*self.counts)]
 
     def shape(self, page: tuple[int, ...]) -> tuple[int, ...]:
-        """The shape of the array whose pages have the shape `page`."""
+        """Return the shape of the array whose pages have the shape `page`."""
         lengths = (*self.counts, *page, 1)
         return tuple(lengths[place] for place in np.argsort(self._order))
 
     def join(self, pages: Sequence[Array]) -> Array:
-        """The inverse of `split`, for pages of any one size and type."""
+        """Return the array that pages of any one size and type form: the inverse of `split`."""
         array = np.empty(self.shape(pages[0].shape), pages[0].dtype)
         for view, page in zip(self.split(array), pages, strict=True):
             view[...] = np.reshape(page, view.shape)
@@ -79,7 +79,7 @@ def check_axes(axes: object) -> None:
 
 
 def series_of(shape: tuple[int, ...], axes: str) -> Series:
-    """How to cut an array into pages. Colours lie within a page, as do a few channels if last.
+    """Return how to cut an array into pages. Colours, or a few last channels, lie within a page.
 
     >>> series_of((200, 300, 96), "YXC").counts, series_of((5, 200, 300, 3), "TYXS").counts
     ((96,), (5,))

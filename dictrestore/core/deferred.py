@@ -50,7 +50,7 @@ class _Deferred(NDArrayOperatorsMixin):
 
 
 def deferred(shape: tuple[int, ...], dtype: DTypeLike, load: Callable[[], Array]) -> Array:
-    """A read-only stand-in for the array that `load` returns.
+    """Return a read-only stand-in for the array that `load` returns.
 
     Its shape and type cost nothing. Every other use calls `load` anew and keeps nothing, so take
     `np.asarray` of it once before real work. `load` may be called from any thread.
@@ -70,7 +70,7 @@ class Spool:
         self._file: IO[bytes] | None = None
 
     def keep(self, array: Array) -> Array:
-        """The array itself while there is room, and after that a `deferred` one."""
+        """Return the array itself while there is room, and after that a `deferred` one."""
         with self._lock:
             has_room, self._room = self._room > 0, self._room - array.nbytes
             if has_room:

@@ -14,7 +14,7 @@ MARK = re.compile("\0(?P<name>\\w+)\1(?P<value>.*?)\1(?P<python>.*?)\0", re.DOTA
 
 
 def option(name: str, value: object = "", *, python: str = "") -> str:
-    """Marks an option in a message. `python` is what to say there if it is not a keyword.
+    """Return an option's name, marked for a message. `python` replaces it where it is no keyword.
 
     >>> str(UsageError(f"give {option('data_range')}"))
     'give `data_range`'
@@ -43,7 +43,7 @@ class RestorationWarning(UserWarning):
 
 
 def as_keywords(message: str) -> str:
-    """A message with each option that it marks spelled as in Python."""
+    """Return a message with each option that it marks spelled as in Python."""
     return MARK.sub(r"`\g<python>`", message)
 
 
@@ -57,7 +57,7 @@ def blaming(culprit: object) -> Iterator[None]:
 
 
 def unknown_name(kind: str, name: object, choices: Iterable[str]) -> UsageError:
-    """The error for a name that is not among `choices`, pointing to the nearest one."""
+    """Return the error for a name that is not among `choices`, pointing to the nearest one."""
     names, shown = list(choices), repr(name)
     shown = shown[:40] + "..." if len(shown) > 80 else shown
     if not names:

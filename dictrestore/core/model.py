@@ -84,7 +84,7 @@ def read_model(path: str | os.PathLike[str]) -> Model:
 
 
 def read_bare_array(path: str | os.PathLike[str]) -> Array | None:
-    """The numbers in a ``.npy`` file that stands for a model; None for another kind of file."""
+    """Return the numbers in a ``.npy`` file that stands for a model; None for another file."""
     with _reading(path), Path(path).open("rb") as stream:
         head = stream.read(np.lib.format.MAGIC_LEN)
         if head.startswith(_PICKLES):
@@ -128,7 +128,7 @@ def _fits_float32(array: Array) -> bool:
 
 @cache
 def shipped_model(name: str) -> Model:
-    """One of the models that come with the package."""
+    """Return one of the models that come with the package."""
     return read_model(MODELS / f"{name}.npz")
 
 
@@ -144,7 +144,7 @@ def _parse_header(text: str) -> _Header:
 
 
 def read_array_header(stream: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
-    """The shape and type of a ``.npy`` array, to be judged before it is loaded."""
+    """Return the shape and type of a ``.npy`` array, to be judged before it is loaded."""
     npy = np.lib.format
     major, _ = npy.read_magic(stream)
     read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0

@@ -22,7 +22,7 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
 
 
 def tracked(items: Iterable[Item], label: str, total: int | None = None) -> Iterable[Item]:
-    """`items`, shown to the watcher if there is one."""
+    """Return `items`, wrapped in a progress bar called `label` if anyone is watching."""
     watcher = _watcher.get()
     if watcher is None:
         return items

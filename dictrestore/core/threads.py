@@ -57,7 +57,7 @@ _blas_limits: list[Any] = []
 
 
 def allowed_cores() -> int:
-    """The number of cores that this process may use, within any container's quota."""
+    """Return the number of cores that this process may use, within any container's quota."""
     cores = (
         len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     )

@@ -6,19 +6,19 @@ from dictrestore.core.arrays import Floats
 
 
 def dct_basis(length: int) -> Floats:
-    """The orthonormal DCT-II of signals of `length`; the first atom is constant."""
+    """Return the orthonormal DCT-II of signals of `length`; the first atom is constant."""
     atoms = np.cos(np.pi / length * np.outer(np.arange(length) + 0.5, np.arange(length)))
     return (atoms / np.linalg.norm(atoms, axis=0)).astype(np.float32)
 
 
 def patch_dct_basis(patch_size: int) -> Floats:
-    """The orthonormal (n, n) DCT of square patches of n pixels; the first atom is constant."""
+    """Return the orthonormal (n, n) DCT of square patches. Its first atom is constant."""
     basis = dct_basis(patch_size)
     return np.kron(basis, basis)
 
 
 def overcomplete_dct(patch_size: int, atoms: int) -> Floats:
-    """(n, atoms) unit products of cosines; the first is constant and the rest have no mean."""
+    """Return an overcomplete DCT (n, atoms). The first atom is constant, and the rest have no mean."""
     waves = int(np.ceil(atoms**0.5))
     line = np.cos(np.pi / waves * np.outer(np.arange(patch_size), np.arange(waves)))
     line[:, 1:] -= line[:, 1:].mean(axis=0)

@@ -13,36 +13,36 @@ LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # BT.601's weights of red, g
 
 
 def decorrelate(image: Array) -> Floats:
-    """Channels-last pixels (H, W, C) to decorrelated float32 planes (C, H, W), brightness first."""
+    """Return pixels (H, W, C) as decorrelated float32 planes (C, H, W), brightness first."""
     height, width, channels = image.shape
     pixels = image.reshape(-1, channels).astype(np.float32, copy=False)
     return (dct_basis(channels).T @ pixels.T).reshape(channels, height, width)
 
 
 def recorrelate(planes: Floats) -> Floats:
-    """The inverse of `decorrelate`."""
+    """Return decorrelated planes (C, H, W) as pixels (H, W, C): the inverse of `decorrelate`."""
     channels, height, width = planes.shape
     pixels = planes.reshape(channels, -1).T @ dct_basis(channels).T
     return pixels.reshape(height, width, channels)
 
 
 def luma(image: Array) -> Floats:
-    """BT.601 studio-range luma (16-235) of an RGB image on the 0-255 scale; grey is unchanged."""
+    """Return the BT.601 studio-range luma (16-235) of an RGB image on the 0-255 scale, or its grey."""
     if image.ndim == 2 or image.shape[2] < 3:
         return np.atleast_3d(image)[..., 0].astype(np.float64)
     return image[..., :3] @ (np.array([65.481, 128.553, 24.966]) / 255) + 16
 
 
 def mixed(matrix: Floats, channels: Floats) -> Floats:
-    """Planes that are the rows of `matrix` times `channels`."""
+    """Return the planes (K, H, W) that the rows of `matrix` (K, C) mix from `channels` (C, H, W)."""
     return (matrix @ channels.reshape(len(channels), -1)).reshape(-1, *channels.shape[1:])
 
 
 def to_planes(channels: Floats) -> Floats:
-    """Channels in the decorrelated space of `imaging.colour`."""
+    """Return channels (C, H, W) as decorrelated planes of that shape, brightness first."""
     return mixed(dct_basis(len(channels)).T, channels) if len(channels) > 1 else channels
 
 
 def to_channels(planes: Floats) -> Floats:
-    """The inverse of `to_planes`."""
+    """Return decorrelated planes (C, H, W) as channels: the inverse of `to_planes`."""
     return mixed(dct_basis(len(planes)), planes) if len(planes) > 1 else planes

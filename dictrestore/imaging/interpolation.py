@@ -39,7 +39,7 @@ def _sum_2x2(plane: Floats) -> Floats:
 
 
 def _relax(plane: Floats, free: Floats) -> Floats:
-    """Conjugate gradients on the bending energy, over the `free` pixels."""
+    """Lower the bending energy over the `free` pixels by conjugate gradients, in place."""
 
     def force(values: Floats) -> Floats:
         curvature = _laplacian(values)
@@ -61,7 +61,7 @@ def _relax(plane: Floats, free: Floats) -> Floats:
 
 
 def _laplacian(plane: Floats) -> Floats:
-    """The positive semi-definite five-point Laplacian, with reflecting borders."""
+    """Return the positive semi-definite five-point Laplacian, with reflecting borders."""
     result = np.zeros_like(plane)
     down, across = plane[1:] - plane[:-1], plane[:, 1:] - plane[:, :-1]
     result[1:] = down

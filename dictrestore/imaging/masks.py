@@ -12,7 +12,7 @@ _DEPTH = 5  # a hole is wide where a square of 2 x this + 1 pixels fits inside i
 
 
 def widened(mask: Mask, pixels: int) -> Mask:
-    """The mask grown by `pixels` in every direction, diagonals included."""
+    """Return the mask grown by `pixels` in every direction, diagonals included."""
     return box_sum(np.pad(mask, pixels), 2 * pixels + 1)
 
 
@@ -26,12 +26,12 @@ def around(window: Window, margin: int | Sequence[int], shape: Sequence[int]) ->
 
 
 def wide_holes(mask: Mask) -> Mask:
-    """The parts of a mask that are too wide for a patch to span: its opening by a square."""
+    """Return the parts of a mask that are too wide for a patch to span: its opening by a square."""
     return widened(~widened(~mask, _DEPTH), _DEPTH) & mask
 
 
 def mask_density(mask: Mask) -> float:
-    """The share of masked pixels in the 32x32 cells that hold any."""
+    """Return the share of masked pixels in the 32x32 cells that hold any."""
     rows, columns = (np.arange(0, length, 32) for length in mask.shape)
     counts = np.stack([np.add.reduceat(mask[row : row + 32].sum(axis=0), columns) for row in rows])
     areas = np.outer(np.diff(rows, append=mask.shape[0]), np.diff(columns, append=mask.shape[1]))
@@ -39,7 +39,7 @@ def mask_density(mask: Mask) -> float:
 
 
 def any_in_cells(mask: Mask, side: int) -> Mask:
-    """For each square of a grid, whether it holds a pixel of the mask."""
+    """Return for each square of `side` pixels in a grid whether it holds a pixel of the mask."""
     rows = mask[::side].copy()
     for offset in range(1, side):
         below = mask[offset::side]
@@ -48,7 +48,7 @@ def any_in_cells(mask: Mask, side: int) -> Mask:
 
 
 def grown(mask: Mask, pixels: int) -> Mask:
-    """The mask with every pixel whose centre is within `pixels` + 1/2 of it.
+    """Return the mask with every pixel whose centre is within `pixels` + 1/2 of it.
 
     >>> int(grown(np.pad([[True]], 3), 1).sum()), int(grown(np.pad([[True]], 3), 2).sum())
     (9, 21)

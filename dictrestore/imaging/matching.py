@@ -1,9 +1,7 @@
-"""Find groups of similar patches.
+"""Find groups of similar patches, fetch them, and add estimates of them back.
 
-Fetch the patches of groups, and add estimates of them back.
-
-Both go through strips: for each column, the `size` pixels to its right in every row. A patch is
-then one run of memory, at only `size` times the space of the image.
+Fetching and adding go through strips: for each column, the `size` pixels to its right in every
+row. A patch is then one run of memory, at only `size` times the space of the image.
 """
 
 from collections.abc import Iterable
@@ -122,7 +120,7 @@ def _nearest(
     count: int,
     barred: Mask | None,
 ) -> Indices:
-    """For each (references, candidates), in raster indices: every reference's nearest patches."""
+    """Return the raster indices of the `count` nearest candidates of each search's references."""
     pixels = pixels - pixels.mean(axis=(1, 2), keepdims=True)
     energy = box_sum(np.einsum("cij,cij->ij", pixels, pixels), size).ravel()
     # |a - b|^2 = (-2a, 1, |a|^2) . (b, |b|^2, 1)
@@ -165,7 +163,7 @@ def _nearest(
 
 
 def gather_patches(planes: Array, corners: Indices, size: int) -> Array:
-    """The patches of planes (C, H, W) at `corners`, as (*corners.shape, size * size * C)."""
+    """Return the patches of planes (C, H, W) at `corners`, as (*corners.shape, size * size * C)."""
     channels, height, _ = planes.shape
     pixels = np.ascontiguousarray(planes.transpose(1, 2, 0)).reshape(height, -1)
     strips = sliding(pixels, size * channels, 1, channels).swapaxes(0, 1)
@@ -175,7 +173,7 @@ def gather_patches(planes: Array, corners: Indices, size: int) -> Array:
 def scatter_patches(
     patches: Floats, weights: Floats, corners: Indices, shape: tuple[int, ...], size: int
 ) -> Floats:
-    """The adjoint of `gather_patches`, with a weight for each patch."""
+    """Return the adjoint of `gather_patches`, with a weight for each patch."""
     # A sparse product adds whole rows of a patch at a time; bincount would go pixel by pixel.
     from scipy.sparse import csc_array
 
@@ -194,7 +192,7 @@ def scatter_patches(
 
 
 def scatter_values(values: Floats, corners: Indices, shape: tuple[int, ...]) -> Floats:
-    """A plane of `shape` with each value added at its corner."""
+    """Return a plane of `shape` with each value added at its corner."""
     height, width = shape
     sums = np.bincount(corners.ravel(), values.ravel(), height * width)
     return sums.astype(np.float32).reshape(width, height).T

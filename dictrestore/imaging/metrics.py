@@ -13,7 +13,7 @@ _STRIP_ROWS = 64
 
 
 def psnr(image: Array, reference: Array, peak: float) -> float:
-    """10 log10(peak^2 / mean squared error), in dB; infinite for equal images."""
+    """Return 10 log10(peak^2 / mean squared error), in dB; infinite for equal images."""
     squared_error = sum(
         float(np.square(image[rows].astype(np.float64) - reference[rows]).sum())
         for rows in spans(len(image), _STRIP_ROWS)
@@ -24,7 +24,7 @@ def psnr(image: Array, reference: Array, peak: float) -> float:
 
 
 def ssim(image: Array, reference: Array, peak: float) -> float | None:
-    """Mean structural similarity (Wang et al. 2004) with the 11x11 Gaussian window.
+    """Return the mean structural similarity (Wang et al. 2004), with the 11x11 Gaussian window.
 
     Channels are averaged. None if the image is smaller than the window.
     """
@@ -40,7 +40,7 @@ def ssim(image: Array, reference: Array, peak: float) -> float | None:
 
 
 def _similarity(x: Floats, y: Floats) -> Floats:
-    """(2 mx my + c1)(2 cov + c2) / ((mx^2 + my^2 + c1)(var x + var y + c2)), for a peak of 1."""
+    """Return the map of SSIM between two images whose peak is 1."""
     c1, c2 = 0.01**2, 0.03**2
     mean_x, mean_y = _local_mean(x), _local_mean(y)
     product, squares = mean_x * mean_y, mean_x**2 + mean_y**2

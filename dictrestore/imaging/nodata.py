@@ -15,7 +15,7 @@ _EXTREME = 3.39e38
 
 
 def marker(nodata: float | None, dtype: np.dtype[Any]) -> Any:
-    """The no-data value as a sample of this type; None if no finite sample can equal it."""
+    """Return the no-data value as a sample of this type; None if no finite sample can equal it."""
     if nodata is None or not math.isfinite(nodata):
         return None
     if dtype.kind == "f":
@@ -27,7 +27,7 @@ def marker(nodata: float | None, dtype: np.dtype[Any]) -> Any:
 
 
 def absent_samples(samples: Array, nodata: float | None, missing: Mask | None) -> Mask | None:
-    """Which of (H, W, C) samples hold no data, with the (H, W) pixels `missing`; None if none."""
+    """Return which samples (H, W, C) are NaN, infinite, `nodata` or `missing`; None if none are."""
     value, is_float = marker(nodata, samples.dtype), samples.dtype.kind == "f"
     if value is None and missing is None and not is_float:
         return None
@@ -72,7 +72,7 @@ def with_noisy_gaps(planes: Floats, gaps: Mask) -> Floats:
 
 
 def enlarge_nearest(array: Array, height: int, width: int) -> Array:
-    """Each new pixel takes the value of the old one that holds its centre."""
+    """Return each new pixel takes the value of the old one that holds its centre."""
     down = (2 * np.arange(height) + 1) * array.shape[0] // (2 * height)
     across = (2 * np.arange(width) + 1) * array.shape[1] // (2 * width)
     return array[np.ix_(down, across)]

@@ -24,14 +24,14 @@ Transform = Callable[[Floats, int], Floats]
 
 
 def sliding(array: Array, size: int, axis: int, step: int = 1) -> Array:
-    """`sliding_window_view` with a step, and without its checks, which hold the GIL too long."""
+    """Return `sliding_window_view` with a step, without its checks, which hold the GIL too long."""
     shape, strides = list(array.shape), list(array.strides)
     shape[axis], strides[axis] = (shape[axis] - size) // step + 1, strides[axis] * step
     return as_strided(array, (*shape, size), (*strides, array.strides[axis]), writeable=False)
 
 
 def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | None = None) -> Floats:
-    """Every patch of a small plane, as the columns of `out` or a new array, in raster order."""
+    """Return every patch of a small plane in raster order, as columns; in `out` if it is given."""
     shifted = sliding(plane, size, 1, stride).transpose(2, 0, 1).copy()
     grid = sliding(shifted, size, 1, stride).transpose(3, 0, 1, 2)
     patches = np.empty(grid.shape, plane.dtype) if out is None else out.reshape(grid.shape)
@@ -40,7 +40,7 @@ def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | Non
 
 
 def add_patches(patches: Floats, shape: tuple[int, ...], size: int, stride: int = 1) -> Floats:
-    """The adjoint of `extract_patches`: a plane of `shape` with every patch added in its place."""
+    """Return a plane of `shape` with every patch added in its place: `extract_patches` adjoint."""
     height, width = shape
     rows, columns = (height - size) // stride + 1, (width - size) // stride + 1
     grid = np.ascontiguousarray(patches).reshape(size, size, rows, columns)
@@ -56,7 +56,7 @@ def add_patches(patches: Floats, shape: tuple[int, ...], size: int, stride: int 
 def block_windows(
     shape: tuple[int, ...], size: int, stride: int = 1, block_shape: tuple[int, int] | None = None
 ) -> list[Window]:
-    """Overlapping windows of a plane that between them hold each patch exactly once.
+    """Return overlapping windows of a plane that between them hold each patch exactly once.
 
     A window holds at most `block_shape` rows and columns of patches; by default, a cacheful.
     """
@@ -118,8 +118,9 @@ def average_patches(
     block_shape: tuple[int, int] | None = None,
     where: Mask | None = None,
 ) -> Floats:
-    """(w y + sum R' T(R y)) / (w + sum R'R 1), where each R cuts one patch: mairal2007, (4).
+    """Return the weighted mean of the input and of every patch once it has been transformed.
 
+    That is (w y + sum R' T(R y)) / (w + sum R'R 1), where each R cuts one patch: mairal2007, (4).
     y is `planes` (C, H, W), T is `transform`, and w is `input_weight`, where one patch counts 1.
     With `where`, only those pixels change.
     """
@@ -139,7 +140,7 @@ def average_patches(
 def sample_patches(
     images: Sequence[Floats], size: int, count: int, rng: np.random.Generator, run: int = 1
 ) -> Floats:
-    """Up to `count` patches, as (size^2, m), drawn evenly from all planes of (C, H, W) images.
+    """Return up to `count` patches as columns, drawn evenly from all planes of (C, H, W) images.
 
     Each `run` consecutive patches lie side by side in their image.
     """
@@ -165,7 +166,7 @@ def sample_patches(
 
 
 def box_sum(plane: Array, size: int) -> Array:
-    """The sum over every patch of a plane, by its corner; for a mask, whether any pixel is set."""
+    """Return the sum over every patch of a plane, by its corner; for a mask, whether any is set."""
     height, width = plane.shape
     rows = plane[: height - size + 1].copy()
     for offset in range(1, size):
@@ -179,12 +180,12 @@ def box_sum(plane: Array, size: int) -> Array:
 def spread_corners(
     values: Floats, size: int, mode: Literal["constant", "edge"] = "constant"
 ) -> Floats:
-    """For each pixel, the sum of the values at the corners of the patches that hold it."""
+    """Return for each pixel the sum of the values at the corners of the patches that hold it."""
     return box_sum(np.pad(values, (size - 1, 0), mode=mode), size)
 
 
 def box_mean(planes: Floats, size: int) -> Floats:
-    """The mean of the square of odd `size` around each pixel of planes (C, H, W)."""
+    """Return the mean of the square of odd `size` around each pixel of planes (C, H, W)."""
     padded = (np.pad(plane, size // 2, mode="symmetric") for plane in planes)
     return np.stack([box_sum(plane, size) for plane in padded]) / size**2
 

@@ -1,10 +1,8 @@
-"""Pictures with each square block of pixels folded into channels.
+"""Pixel-unshuffle, and the quick halving, doubling and blurring that are built on it.
 
-A block is a *site*. Folded by 2, planes (C, H, W) become (4 C, H / 2, W / 2), and the 6x6 patches
-at every second pixel become the 3x3 patches at every site: nine shifted slices. Halving and
-doubling a folded picture likewise move whole rows of memory.
-
-Quick blurs for planes (C, H, W) of any size.
+Pixel-unshuffle moves each square block of pixels, a *site*, into channels. By 2, planes (C, H, W)
+become (4 C, H / 2, W / 2), and the 6x6 patches at every second pixel become the 3x3 patches at
+every site: nine shifted slices. Halving and doubling in that form likewise move whole rows.
 """
 
 from functools import reduce
@@ -16,14 +14,14 @@ from dictrestore.core.arrays import Floats
 
 
 def pixel_unshuffle(planes: Floats, side: int = 2) -> Floats:
-    """Planes (C, H, W) as (C side^2, H / side, W / side). `side` must divide H and W."""
+    """Return planes (C, H, W) as (C side^2, H / side, W / side). `side` must divide H and W."""
     channels, height, width = planes.shape
     blocks = planes.reshape(channels, height // side, side, width // side, side)
     return blocks.transpose(0, 2, 4, 1, 3).reshape(-1, height // side, width // side)
 
 
 def pixel_shuffle(unshuffled: Floats, side: int = 2) -> Floats:
-    """The inverse of `pixel_unshuffle`."""
+    """Return unshuffled planes (C side^2, h, w) as (C, h side, w side)."""
     _, height, width = unshuffled.shape
     phases = unshuffled.reshape(-1, side, side, height, width)
     planes = np.empty((len(phases), height, side, width, side), unshuffled.dtype)
@@ -33,7 +31,7 @@ def pixel_shuffle(unshuffled: Floats, side: int = 2) -> Floats:
 
 
 def bordered(unshuffled: Floats) -> Floats:
-    """A copy with one site of zeros all around."""
+    """Return a copy with one site of zeros all around."""
     channels, height, width = unshuffled.shape
     padded = np.zeros((channels, height + 2, width + 2), unshuffled.dtype)
     padded[:, 1:-1, 1:-1] = unshuffled
@@ -41,14 +39,14 @@ def bordered(unshuffled: Floats) -> Floats:
 
 
 def cut_sites(padded: Floats) -> Floats:
-    """The 3x3 patch around each inner site of (F, h + 2, w + 2), as columns: (9 F, h w)."""
+    """Return the 3x3 patch around each inner site of (F, h + 2, w + 2), as columns: (9 F, h w)."""
     channels, height, width = padded.shape
     shape, strides = (3, 3, channels, height - 2, width - 2), padded.strides
     return as_strided(padded, shape, strides[1:] + strides).reshape(9 * channels, -1)
 
 
 def add_sites(patches: Floats, width: int) -> Floats:
-    """The adjoint of `cut_sites`, for `width` inner sites in a row."""
+    """Return the adjoint of `cut_sites`, for `width` inner sites in a row."""
     grid = patches.reshape(3, 3, len(patches) // 9, -1, width)
     channels, height = grid.shape[2:4]
     rows = np.zeros((3, channels, height + 2, width), patches.dtype)
@@ -61,7 +59,7 @@ def add_sites(patches: Floats, width: int) -> Floats:
 
 
 def halve(unshuffled: Floats) -> Floats:
-    """A picture folded by 2, reduced bilinearly to half its size and doubled in value; unfolded.
+    """Return a pixel-unshuffled picture as plain planes of half its size and twice its values.
 
     The factor keeps white noise at about its strength, and makes this the adjoint of `double`.
     """
@@ -74,7 +72,7 @@ def halve(unshuffled: Floats) -> Floats:
 
 
 def double(planes: Floats) -> Floats:
-    """Planes enlarged bilinearly to twice their size and halved in value; folded by 2."""
+    """Return planes enlarged bilinearly to twice the size and half the values, pixel-unshuffled."""
     channels, height, width = planes.shape
     columns = np.empty((channels, 2, height, width), planes.dtype)
     _split(planes * (1 / 32), columns[:, 0], columns[:, 1])
@@ -84,7 +82,7 @@ def double(planes: Floats) -> Floats:
 
 
 def local_mean(unshuffled: Floats, halvings: int = 4) -> Floats:
-    """A picture folded by 2, blurred by halving it repeatedly and doubling it back.
+    """Return a picture pixel-unshuffled by 2, blurred by halving it repeatedly and doubling it back.
 
     Four halvings blur about as a Gaussian of 11 pixels does, and need sides divisible by 16.
     """
@@ -95,7 +93,7 @@ def local_mean(unshuffled: Floats, halvings: int = 4) -> Floats:
 
 
 def _merge(even: Floats, odd: Floats) -> Floats:
-    """The filter (1, 3, 3, 1) along the last axis of two interleaved phases; edges repeat."""
+    """Return two interleaved phases filtered by (1, 3, 3, 1) along their last axis; edges repeat."""
     merged = even + odd
     merged *= 3
     merged[..., 1:] += odd[..., :-1]
@@ -106,7 +104,7 @@ def _merge(even: Floats, odd: Floats) -> Floats:
 
 
 def _split(values: Floats, even: Floats, odd: Floats) -> None:
-    """The adjoint of `_merge`, into `even` and `odd`."""
+    """Return the adjoint of `_merge`, into `even` and `odd`."""
     thrice = 3 * values
     np.add(thrice[..., 1:], values[..., :-1], out=even[..., 1:])
     np.add(thrice[..., :-1], values[..., 1:], out=odd[..., :-1])
@@ -114,13 +112,13 @@ def _split(values: Floats, even: Floats, odd: Floats) -> None:
 
 
 def padded_to(planes: Floats, multiple: int) -> Floats:
-    """Planes mirrored at the bottom and right, until `multiple` divides their sides."""
+    """Return planes mirrored at the bottom and right until `multiple` divides their sides."""
     padding = [(0, 0), *((0, -length % multiple) for length in planes.shape[1:])]
     return np.pad(planes, padding, "symmetric") if np.any(padding) else planes
 
 
 def smooth(planes: Floats, halvings: int = 4) -> Floats:
-    """Planes blurred as by `local_mean`. Their sums are kept."""
+    """Return planes blurred as by a Gaussian of about 0.7 x 2^halvings pixels. Sums are kept."""
     _, height, width = planes.shape
     return pixel_shuffle(local_mean(pixel_unshuffle(padded_to(planes, 1 << halvings)), halvings))[
         :, :height, :width
@@ -128,7 +126,7 @@ def smooth(planes: Floats, halvings: int = 4) -> Floats:
 
 
 def binomial(planes: Floats, times: int) -> Floats:
-    """Planes blurred by (1, 2, 1) / 4 down and across, each time adding a variance of a half."""
+    """Return planes blurred by (1, 2, 1) / 4 down and across, each time adding a variance of 1/2."""
     padded = np.pad(planes, ((0, 0), (times, times), (times, times)), "symmetric")
     for _ in range(2 * times):
         padded = padded[:, 1:] + padded[:, :-1]

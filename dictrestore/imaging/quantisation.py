@@ -16,31 +16,31 @@ _LEVEL_PER_STEP, _ROUNDING_SIGMA = 0.28, 12**-0.5
 
 
 def block_dct(plane: Floats) -> Floats:
-    """The coefficients (H / 8, 8, W / 8, 8) of a plane (H, W). A table fits as `table[:, None]`."""
+    """Return the 8x8 block DCT (H / 8, 8, W / 8, 8) of a plane. A table fits as `table[:, None]`."""
     height, width = plane.shape
     rows = _BASIS.T @ plane.reshape(height // BLOCK, BLOCK, width)
     return (rows.reshape(-1, BLOCK) @ _BASIS).reshape(-1, BLOCK, width // BLOCK, BLOCK)
 
 
 def inverse_block_dct(coefficients: Floats) -> Floats:
-    """The inverse of `block_dct`."""
+    """Return the plane (H, W) that has these coefficients: the inverse of `block_dct`."""
     rows = (coefficients.reshape(-1, BLOCK) @ _BASIS.T).reshape(len(coefficients), BLOCK, -1)
     return (_BASIS @ rows).reshape(-1, rows.shape[2])
 
 
 def stored_coefficients(plane: Floats, table: Floats) -> Floats:
-    """What a JPEG with this table holds of a 0-255 plane, whose sides are multiples of 8."""
+    """Return what a JPEG with this table holds of a 0-255 plane, whose sides are multiples of 8."""
     steps = table[:, None]
     return np.rint(block_dct(plane - 128) / steps) * steps
 
 
 def quantised(plane: Floats, table: Floats) -> Floats:
-    """A 0-255 plane as it comes back from a JPEG, before it is rounded and clipped."""
+    """Return a 0-255 plane as it comes back from a JPEG, before it is rounded and clipped."""
     return inverse_block_dct(stored_coefficients(plane, table)) + 128
 
 
 def table_level(table: Floats) -> float:
-    """The size of the damage that a table does, comparable to a sigma.
+    """Return the size of the damage that a table does, comparable to a sigma.
 
     It is in proportion to the steps, so that a table looks the same in its own units at every
     quality. Only the low frequencies count: most of the others are zero whatever their step.
@@ -51,7 +51,7 @@ def table_level(table: Floats) -> float:
 
 @cache
 def standard_tables() -> Floats:
-    """The luma and chroma tables of the standard's annex K, which libjpeg calls quality 50."""
+    """Return JPEG's luma and chroma tables of annex K, which libjpeg calls quality 50."""
     stream = io.BytesIO()
     Image.new("RGB", (BLOCK, BLOCK)).save(stream, "JPEG", quality=50)
     stream.seek(0)

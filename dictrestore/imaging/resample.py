@@ -23,7 +23,7 @@ _FILTERS = {
 def resize(
     planes: Array, height: int, width: int, kernel: Kernel = "bicubic", box: Box | None = None
 ) -> Floats:
-    """Planes (C, H, W), or their `box`, resized. The kernel widens against aliasing if reducing."""
+    """Return planes (C, H, W), or their `box`, resized. Reducing widens the kernel against aliasing."""
     resized = np.empty((len(planes), height, width), np.float32)
     left, top, right, bottom = box or (0, 0, planes.shape[2], planes.shape[1])
 
@@ -37,10 +37,10 @@ def resize(
 
 
 def enlarge_bicubic(planes: Floats, scale: int) -> Floats:
-    """Planes (C, H, W) enlarged `scale` times."""
+    """Return planes (C, H, W) enlarged `scale` times with Keys' cubic kernel."""
     return resize(planes, planes.shape[1] * scale, planes.shape[2] * scale)
 
 
 def reduce_bicubic(planes: Floats, scale: int) -> Floats:
-    """Planes (C, H, W) reduced `scale` times. Their sides must be multiples of it."""
+    """Return planes (C, H, W) reduced `scale` times. Their sides must be multiples of it."""
     return resize(planes, planes.shape[1] // scale, planes.shape[2] // scale)

@@ -12,7 +12,7 @@ _BULK = (2, 90)  # percentiles
 
 
 def capped(planes: Floats, sigma: float) -> Floats:
-    """Planes held within 300 `sigma` of their bulk; `planes` itself if they already are."""
+    """Return planes clipped to 300 `sigma` beyond their bulk; `planes` itself if none are beyond."""
     if np.ptp(planes) < _HIGHLIGHT_SIGMAS * sigma:
         return planes
     low, high = np.percentile(planes[:, ::7, ::7], _BULK, axis=(1, 2), keepdims=True)
@@ -22,7 +22,7 @@ def capped(planes: Floats, sigma: float) -> Floats:
 
 
 def chi_square_quantile(share: float, terms: int) -> float:
-    """A quantile of the mean of `terms` squared unit normals (Wilson and Hilferty's formula)."""
+    """Return a quantile of the mean of `terms` squared unit normals, by Wilson and Hilferty."""
     spread = 2 / (9 * terms)
     return float((1 - spread + NormalDist().inv_cdf(share) * spread**0.5) ** 3)
 

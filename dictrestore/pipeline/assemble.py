@@ -59,7 +59,7 @@ class Assembly:
             np.copyto(self._pixels[..., -1][tile.core], values, where=source.mask[tile.core])
 
     def finished(self) -> Array:
-        """The (H, W, C) result, with the samples that had no data as they were."""
+        """Return the (H, W, C) result, with the samples that had no data as they were."""
         if self._source.absent is not None:
             np.copyto(self._colour, self._source.colour, where=self._source.absent)
         return self._pixels
@@ -88,7 +88,7 @@ def store(
 
 
 def matte(source: Source, window: Window) -> tuple[Floats, Scaling]:
-    """A window of alpha as one plane, filled under the mask, and the way back to its units.
+    """Return a window of alpha as one plane, filled under the mask, and the way back to its units.
 
     It is a matte, not a photograph, so it is only interpolated, and never leaves its own range.
     """

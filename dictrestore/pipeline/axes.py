@@ -1,9 +1,7 @@
-"""Obey axes that the user gave in place of the file's own.
+"""The axes of a picture: those that the user gives, and the runs of neighbouring pages along them.
 
-Mostly that renames axes. But if what the file calls colours is really depth, say, the pixels are
-cut into other pages to be restored, and are then put back into the file's own.
-
-Find the pages of a picture that are neighbours: in depth, in time, or as bands.
+Giving axes mostly renames them. But if what the file calls colours is really depth, say, the pixels
+are cut into other pages to be restored, and are then put back into the file's own.
 """
 
 from collections import defaultdict
@@ -20,7 +18,7 @@ from dictrestore.pipeline.source import check_image
 
 
 def with_axes(picture: Picture, axes: str | None) -> Picture:
-    """The same pixels in the same pages, with `axes` as the names of their array's axes."""
+    """Return the picture with its axes renamed to `axes`. The pixels stay in the same pages."""
     if axes is None or axes.upper() == picture.axes:
         return picture
     own = picture.whole
@@ -48,7 +46,7 @@ def with_axes(picture: Picture, axes: str | None) -> Picture:
 
 
 def as_given(picture: Picture) -> Picture:
-    """The picture cut into the pages that its axes call for."""
+    """Return the picture cut into the pages that its axes call for."""
     if picture.given_axes is None:
         return picture
     if any(page.missing is not None for page in picture.pages):
@@ -59,7 +57,7 @@ def as_given(picture: Picture) -> Picture:
 
 
 def check_can_enlarge(picture: Picture) -> None:
-    """The file's own pages must still be able to hold the result."""
+    """Return the file's own pages must still be able to hold the result."""
     axes = picture.given_axes
     if axes and {axes[picture.whole.axes.index(name)] for name in "YX"} != {"Y", "X"}:
         raise InputError(
@@ -69,7 +67,7 @@ def check_can_enlarge(picture: Picture) -> None:
 
 
 def put_back(pages: Sequence[Page], picture: Picture) -> Picture:
-    """The inverse of `as_given`, for its pages once they are restored."""
+    """Return the picture with restored `pages`, which were cut by `as_given`, in place of its own."""
     if picture.given_axes is None:
         return replace(picture, pages=list(pages))
     array = series_of(picture.shape, picture.given_axes).join([page.pixels for page in pages])
@@ -91,7 +89,7 @@ class Run:
 
 
 def find_runs(picture: Picture, axes: str = "ZTQC") -> list[list[Run]]:
-    """Runs of two pages or more along the first of `axes` that suits, listed by channel.
+    """Return runs of two pages or more along the first of `axes` that suits, listed by channel.
 
     A z-stack of two stains over ten times gives two lists of ten runs.
     """
@@ -108,7 +106,7 @@ def find_runs(picture: Picture, axes: str = "ZTQC") -> list[list[Run]]:
 
 
 def _choose_axis(series: Series, axes: str) -> int | None:
-    """Its place among the axes that number the pages."""
+    """Return the place, among the axes that number the pages, of the one to take runs along."""
     usable = [
         place
         for letter in axes
@@ -124,7 +122,7 @@ def _in_pixels(series: Series) -> float | None:
 
 
 def as_picture(image: ArrayLike | Picture, axes: str | None, alpha: bool | None) -> Picture:
-    """With neither `axes` nor `alpha`, the last of an array's two or four channels is alpha."""
+    """Return an image as a `Picture`. Unless told, the last of two or four channels is alpha."""
     if isinstance(image, Picture):
         if alpha is None:
             return image
@@ -148,7 +146,7 @@ def _with_alpha(page: Page, alpha: bool) -> Page:
 
 
 def channel_keys(picture: Picture) -> list[Hashable]:
-    """For each page, a value that only the pages of its series and channel share."""
+    """Return for each page a key that only the pages of its series and channel share."""
     along_c = [
         index[series.page_axes.find("C")] if "C" in series.page_axes else 0
         for series, _ in picture.arrays

@@ -1,7 +1,4 @@
-"""Give a result another type than its source had, since rounding can undo the gain.
-
-Bring the pages of a picture to the depth that was asked for.
-"""
+"""Give the pages of a result another type than their source had, since rounding can undo the gain."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +30,7 @@ class Depth:
         return (self.black, self.gain) == (0, 1)
 
     def nodata(self, before: float | None) -> float:
-        """The value that marks no data in the new type."""
+        """Return the value that marks no data in the new type."""
         if self.dtype.kind == "f":
             is_held = marker(before, self.dtype) is not None
             return float(marker(before, self.dtype)) if is_held else np.nan
@@ -41,7 +38,7 @@ class Depth:
         return 0 if after is None else int(after)
 
     def apply(self, image: Array, has_alpha: bool, nodata: float | None) -> Array:
-        """An unrounded result in the new type."""
+        """Return an unrounded result in the new type."""
         samples = np.atleast_3d(image)
         result = np.empty(samples.shape, self.dtype)
         colours = samples.shape[2] - has_alpha
@@ -68,7 +65,7 @@ class Depth:
 
 
 def choose_depth(request: Request, sources: Iterable[Source], white: float | None = None) -> Depth:
-    """The request's depth for the pages of a file, which share a type and may state `white`."""
+    """Return the map to the requested depth for pages that share a type and may state `white`."""
     dtype, pages = np.dtype(DEPTHS[str(request.depth)]), iter(sources)
     first = next(pages)
     before, top = first.pixels.dtype, _white(dtype)
@@ -93,9 +90,8 @@ def choose_depth(request: Request, sources: Iterable[Source], white: float | Non
 
 
 def _levels(source: Source) -> tuple[float, float, float, float]:
-    """The extremes of the data, and the black and the span of its scaling."""
-    known = np.ones(source.colour.shape, bool) if source.absent is None else ~source.absent
-    values = source.colour[known if source.unknown is None else known & ~source.unknown[..., None]]
+    """Return the extremes of the data, and the black and the span of its scaling."""
+    values = source.valid_values()
     if not values.size:
         return np.inf, -np.inf, 0, 0
     return float(values.min()), float(values.max()), source.scaling.black, source.scaling.span
@@ -108,7 +104,7 @@ def _white(dtype: np.dtype[Any]) -> float:
 def page_depths(
     request: Request, pages: Sequence[Page], masks: Sequence[Mask | None]
 ) -> list[Depth]:
-    """A depth for each page. Pages of one type share one, so that they stay comparable."""
+    """Return a depth for each page. Pages of one type share one, so that they stay comparable."""
     kinds = [(page.pixels.dtype, page.white) for page in pages]
     depths = {}
     for kind in dict.fromkeys(kinds):
@@ -119,7 +115,7 @@ def page_depths(
 
 
 def depth_warnings(depths: Sequence[Depth], picture: Picture) -> list[str]:
-    """How values change, where the types alone do not say, or a calibration may depend on it."""
+    """Return warnings of how values change, where the types do not say or a calibration is stale."""
     calibrated = picture.format in ("TIFF", "FITS", "NIfTI", "MRC") and any(
         page.metadata.native and page.metadata.native.contents for page in picture.pages
     )
@@ -134,7 +130,7 @@ def depth_warnings(depths: Sequence[Depth], picture: Picture) -> list[str]:
 
 
 def at_depth(pages: Sequence[Page], depths: Sequence[Depth]) -> list[Page]:
-    """Unrounded pages in their new type."""
+    """Return unrounded pages converted to their new type."""
     spool = Spool()
     return [
         _retyped(page, depth, spool.keep(depth.apply(page.pixels, page.alpha, page.nodata)))
@@ -143,7 +139,7 @@ def at_depth(pages: Sequence[Page], depths: Sequence[Depth]) -> list[Page]:
 
 
 def blank_at_depth(request: Request, picture: Picture) -> Picture:
-    """A picture without content, which shows beforehand what will have to be written."""
+    """Return a picture without content, which shows beforehand what will have to be written."""
     if not request.depth:
         return picture
     depth = Depth(np.dtype(DEPTHS[str(request.depth)]), opaque=1)

@@ -14,7 +14,7 @@ _OF_THE_METHOD = ("method", "preset", "model", "adapt")
 
 
 def idle_options(plan: Plan, restored: Sequence[Restoration] = ()) -> list[str]:
-    """One warning for each reason. `restored` is empty for a task that restores nothing."""
+    """Return one warning for each reason. `restored` is empty for a task that restores nothing."""
     given, warnings = _given(plan), []
     for names, reason in _reasons(plan, restored):
         if idle := [given.pop(name) for name in names if name in given]:
@@ -24,7 +24,7 @@ def idle_options(plan: Plan, restored: Sequence[Restoration] = ()) -> list[str]:
 
 
 def _given(plan: Plan) -> dict[str, str]:
-    """The options and parameters that are not at their defaults, each as a message names it."""
+    """Return the options and parameters that are not at their defaults, as messages name them."""
     request, given = plan.request, {}
     for each in fields(request):
         if _differs(getattr(request, each.name), each.default):
@@ -41,7 +41,7 @@ def _differs(value: object, default: object) -> bool:
 
 
 def _reasons(plan: Plan, restored: Sequence[Restoration]) -> Iterator[tuple[Sequence[str], str]]:
-    """Options that can have had no effect, whether or not they were given, and why."""
+    """Yield options that can have had no effect, whether or not they were given, with the reason."""
     request, task, method = plan.request, plan.request.task, plan.method
     yield (
         [name for name in _OF_SOME_TASKS if name not in task.options],

@@ -47,7 +47,7 @@ class RestoredPicture:
 
 
 def as_requested(picture: Picture, request: Request) -> Picture:
-    """The picture with the axes and the no-data value that were given in place of its own."""
+    """Return the picture with the request's axes and no-data value in place of its own."""
     picture = with_axes(picture, request.axes)
     if request.task.enlarges:
         check_can_enlarge(picture)
@@ -95,7 +95,7 @@ def restore_picture(
 
 
 def _counted(remarks: Iterable[Iterable[str]], pages: int) -> list[str]:
-    """Each remark on a page once, and for how many pages if not for all."""
+    """Return each remark on a page once, and for how many pages if not for all."""
     counts = Counter(remark for each in remarks for remark in each)
     return [
         remark if count == pages else f"on {count} of {pages} pages, {remark}"
@@ -123,7 +123,7 @@ def _can_hold(page: Page, value: float) -> bool:
 
 
 def _fitted(image: Array, page: Page) -> Array:
-    """An (H, W, C) result with as many axes as its page, clipped in place to the page's white."""
+    """Return an (H, W, C) result with its page's number of axes, clipped in place to its white."""
     if page.white:
         is_data = page.nodata is None or image != page.nodata
         np.clip(image, 0, page.white - (page.nodata == page.white), out=image, where=is_data)

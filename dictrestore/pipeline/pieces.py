@@ -59,7 +59,7 @@ Spread = Callable[[Plan, Sequence[Piece]], Iterable[tuple[int, Iterable[Restorat
 
 
 def one_by_one(plan: Plan, pieces: Sequence[Piece]) -> Iterable[tuple[int, Iterable[Restoration]]]:
-    """The plain `Spread`: in this process, each piece on all of its cores."""
+    """Return the plain `Spread`: in this process, each piece on all of its cores."""
     for position, piece in enumerate(tracked(pieces, "parts")):
         yield position, piece.results(plan)
 
@@ -76,5 +76,5 @@ def _one_page(restore: Callable[..., Restoration], *arguments: object) -> list[R
 
 
 def result_type(plan: Plan, source: Source) -> np.dtype[Any]:
-    """The source's own; or, if the request has a depth, floats for `depth.Depth.apply` to round."""
+    """Return the type to restore into: the source's, or floats if the depth is to be changed."""
     return np.result_type(source.pixels, np.float32) if plan.request.depth else source.pixels.dtype

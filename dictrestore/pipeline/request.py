@@ -24,7 +24,7 @@ DEPTHS = {"8": "uint8", "16": "uint16", "float": "float32"}
 
 
 def _option(default: Any, accepts: Callable[[Any], object], wanted: str) -> Any:
-    """A field that refuses, as "NAME must be `wanted`", what `accepts` does not."""
+    """Return a field that refuses, as "NAME must be `wanted`", what `accepts` does not."""
     return field(default=default, metadata={"accepts": accepts, "wanted": wanted})
 
 
@@ -47,7 +47,7 @@ def _is_whole(value: Any, lowest: int) -> bool:
 
 
 def parse_sigma(sigma: float | str | None) -> tuple[float | None, bool]:
-    """Sigma as a number, and whether that is a percentage."""
+    """Return sigma as a number, and whether that is a percentage. Raise UsageError if it is bad."""
     if sigma is None:
         return None, False
     text = str(sigma).strip()
@@ -153,13 +153,13 @@ class Plan:
         return self.psf is not None and self.psf.is_3d
 
     def axes_of(self, dimensions: int) -> str | None:
-        """Those to give a bare array: the request's, or those that a 3-D PSF implies."""
+        """Return the axes of a bare array: the request's, or those that a 3-D PSF implies, or None."""
         return self.request.axes or ("ZYX" if self.needs_volumes and dimensions == 3 else None)
 
     def with_jobs(self, jobs: int) -> "Plan":
         return replace(self, request=replace(self.request, jobs=jobs))
 
     def sigma(self, data_range: float) -> float | None:
-        """The requested sigma in the image's units."""
+        """Return the requested sigma in the image's units."""
         value, relative = parse_sigma(self.request.sigma)
         return value * data_range / 100 if relative and value is not None else value

@@ -30,7 +30,7 @@ class Scaling:
         return ((pixels.astype(np.float64) - self.black) / self.unit).astype(np.float32)
 
     def restore(self, values: Floats, dtype: np.dtype[np.generic]) -> Array:
-        """The inverse of `normalise`. Integers are rounded and clipped; floats are not."""
+        """Return 0-255 values in the image's units. Integers are rounded and clipped; floats not."""
         pixels = values.astype(np.float64) * self.unit + self.black
         if dtype.kind == "f":
             largest = np.finfo(dtype.name).max
@@ -44,7 +44,7 @@ class Scaling:
 
 
 def find_scaling(image: Array, data_range: float | None, ignored: Mask | None = None) -> Scaling:
-    """The scaling of an (H, W, C) image, judged from the pixels that are not `ignored`.
+    """Return the scaling of an (H, W, C) image, judged from the pixels that are not `ignored`.
 
     White is `data_range` if given; else the first usual white that the levels fit and fill 40% of;
     else the levels' own extremes are black and white.
@@ -65,7 +65,7 @@ def find_scaling(image: Array, data_range: float | None, ignored: Mask | None = 
 
 
 def _robust_extremes(image: Array, ignored: Mask | None) -> tuple[float, float]:
-    """The darkest and brightest levels, unmoved by noise and by a few hot pixels."""
+    """Return the darkest and brightest levels, unmoved by noise and by a few hot pixels."""
     step = math.ceil(image.shape[0] * image.shape[1] / (_SAMPLED_RUNS * _RUN_LENGTH))
     if ignored is None:
         values = image[::step].reshape(-1, image.shape[2])

@@ -1,4 +1,4 @@
-"""The size that a picture is enlarged to."""
+"""The size of a result, where that differs from the input's."""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ class Enlargement:
     whole: int | None = None  # the only scale that the model enlarges by
 
     def __call__(self, height: int, width: int) -> tuple[int, int]:
-        """The (height, width) of the result. With one of the two given, the shape is kept."""
+        """Return the (height, width) of the result. With one side given, the shape is kept."""
         factors = {
             name: wanted / length
             for name, wanted, length in (
@@ -39,7 +39,7 @@ class Enlargement:
         return self.height or _nearest(height * factor), self.width or _nearest(width * factor)
 
     def whole_scale(self, height: int, width: int) -> int:
-        """What the method enlarges by: enough, if it can, since reducing afterwards loses least."""
+        """Return the whole factor for the method: enough if it can, as reducing then loses least."""
         if self == Enlargement():
             return 1
         rows, columns = self(height, width)
@@ -47,7 +47,7 @@ class Enlargement:
         return self.whole or min(max(needed, WHOLE_SCALES[0]), WHOLE_SCALES[-1])
 
     def warnings(self, height: int, width: int) -> list[str]:
-        """If both sides were given and do not fit the picture's shape."""
+        """Return a warning if both sides were given and they stretch the picture."""
         rows, columns = self(height, width)
         stretch = abs(math.log(rows / height * width / columns))
         if not (self.width and self.height) or stretch < _NOTICEABLE_STRETCH + 1 / min(

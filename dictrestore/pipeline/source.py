@@ -1,4 +1,8 @@
-"""A checked input image, which hands out any window of itself in the form methods work on."""
+"""A checked page with its valid-pixel mask, which hands out any window in the form methods take.
+
+A sample is invalid if it is NaN, infinite, the no-data value, under the file's mask, padding or
+fully transparent. Invalid samples are never read, and come back as they were.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,6 +48,7 @@ class Source:
     def colour(self) -> Array:
         return self.pixels[..., :-1] if self.has_alpha else self.pixels
 
+
     @cached_property
     def extent(self) -> Window:
         """The smallest window that holds every pixel which is valid, or is to be filled."""
@@ -59,24 +64,22 @@ class Source:
             invalid |= self.absent[window]
         return np.moveaxis(invalid, 2, 0)
 
+    def valid_values(self) -> Array:
+        """Return the samples that hold data and are not to be filled, in the image's units."""
+        return self.colour[~np.moveaxis(self.invalid(np.s_[:, :]), 0, 2)]
+
     def planes(self, window: Window) -> Floats:
-        """A window's channels as 0-255 planes (C, H, W), with unknown pixels interpolated."""
-        pixels, gaps = self.colour[window], self._uneven_gaps(window)
-        unknown = None if self.unknown is None else self.unknown[window]
-        if gaps is not None:
-            planes = self._normalised(np.where(gaps, self.scaling.black, pixels))
-            for channel in np.flatnonzero(~gaps.all(axis=(0, 1))):
-                planes[channel] = fill_smoothly(planes[channel, None], gaps[..., channel])[0]
-            return planes
-        if unknown is None or not unknown.any():
-            return self._normalised(pixels)
-        planes = self._normalised(np.where(unknown[..., None], self.scaling.black, pixels))
-        if not unknown.all():
-            np.copyto(planes, to_channels(fill_smoothly(to_planes(planes), unknown)), where=unknown)
+        """Return a window's channels (C, H, W) on the 0-255 scale, with the invalid interpolated."""
+        pixels = np.moveaxis(self.colour[window], 2, 0)
+        if (self.unknown is None and self.absent is None) or not (gaps := self.invalid(window)).any():
+            return self.scaling.normalise(np.ascontiguousarray(pixels))
+        planes = self.scaling.normalise(np.ascontiguousarray(np.where(gaps, self.scaling.black, pixels)))
+        if (gaps == gaps[0]).all() and not gaps.all():
+            return np.where(gaps, to_channels(fill_smoothly(to_planes(planes), gaps[0])), planes)
+        for channel in np.flatnonzero(~gaps.all(axis=(1, 2))):
+            planes[channel] = fill_smoothly(planes[channel, None], gaps[channel])[0]
         return planes
 
-    def _normalised(self, pixels: Array) -> Floats:
-        return self.scaling.normalise(np.ascontiguousarray(np.moveaxis(pixels, 2, 0)))
 
     @cached_property
     def _gaps(self) -> Mask | None:
@@ -109,7 +112,7 @@ class Source:
         return [self._sample(window) for window in self._windows]
 
     def share_of_samples(self, index: int, pages: int) -> list[tuple[Floats, tuple[int, int]]]:
-        """What page `index` gives to the samples of so many `pages`, each with its corner."""
+        """Return this page's share of the samples, as page `index` of `pages`, each with its corner."""
         windows = self._windows
         if pages > 1 and len(windows) >= pages:
             windows = windows[index::pages]
@@ -129,17 +132,9 @@ class Source:
         return self.colour.shape[2] > 1 and are_equal(np.s_[::64]) and are_equal(np.s_[:])
 
     def to_pixels(self, planes: Floats, dtype: np.dtype[np.generic]) -> Array:
-        """The inverse of `planes`: colour pixels in the image's own units."""
+        """Return channels (C, H, W) on the 0-255 scale as pixels (H, W, C) in the image's units."""
         return np.moveaxis(self.scaling.restore(planes, dtype), 0, 2)
 
-    def _uneven_gaps(self, window: Window) -> Mask | None:
-        """The samples not to be read, if some pixel there lacks only some of its channels."""
-        if self.absent is None:
-            return None
-        absent = self.absent[window]
-        if (absent == absent[..., :1]).all():
-            return None
-        return absent if self.unknown is None else absent | self.unknown[window][..., None]
 
 
 def make_source(
@@ -186,17 +181,17 @@ def make_source(
 
 
 def _empty_bands(absent: Mask) -> Mask:
-    """The channels that hold data nowhere."""
+    """Return the channels that hold data nowhere."""
     return np.asarray(absent.all(axis=(0, 1)))
 
 
 def _incomplete(absent: Mask | None) -> Mask | None:
-    """The pixels that lack a channel which others have."""
+    """Return the pixels that lack a channel which others have."""
     return None if absent is None else np.asarray(absent[..., ~_empty_bands(absent)].any(axis=2))
 
 
 def check_image(image: Array) -> Array:
-    """The image as (H, W, C), or an error."""
+    """Return the image as (H, W, C), or an error."""
     if image.dtype.kind not in "buif":
         raise InputError(f"an image must hold integers or floats, not {image.dtype}")
     if image.ndim < 2 or image.size == 0:
@@ -237,7 +232,7 @@ def _check_alpha(alpha: Array, to_fill: Mask | None) -> None:
 
 
 def _check_extremes(colour: Array, unknown: Mask | None, scaling: Scaling) -> None:
-    """A no-data marker such as -3.4e38 would overflow float32, and spread NaN around itself."""
+    """Raise InputError for a value such as -3.4e38, which would overflow and spread NaN."""
     known = True if unknown is None else ~unknown[..., None]
     for extreme in (
         colour.min(where=known, initial=np.inf),
@@ -263,7 +258,7 @@ def pad_to_fit(array: Array, params: Params) -> Array:
 def page_source(
     request: Request, page: Page, mask: Mask | None = None, scaling: Scaling | None = None
 ) -> Source:
-    """A page as the pipeline sees it."""
+    """Return a page as the pipeline sees it."""
     nodata = page.nodata if request.nodata is None else request.nodata
     span = request.data_range or page.white
     return make_source(page.pixels, mask, page.alpha, span, nodata, page.missing, scaling)

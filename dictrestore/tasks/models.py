@@ -1,7 +1,4 @@
-"""Open a model file of either kind: our own, or a plain array of atoms.
-
-Make a model of a plain array of atoms, as scikit-learn or SPAMS learns them.
-"""
+"""Open a model file of either kind: our own, or a plain array of atoms from scikit-learn or SPAMS."""
 
 import math
 import os
@@ -17,7 +14,7 @@ from dictrestore.tasks.planning import learner_of
 
 
 def open_model(path: str | os.PathLike[str], method: str | None = None) -> Model:
-    """A checked model. `method` is what a plain array is for; our own files name theirs."""
+    """Return a checked model. `method` is what a plain array is for; our own files name theirs."""
     if (array := read_bare_array(path)) is not None:
         with blaming(path):
             return dictionary_model(array, method)
@@ -33,7 +30,7 @@ _NEGLIGIBLE = 1e-4  # of an atom's length
 
 
 def dictionary_model(array: Array, method: str | None = None) -> Model:
-    """A model for `method`: by default `orth` if the atoms are orthonormal, or else `ksvd`.
+    """Return a model for `method`: by default `orth` if the atoms are orthonormal, or else `ksvd`.
 
     `array` holds finite numbers, as (pixels, atoms), (atoms, pixels) or (atoms, side, side).
     """
@@ -65,7 +62,7 @@ def dictionary_model(array: Array, method: str | None = None) -> Model:
 
 
 def has_unit_atoms(array: Array) -> bool:
-    """Whether most of its rows or columns have length 1, as a picture's would not."""
+    """Return whether most of its rows or columns have length 1, as a picture's would not."""
     if array.ndim < 2 or array.dtype.kind != "f" or np.abs(array).max() > 1.01:
         return False
     matrix = array.reshape(len(array), -1)
@@ -78,7 +75,7 @@ def _family(method: str) -> str | None:
 
 
 def _as_columns(values: Array) -> tuple[Array, str]:
-    """(pixels, atoms), and the layout that the array had."""
+    """Return a dictionary as (pixels, atoms), and the layout that the array had, in words."""
     if values.ndim == 3 and values.shape[1] == values.shape[2]:
         return values.reshape(len(values), -1).T, "(atoms, side, side)"
     if values.ndim != 2:
@@ -90,7 +87,7 @@ def _as_columns(values: Array) -> tuple[Array, str]:
 
 
 def _atoms_are_rows(matrix: Array) -> bool:
-    """The shape alone cannot tell: 256 atoms of 8x8 might be 64 of 16x16. In doubt, no."""
+    """Return the shape alone cannot tell: 256 atoms of 8x8 might be 64 of 16x16. In doubt, no."""
     lead = _structure(matrix.T) - _structure(matrix)
     if abs(lead) > _CLEAR_LEAD:
         return lead > 0
@@ -101,7 +98,7 @@ def _atoms_are_rows(matrix: Array) -> bool:
 
 
 def _structure(matrix: Array) -> float:
-    """The mean squared correlation of neighbours within a column, less what chance would give.
+    """Return the mean squared correlation of neighbours within a column, less that of chance.
 
     Neighbouring pixels of an atom are related, while learned atoms come in no order. In a colour
     patch, they may be three values apart.
@@ -132,6 +129,6 @@ def _has_unit_columns(matrix: Array) -> bool:
 
 
 def _unit_columns(matrix: Array, shortest: float) -> Array:
-    """The columns that are longer than `shortest`, scaled to length 1."""
+    """Return the columns that are longer than `shortest`, scaled to length 1."""
     lengths = np.linalg.norm(matrix, axis=0)
     return matrix[:, lengths > shortest] / lengths[lengths > shortest]

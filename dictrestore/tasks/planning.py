@@ -111,7 +111,7 @@ def _check_resolves(plan: Plan) -> None:
 
 
 def _default_method(request: Request) -> str:
-    """The task's, unless the parameters given are those of its former default."""
+    """Return the task's, unless the parameters given are those of its former default."""
     former, keys = request.task.former_method, set(request.params or ())
     if former and keys and keys <= set(get_method(former).params.__struct_fields__):
         return former
@@ -119,7 +119,7 @@ def _default_method(request: Request) -> str:
 
 
 def _enlargement(request: Request, learner: Learner[Any] | None, whole: int | None) -> Enlargement:
-    """What the request asks for. A model may dictate the `whole` scale that the method uses."""
+    """Return the change of size that is asked for. A model may dictate the method's `whole` scale."""
     if not request.task.enlarges:
         if not (learner and learner.for_one_scale):
             return Enlargement()
@@ -134,7 +134,7 @@ def _enlargement(request: Request, learner: Learner[Any] | None, whole: int | No
 
 
 def learner_of(name: str) -> Learner[Any]:
-    """How the method `name` learns. The name may come from a model file."""
+    """Return how the method `name` learns. The name may come from a model file."""
     learner = get_method(name).learner if name in method_names() else None
     if learner is None:
         raise InputError(f"the model is for {name!r}, which this release cannot use")
@@ -146,7 +146,7 @@ def _plain(value: Any) -> Any:
 
 
 def _convert(values: Mapping[str, Any], kind: type[Params]) -> Params:
-    """The values as checked parameters. None stands for the default."""
+    """Return the values as checked parameters. None stands for the default."""
     for key in values:
         if key not in kind.__struct_fields__:
             near_option = get_close_matches(str(key), CONFIG_KEYS, n=1, cutoff=0.8)

@@ -64,7 +64,7 @@ def estimate(plan: Plan, picture: Picture) -> NoiseEstimate:
 
 
 def estimates_for(noise: NoiseEstimate, picture: Picture, request: Request) -> list[PageEstimate]:
-    """For each page of the picture that was measured, or of any part of it, its noise."""
+    """Return what to remove from each page of a picture, from an earlier estimate of its noise."""
     estimates, channels, first = noise._surveys, channel_keys(picture), picture.pages[0]
     by_channel = dict(zip(noise._channels, estimates, strict=True))
     is_steady = len(by_channel) == len(set(map(id, estimates)))

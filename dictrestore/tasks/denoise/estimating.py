@@ -48,7 +48,7 @@ class PageEstimate:
 
 
 def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -> PageEstimate:
-    """The noise of one page, or of several that share a scaling."""
+    """Return the noise of one page, or of several that share a scaling."""
     request, scaling = plan.request, sources[0].scaling
     is_trained = plan.solver.noise != "white"
     stated = plan.sigma(scaling.span)
@@ -98,7 +98,7 @@ def _described(noise: Noise, scaling: Scaling, across: Grid | None = None) -> De
 
 
 def _as_in_the_papers(sources: Sequence[Source], sigma: float | None) -> Estimate:
-    """White noise, with nothing allowed for."""
+    """Return white noise of the given or the estimated sigma, without allowing for clipping."""
     if sigma is None:
         sigma = estimate_sigma([to_planes(each) for source in sources for each in source.samples])
     return Estimate(WhiteNoise(sigma))
@@ -149,7 +149,7 @@ def _is_negligible(noise: Noise, source: Source) -> bool:
 
 
 def sample_statistics(sources: Sequence[Source], origin: Origin) -> SampleStatistics:
-    """A stack is sampled about as thinly as a large picture."""
+    """Return the statistics of pages. A stack is sampled about as thinly as a large picture."""
     parts = [
         part
         for index, source in enumerate(sources)

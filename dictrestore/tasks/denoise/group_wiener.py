@@ -4,8 +4,6 @@ With the centred guide patches as the rows of X, shrinking each singular directi
 s^2 / (s^2 + e) is the product with I - e (XX' + eI)^-1, so it takes one small inverse and no SVD.
 Both functions take (groups, k, n) arrays, which they spoil, and the noise variance of each group.
 They return the estimates with a weight for each: the inverse of the share of noise that it keeps.
-
-One pass of non-local filtering: shrink every group, and average the estimates.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,7 +21,7 @@ _MAX_CONDITION = 3e4
 
 
 def mix_patches(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Y - e (XX' + eI)^-1 (Y - mean), with e = n sigma^2: Herbreteau and Kervrann's NL-Ridge.
+    """Return Y - e (XX' + eI)^-1 (Y - mean), e = n sigma^2: Herbreteau and Kervrann's NL-Ridge.
 
     Each noisy patch, a row of Y, becomes a mixture of the patches of its group.
     """
@@ -37,7 +35,7 @@ def mix_patches(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Float
 
 
 def mix_pixels(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
-    """Y - (Y - mean) e (X'X + eI)^-1, with e = k sigma^2: Lebrun, Buades and Morel's NL-Bayes.
+    """Return Y - (Y - mean) e (X'X + eI)^-1, e = k sigma^2: Lebrun, Buades and Morel's NL-Bayes.
 
     Each pixel becomes a mixture of the pixels of its patch.
     """
@@ -54,7 +52,7 @@ def _mean(groups: Floats) -> Floats:
 
 
 def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
-    """e (G + eI)^-1; less of it where the noise is too faint for float32."""
+    """Return e (G + eI)^-1 for each Gram matrix G and ridge e; less if float32 cannot invert it."""
     diagonals = np.einsum("gii->gi", grams)
     safe = np.maximum(ridges, diagonals.sum(axis=1) / _MAX_CONDITION)
     diagonals += safe[:, None]
@@ -62,12 +60,12 @@ def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
     return invert_positive(grams)
 
 
-# (noisy groups, their guides, the variance of each) to (estimates, weights): `coding.group_wiener`.
+# (noisy groups, their guides, the variance of each) to (estimates, weights): as above.
 Shrink = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
 def channel_sets(channels: int) -> list[slice]:
-    """Brightness, then the colour axes together. They share groups, but colour is far smoother."""
+    """Return the planes to filter together: brightness, and then the far smoother colour planes."""
     return [slice(0, 1), slice(1, channels)][:channels]
 
 

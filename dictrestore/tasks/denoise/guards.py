@@ -21,7 +21,7 @@ _MOST_SKEW = 0.5
 
 
 def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
-    """`noise` with the guards that its picture needs. A stated sigma is obeyed to the letter."""
+    """Return `noise` wrapped in the guards that its picture needs. A stated sigma is just obeyed."""
     kind, noise = noise.kind, KeepingHighlights(noise)
     if stats.sigma is not None:
         return noise
@@ -32,7 +32,7 @@ def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
 
 
 def _is_starry(noise: Noise, stats: SampleStatistics) -> bool:
-    """Single photons and speckle look like stars, unless the noise is made white first."""
+    """Return whether the picture is a field of points. Single photons and speckle do not count."""
     # As for a stack, every noise gives layers.
     whitened = [noise.whiten(sample, Place(in_stack=True)) for sample in stats.samples]
     if not has_points([each.layers[0][0][:1] for each in whitened if each.layers]):
@@ -105,7 +105,7 @@ class KeepingGrain(Wrapper):
 
 
 def _peaks(planes: Floats) -> tuple[Floats, Floats]:
-    """How far each spot of a few pixels stands above its surroundings, and how far noise does."""
+    """Return how far each spot of a few pixels stands above its surroundings, and the noise in that."""
     near = binomial(planes, 2)
     peaks = near - smooth(near, 2)
     sizes = np.abs(peaks[:, ::3, ::3]).reshape(len(planes), -1)
@@ -114,7 +114,7 @@ def _peaks(planes: Floats) -> tuple[Floats, Floats]:
 
 
 def has_points(samples: Sequence[Floats]) -> bool:
-    """Whether the detail is mostly small bright spots, as in a sky, and not dark ones too."""
+    """Return whether the detail is mostly small bright spots, as in a sky, without dark ones."""
     bright = dark = 0
     for sample in samples:
         grey = sample.mean(axis=0, keepdims=True)
@@ -127,7 +127,7 @@ def has_points(samples: Sequence[Floats]) -> bool:
 
 
 def _count_maxima(plane: Floats, strong: Mask) -> tuple[int, int]:
-    """How many local maxima among `strong` fall away on all sides, and how many lie on ridges."""
+    """Return how many local maxima among `strong` are isolated spots, and how many lie on ridges."""
     rows, columns = np.nonzero(strong[4:-4, 4:-4])
     rows, columns = rows + 4, columns + 4
     for down, across in (0, 1), (1, 0), (1, 1), (1, -1):
@@ -186,7 +186,7 @@ class KeepingMeansWhenRounded(Wrapper):
 
 
 def for_whole_numbers(noise: Noise, scaling: Scaling, may_steer: bool) -> tuple[Noise, bool]:
-    """The noise to remove if the result will be rounded, and whether rounding undoes much of that.
+    """Return the noise to remove before rounding, and whether rounding undoes much of the gain.
 
     If it `may_steer`, rounding keeps local means wherever the noise or the light is faint.
     """

@@ -3,10 +3,6 @@
 The groups work in rounds, after Herbreteau and Kervrann's LIChI: each removes only part of the
 noise, and its result guides the next. tools/fit_nonlocal.py fits the blend on the tuning pictures,
 and scores the other constants of this module there.
-
-The parameters of `nonlocal`, and how those left open are chosen.
-
-Where groups of patches add to the cascade's result, and how much they count there.
 """
 
 import math
@@ -49,6 +45,7 @@ _GEOMETRY = ((0.06, (5, 5)), (0.175, (6, 6)), (0.32, (7, 6)), (math.inf, (9, 8))
 
 
 class NonlocalParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `nonlocal`; configs/nonlocal.yaml explains each."""
     patch_size: contract.PatchSize = contract.AUTO
     stride: contract.Stride = contract.AUTO
     group_size: Annotated[int, msgspec.Meta(ge=2, le=256)] = contract.AUTO
@@ -59,7 +56,7 @@ class NonlocalParams(contract.Params, frozen=True, kw_only=True):
 
 
 def resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
-    """Patches and stride grow with the noise."""
+    """Return the parameters with those left open chosen. Patches and stride grow with the noise."""
     size, stride = contract.by_sigma(_GEOMETRY, context.sigma / max(context.contrast, 1e-9))
     effort = 1 if context.is_large or context.is_mixed else 2
     params = fill_unset(params, iterations=effort, passes=effort, group_size=32, search_radius=12)
@@ -111,7 +108,7 @@ def denoise(planes: Floats, params: NonlocalParams, context: Context) -> Floats:
 def filter_in_rounds(
     noisy: Floats, first_guide: Floats, where: Mask, params: NonlocalParams, sigma: float
 ) -> Floats:
-    """The groups' result around the pixels `where`, and the guide elsewhere.
+    """Return the groups' result around the pixels `where`, and the guide elsewhere.
 
     With z_0 the noisy planes, g the first guide and x_0 = g, round i computes
 
@@ -158,13 +155,13 @@ _COEFFICIENTS = (1.17, 0.35, 0.16)
 
 
 def detailed_areas(guide: Floats, sigma: float) -> Mask:
-    """The pixels (H, W) around which denoised planes have edges or texture."""
+    """Return the pixels (H, W) around which denoised planes have edges or texture."""
     detail = np.square(guide - box_mean(guide, 9)).sum(axis=0, keepdims=True)
     return box_mean(detail, 9)[0] > _LEAST_DETAIL * sigma**2
 
 
 def blend_features(guide: Floats, change: Floats, sigma: float) -> list[Floats]:
-    """Planes (H, W) that tell where the groups are the more right.
+    """Return maps (H, W) that tell where the groups are more accurate than the cascade.
 
     They are the logarithms of two local mean squares, in sigmas squared and summed over the planes:
     of the `change` that the groups make, and of the guide's finest detail. Both are high on fine
@@ -179,14 +176,14 @@ def blend_features(guide: Floats, change: Floats, sigma: float) -> list[Floats]:
 
 
 def blend_weights(guide: Floats, change: Floats, sigma: float) -> Floats:
-    """The groups' share (H, W) of the result, from 0 to 1."""
+    """Return the groups' share (H, W) of the result, from 0 to 1."""
     changed, fine = blend_features(guide, change, sigma)
     constant, of_change, of_detail = _COEFFICIENTS
     return 0.5 + 0.5 * np.tanh((constant + of_change * changed + of_detail * fine) / 2)
 
 
 def cascade_alone(planes: Floats, passes: int, context: Context) -> Floats:
-    """The same, as a final result.
+    """Return planes (C, H, W) with white noise removed by the cascade, as a final result.
 
     One pass asks for speed, so it takes the short cascade. For colour that loses 0.15 dB, and so
     serves only a large picture, or a result that is mixed with another.

@@ -80,7 +80,7 @@ class PageSolver:
 def prepare(
     plan: Plan, source: Source, sigma: float, is_mixed: bool = False
 ) -> tuple[Params, Context]:
-    """What the method is told of this picture, and the parameters that it chooses for it."""
+    """Return what the method is told of this picture, and the parameters that it chooses for it."""
     height, width, _ = source.pixels.shape
     context = Context(
         sigma=sigma,
@@ -100,7 +100,7 @@ def prepare(
 def whitened(
     source: Source, noise: Noise, window: Window, params: Params, in_stack: bool = False
 ) -> Whitened:
-    """A window of the source, padded for the method, as problems in white noise."""
+    """Return a window of the source, padded for the method, as problems in white noise."""
     unknown = None if source.unknown is None else pad_to_fit(source.unknown[window], params)
     place = Place((window[0].start, window[1].start), _smallest(params), unknown, in_stack)
     planes = source.noisy_planes(window) if noise.sigma else source.planes(window)
@@ -108,7 +108,7 @@ def whitened(
 
 
 def described(plan: Plan, image: Array, params: Params, found: PageEstimate) -> Restoration:
-    """A result, with what the report says of it."""
+    """Return a result, with what the report says of it."""
     return Restoration(
         image,
         plan.name,

@@ -18,6 +18,7 @@ from dictrestore.tasks.superres.training import learn_stages
 
 
 class AnchoredParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `anchored`; configs/anchored.yaml explains each."""
     stages: Annotated[int, msgspec.Meta(ge=1, le=8)] = contract.AUTO
     back_projections: Annotated[int, msgspec.Meta(ge=0, le=100)] = contract.AUTO
     atoms: contract.Atoms = contract.AUTO
@@ -30,7 +31,7 @@ def _model(context: Context) -> Model:
 
 
 def _resolve(params: AnchoredParams, context: Context) -> AnchoredParams:
-    """What will really run: the model's atoms, and no more stages than it has."""
+    """Return what will really run: the model's atoms, and no more stages than it has."""
     stages = _stages(_model(context))
     return AnchoredParams(
         stages=min(params.stages or 3, len(stages)),

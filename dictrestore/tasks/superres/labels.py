@@ -16,7 +16,7 @@ _FLAT_SHARE = 0.8
 
 
 def label_warnings(plan: Plan, pages: Sequence[Page]) -> list[str]:
-    """Advice for an enlargement that would make new values in what looks like labels."""
+    """Return a warning if enlarging would make new values in what looks like labels."""
     if plan.solver.copies_pixels:
         return []
     sampled = pages[:: -(-len(pages) // _SAMPLED_PAGES)]
@@ -30,7 +30,7 @@ def label_warnings(plan: Plan, pages: Sequence[Page]) -> list[str]:
 
 
 def looks_like_labels(samples: Array) -> bool:
-    """Whether the middle of an (H, W, C) image is flat regions that meet with nothing between.
+    """Return whether the middle of an (H, W, C) image is flat regions with hard borders.
 
     >>> blocks = np.kron(np.arange(16).reshape(4, 4), np.ones((9, 9)))[..., None]
     >>> looks_like_labels(blocks), looks_like_labels((blocks + np.roll(blocks, 1, 0)) / 2)

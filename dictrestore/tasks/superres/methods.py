@@ -29,7 +29,7 @@ _FAINTEST_POWER = 2.0  # of detail in luma, on the 0-255 scale, that says how co
 
 
 def cascade_enlarge(planes: Floats, scale: int, passes: int) -> Floats:
-    """Planes (C, h, w) enlarged 2, 3 or 4 times.
+    """Return planes (C, h, w) enlarged 2, 3 or 4 times.
 
     Of three planes, only luma goes through the cascade. Each plane then takes its share of the
     detail found there, by how it follows luma around each pixel.
@@ -50,7 +50,7 @@ def cascade_enlarge(planes: Floats, scale: int, passes: int) -> Floats:
 
 
 def _shares(planes: Floats, luma: Floats) -> Floats:
-    """The local regression of each plane's detail on luma's. Where that is faint, it is grey's."""
+    """Return the local slope of each plane's detail on luma's; grey's slope where that is faint."""
     fine, fine_luma = (each - box_mean(each, 3) for each in (planes, luma))
     shares = box_mean(fine * fine_luma, 3)
     shares[0] += _FAINTEST_POWER * len(planes) ** 0.5

@@ -1,9 +1,7 @@
-"""Describe each pixel of a small image by what surrounds it, for regression of its detail.
+"""One stage of anchored regression: describe each pixel by its surroundings, and predict its detail.
 
 Each neighbourhood is first flipped, transposed and negated into a standard pose. The sixteen poses
 of a pattern then share one anchor, so models are small and learn from every example.
-
-One stage of anchored regression, and how it is applied.
 """
 
 from dataclasses import dataclass
@@ -24,11 +22,12 @@ _RIM = 2  # pixels of that estimate on each side of the pixel's own
 
 
 def feature_count(scale: int, refining: bool) -> int:
+    """Return the length of a pixel's features, in the first stage or in a `refining` one."""
     return (scale + 2 * _RIM) ** 2 + _INNER_SIDE**2 if refining else _SIDE**2
 
 
 def matching_view(scale: int, refining: bool) -> Floats:
-    """The matrix from features to what anchors are matched on: a patch, weighted to its centre."""
+    """Return the matrix that turns features into the centre-weighted patch that anchors match."""
     weights = _gaussian(scale + 2 * _RIM, 0.7 * scale) if refining else _gaussian(_SIDE, 1.0)
     view = (np.eye(len(weights), dtype=np.float32) - weights[:, None]) * weights / weights.max()
     return np.pad(view, ((0, feature_count(scale, refining) - len(view)), (0, 0)))
@@ -43,7 +42,7 @@ class Poses:
 
     @staticmethod
     def of(plane: Floats) -> "Poses":
-        """In the standard pose the centre is bright, and the gradient is in the first octant."""
+        """Return the poses that make each centre bright, with its gradient in the first octant."""
         padded = np.pad(plane, _SIDE // 2, mode="edge")
 
         def respond(down: Floats, across: Floats) -> Floats:
@@ -73,7 +72,7 @@ class Neighbourhoods:
             self._sources.insert(0, (_padded(estimate, _RIM), scale + 2 * _RIM, scale))
 
     def features(self, pixels: Indices) -> Floats:
-        """(C, pixels, features), flipped into pose and relative to the pixel's own value."""
+        """Return features (C, pixels, features) in the standard pose, less each pixel's own value."""
         parts = [
             planes.reshape(len(planes), -1).take(
                 self._squares(pixels, side, step, planes.shape[2]), axis=1
@@ -86,7 +85,7 @@ class Neighbourhoods:
         return features
 
     def targets(self, pixels: Indices) -> Indices:
-        """(pixels, scale^2): the flat indices that each covers in the enlargement, in its pose."""
+        """Return the flat indices (pixels, scale^2) that each pixel covers once enlarged, in pose."""
         return self._squares(pixels, self._scale, self._scale, self._width * self._scale)
 
     def _squares(self, pixels: Indices, side: int, step: int, width: int) -> Indices:
@@ -123,12 +122,13 @@ _BLOCK_PIXELS = 2048
 
 @dataclass(frozen=True)
 class Stage:
+    """One stage of anchored regression: its anchors, and the linear map of each."""
     anchors: Floats  # (features, atoms)
     maps: Floats  # (atoms, features, scale^2)
 
 
 def apply_stage(stage: Stage, small: Floats, poses: Poses, estimate: Floats | None) -> Floats:
-    """A better enlargement of `small` (C, h, w), which may overwrite `estimate` (C, h s, w s).
+    """Return a better enlargement of `small` (C, h, w). It may overwrite `estimate` (C, h s, w s).
 
     For each pixel with features f, the s x s pixels that it covers gain f maps[j], where j is the
     anchor with the largest f . anchors[:, j]. Without an `estimate`, that is added to bicubic.

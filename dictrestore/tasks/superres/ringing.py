@@ -17,7 +17,9 @@ _SAMPLES = 1 << 16
 
 
 def darkness(data: Array) -> float:
-    """The level of no light among samples: zero, unless they stand on a pedestal or go below it."""
+    """Return the grey level of zero flux: 0, unless the samples stand on a pedestal or go below it."""
+    if not data.size:
+        return 0.0
     low, high = np.percentile(data[:: len(data) // _SAMPLES + 1].astype(np.float64), [1, 99])
     least = float(data.min())
     floor = min(float(low - (high - low)), least)
@@ -25,16 +27,16 @@ def darkness(data: Array) -> float:
 
 
 def ringing_limits(pixels: Floats, dark: float) -> tuple[Floats, Floats, Floats]:
-    """For each of the pixels (h, w, C), the least and the most that its enlargement may hold.
+    """Return for each pixel (h, w, C) the least and the most that its enlargement may hold.
 
     The third array is how far, from 0 to 1, it may stray toward those from plain interpolation:
     where ringing is far larger than the picture, clipping alone would leave it as speckle.
     """
     from scipy.ndimage import maximum_filter, minimum_filter
 
-    light = (pixels - dark).clip(0)
-    least, most = minimum_filter(light, (3, 3, 1)), maximum_filter(light, (3, 3, 1))
-    brightest = maximum_filter(light, (_REACH, _REACH, 1)).clip(np.finfo(light.dtype).tiny)
+    flux = (pixels - dark).clip(0)
+    least, most = minimum_filter(flux, (3, 3, 1)), maximum_filter(flux, (3, 3, 1))
+    brightest = maximum_filter(flux, (_REACH, _REACH, 1)).clip(np.finfo(flux.dtype).tiny)
     under, over = ((level / brightest * _FREE_RATIO).clip(0, 1) for level in (least, most))
     trust = np.square((most / brightest * _TRUSTED_RATIO).clip(0, 1))
     return dark + least * (1 - under), dark + most * (1 + over), trust

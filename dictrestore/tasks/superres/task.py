@@ -58,7 +58,7 @@ def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, i
         result[:] = enlarge_nearest(source.pixels, *size)
     colour, scale = result[..., : source.colour.shape[2]], solver.context.scale
     # Eight bits have no room for a source that is far brighter than the rest.
-    dark = _darkness(source) if plan.solver.may_ring and source.pixels.itemsize > 1 else None
+    dark = darkness(source.valid_values()) if plan.solver.may_ring and source.pixels.itemsize > 1 else None
     opacity, noiseless = _opacity_scaling(source), replace(solver.context, sigma=0.0)
     side = int(2 * tiles.TILE_SIDE / max(scale, *np.divide(size, source.shape)))
     grid = tiles.grid_tiles(source.shape, side, _MARGIN)
@@ -91,7 +91,7 @@ def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, i
 
 
 def _without_faint_edges(source: Source) -> Source:
-    """The source, with the colour of all but transparent pixels at an outline left unread.
+    """Return the source, with the colour of all but transparent pixels at an outline left unread.
 
     Editors round such colours coarsely, or leave them black. Enlarged, they would make a fringe.
     """
@@ -100,11 +100,11 @@ def _without_faint_edges(source: Source) -> Source:
     from scipy.ndimage import maximum_filter
 
     faint = alpha < _FAINT_EDGE * maximum_filter(alpha, 3)
-    return replace(source, unknown=faint if source.unknown is None else faint | source.unknown)
+    return replace(source, unknown=union(source.unknown, faint))
 
 
 def _opacity_scaling(source: Source) -> Scaling:
-    """From the least to the greatest alpha, which an enlargement never leaves."""
+    """Return the scaling from the least to the greatest alpha, which an enlargement never leaves."""
     if not source.has_alpha:
         return Scaling(0, 1)
     low, high = float(source.pixels[..., -1].min()), float(source.pixels[..., -1].max())
@@ -112,14 +112,14 @@ def _opacity_scaling(source: Source) -> Scaling:
 
 
 def _varies(plane: Floats) -> Floats:
-    """1 where a pixel of (1, h, w) differs from any that it touches, and 0 elsewhere."""
+    """Return 1 where a pixel of (1, h, w) differs from any that it touches, and 0 elsewhere."""
     from scipy.ndimage import morphological_gradient
 
     return np.asarray(morphological_gradient(plane, (1, 3, 3)) > 0, np.float32)
 
 
 def _target(tile: tiles.Tile, shape: tuple[int, ...], size: tuple[int, int]) -> tuple[Window, Box]:
-    """The tile's share of the result, and where that lies in the tile's window."""
+    """Return the tile's share of the result, and where that lies in the tile's window."""
     spans, edges = [], []
     for core, window, old, new in zip(tile.core, tile.window, shape, size, strict=False):
         spans.append(slice(core.start * new // old, core.stop * new // old))
@@ -131,7 +131,7 @@ def _target(tile: tiles.Tile, shape: tuple[int, ...], size: tuple[int, int]) -> 
 def _resampled(
     planes: Floats, window: Window, scale: int, shape: tuple[int, ...], box: Box
 ) -> Floats:
-    """The `box` of a window at its new `shape`, from planes that are `scale` times as large."""
+    """Return the `box` of a window at its new `shape`, from planes `scale` times as large."""
     planes = planes[:, *(slice(scale * (span.stop - span.start)) for span in window)]
     left, top, right, bottom = box = [scale * edge for edge in box]
     if (bottom - top, right - left) == shape and left % 1 == top % 1 == 0:
@@ -142,7 +142,7 @@ def _resampled(
 def _limits(
     source: Source, window: Window, box: Box, shape: tuple[int, ...], dark: float
 ) -> Limits:
-    """For each pixel of the `box` of a window at its new `shape`, the least and the most."""
+    """Return the least and the most for each pixel of a window's `box` at its new `shape`."""
     left, top, right, bottom = box
     down = (top + (np.arange(shape[0]) + 0.5) * (bottom - top) / shape[0]).astype(int)
     across = (left + (np.arange(shape[1]) + 0.5) * (right - left) / shape[1]).astype(int)
@@ -153,8 +153,3 @@ def _limits(
     return plain + trust * (lowest - plain), plain + trust * (highest - plain)
 
 
-def _darkness(source: Source) -> float:
-    known = np.ones(source.colour.shape, bool) if source.absent is None else ~source.absent
-    if source.unknown is not None:
-        known &= ~source.unknown[..., None]
-    return darkness(source.colour[known]) if known.any() else 0.0

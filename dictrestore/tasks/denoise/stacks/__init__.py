@@ -1,5 +1,4 @@
 """Denoising the pages of a stack together. Start at `slabs`.
 
-`groups` finds the pages that share a noise, `strategies` holds the ways in which neighbours can
-help, and `choosing` blends those that do best on a sample.
+`groups` finds the pages that share a noise, `strategies` holds how neighbours can help, and `choosing` blends those that do best on a sample.
 """

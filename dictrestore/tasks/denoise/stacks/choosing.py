@@ -22,7 +22,7 @@ _NUDGE = 0.1  # e
 _FARTHEST_LAG, _BLOCKS_A_LAG = 6, 3000  # pages apart, and blocks, at which shared noise is measured
 _CORRELATION_ERROR = 0.06  # of that measurement, on noise that is independent
 _SLAB_PAGES, _ALL_BANDS = 64, 1 << 20
-# The share of the error that a way must save, for each unit of its cost.
+# The share of the error that a strategy must save, for each unit of its cost.
 _PRICES = {"fast": 0.06, "default": 0.03, "best": 0.005}
 _MOST_COST = {"fast": 1.5, "default": 2.0, "best": np.inf}
 _MARGIN = 0.1  # the share of the error that a blend must save to be trusted over pages alone
@@ -30,9 +30,9 @@ _MARGIN = 0.1  # the share of the error that a blend must save to be trusted ove
 
 @dataclass(frozen=True)
 class Choice:
-    """The ways in which a whole stack is denoised."""
+    """The strategies in which a whole stack is denoised."""
 
-    weights: Mapping[str, float]  # by the name of the way; they sum to 1
+    weights: Mapping[str, float]  # by the name of the strategy; they sum to 1
     depth: int = _SLAB_PAGES  # the most pages that a slab should hold
 
     @property
@@ -47,7 +47,7 @@ class Choice:
 
     @property
     def summary(self) -> str:
-        """The ways in words, the weightiest first."""
+        """The strategies in words, the weightiest first."""
         names = sorted(self.weights, key=lambda name: -self.weights[name])
         *first, last = (STRATEGIES[name].summary for name in names)
         return f"{', '.join(first)} and {last}" if first else last
@@ -65,7 +65,7 @@ def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
 
 
 def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = ()) -> Choice:
-    """The blend with the least error for its cost, on the volumes that `sample_blocks` names."""
+    """Return the blend with the least error for its cost, on the `valid` voxels of some samples."""
     valid = valid or [np.ones(each[:, :1].shape, bool) for each in samples]
     windows = [_busiest_window(*each) for each in zip(samples, valid, strict=True)]
     crops = [sample[window] for sample, window in zip(samples, windows, strict=True)]
@@ -150,7 +150,7 @@ def _other_noise(
 
 
 def _blends(products: Array, matches: Array) -> Iterator[Array]:
-    """For each set of ways, the weights of sum 1 with the least error, if all are positive."""
+    """Yield for each set of strategies the weights of sum 1 with the least error, if all are positive."""
     count = len(matches)
     yield from np.eye(count)
     for size in range(2, count + 1):
@@ -172,7 +172,7 @@ _STEPS = np.array([0.618, 0.755])  # their multiples, less the whole parts, spre
 
 
 def sample_blocks(shape: tuple[int, ...], axis: str) -> list[tuple[slice, ...]]:
-    """Blocks (pages, rows, columns) spread over a stack (N, H, W). One of bands holds them all."""
+    """Return blocks (pages, rows, columns) spread over a stack. Along bands, each holds them all."""
     size = np.minimum(shape, (shape[0] if axis == "C" else _DEPTH, _SIDE, _SIDE))
     wanted = np.clip(math.prod(shape) // _VOXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
     count = int(min(wanted, np.ceil(shape / size).prod()))

@@ -28,7 +28,7 @@ Group = tuple[int, ...]  # the numbers of pages, in order
 
 
 def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[int, PageEstimate]:
-    """The noise of each page, by its number; without `lone_too`, only where pages share it."""
+    """Return the noise of each page by its number; without `lone_too`, only where pages share it."""
     estimates: dict[int, PageEstimate] = {}
     for numbers, measure in tracked(noise_groups(plan, picture), "noise"):
         if lone_too or len(numbers) > 1:
@@ -37,7 +37,7 @@ def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[
 
 
 def noise_groups(plan: Plan, picture: Picture) -> list[tuple[Group, Callable[[], PageEstimate]]]:
-    """The numbers of each group of pages that share a noise, and a function that measures it.
+    """Return each group of pages that share a noise, with a function that estimates that noise.
 
     Pages share a noise if they have one shape, type and channel, and levels with no wide gap
     between them: a file need not say that its planes are different bands. Levels that drift far
@@ -82,14 +82,14 @@ def noise_groups(plan: Plan, picture: Picture) -> list[tuple[Group, Callable[[],
 
 
 def _rough_sigma(samples: Sequence[Floats]) -> float:
-    """From a few blocks of the first channel."""
+    """Return a quick estimate of the noise level, from a few blocks of the first channel."""
     blocks = Blocks.of([sample[0] for sample in samples], 4, _ROUGH_BLOCKS)
     energies = blocks[blocks.spans > 0].energies(blocks.fine)
     return float(np.sqrt(np.median(energies))) if len(energies) else 0.0
 
 
 def _levels_once_white(sources: Sequence[Source], noise: Noise) -> list[float]:
-    """They are all alike if `noise` is that of every page."""
+    """Return each page's noise level after whitening. They are alike if `noise` suits every page."""
     parts = (source.share_of_samples(0, 8)[0] for source in sources)
     layers = (noise.whiten(sample, Place(corner, in_stack=True)).layers for sample, corner in parts)
     return [_rough_sigma([each[0][0]]) for each in layers if each]

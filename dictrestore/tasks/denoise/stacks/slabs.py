@@ -53,7 +53,7 @@ class StackPlan:
 
 
 def takes_stacks(plan: Plan) -> bool:
-    """Whether the plan may use neighbouring pages. A user's model knows only single ones."""
+    """Return whether the plan may use neighbouring pages. A user's model knows only single ones."""
     request = plan.request
     if request.separately or request.model:
         return False
@@ -64,7 +64,7 @@ def takes_stacks(plan: Plan) -> bool:
 def plan_stack(
     plan: Plan, run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate]
 ) -> StackPlan | None:
-    """By a trial on samples of the run; None if its pages are best restored alone."""
+    """Return how to denoise a run, by a trial on samples; None if its pages are best alone."""
     levels = [found.noise.sigma for found in estimates if found.noise.sigma]
     # A few channels are stains, which must not leak into each other. Many are a spectrum.
     if len(levels) < (_FEWEST_BANDS if run.axis == "C" else 2):
@@ -139,7 +139,7 @@ class Slab:
     def _denoise(
         self, plan: Plan, sources: Sequence[Source], window: Window
     ) -> Iterator[tuple[int, Floats]]:
-        """The window's channels, for each page that is given and has noise to remove."""
+        """Return the window's channels, for each page that is given and has noise to remove."""
         params, context = self.stack_plan.params, self.stack_plan.context
 
         def whiten(index: int) -> Whitened:
@@ -175,7 +175,7 @@ class Slab:
 def cut_into_slabs(
     run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate], stack_plan: StackPlan
 ) -> Iterator[Piece]:
-    """Overlapping slabs that give each page of the run once. Bands are never parted."""
+    """Yield overlapping slabs that give each page of the run once. Bands are never parted."""
     fitting = len(pages) if run.axis == "C" else _SLAB_VALUES // pages[0].pixels.size
     depth = max(min(stack_plan.depth, fitting), 4 * stack_plan.reach, 2)
     step = depth if len(pages) <= depth else depth - 2 * stack_plan.reach
@@ -200,7 +200,7 @@ class _Volume:
 def _volumes(
     white: Sequence[Whitened], estimates: Sequence[PageEstimate], sigma: float
 ) -> list[_Volume]:
-    """Like layers of all pages, stacked. There is one such volume unless the noise has several."""
+    """Return the like layers of all pages as volumes: one, unless the noise has several layers."""
     alike: dict[tuple[int, Hashable], list[int]] = defaultdict(list)
     for index, each in enumerate(white):
         for layer, (planes, _) in enumerate(each.layers):
@@ -217,7 +217,7 @@ def _volumes(
 
 
 def _whitened(source: Source, noise: Noise, window: Window, params: Params) -> Whitened:
-    """A window without any data gives no layer, so that it does not mislead its neighbours."""
+    """Return a page's window as layers in white noise; none if it holds no data at all."""
     is_empty = source.unknown is not None and source.unknown[window].all()
     return whitened(source, NoNoise() if is_empty else noise, window, params, in_stack=True)
 

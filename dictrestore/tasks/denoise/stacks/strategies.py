@@ -1,11 +1,8 @@
-"""What is known of a stack beside its pixels, which are float32 volumes (N, C, H, W).
+"""The strategies that find the noise in a volume (N, C, H, W) with help from neighbouring pages.
 
-Denoise along a stack's principal axes: an orthogonal dictionary that is learned from it.
-
-Noise is independent from page to page, so each plane of codes holds the noise of one page, and the
-signal of all. A 2-D denoiser does the rest.
-
-The table of ways to find the noise in a stack.
+The principal axes are an orthogonal dictionary that is learned from the stack. Noise is independent
+from page to page, so each plane of codes holds the noise of one page and the signal of all. A 2-D
+denoiser does the rest.
 """
 
 from collections.abc import Callable
@@ -34,7 +31,7 @@ class Setting:
     preset: str = "default"
 
     def noise_of_each(self, volume: Floats) -> Floats:
-        """What `alone` removes from each page."""
+        """Return what `alone` removes from each page."""
         return np.stack(list(map_joined(lambda page: page - self.alone(page), list(volume))))
 
 
@@ -43,7 +40,7 @@ _EVENT_SIDE, _EVENT_POWER = 7, 0.02  # a mean square over this side, as a share 
 
 
 def noise_along_axes(volume: Floats, setting: Setting) -> Floats:
-    """What to subtract from a volume.
+    """Return what to subtract from a volume.
 
     What the leading axes leave out is mostly noise. It also holds whatever happens in one page
     alone, so it is searched page by page, not thrown away.
@@ -63,7 +60,7 @@ def noise_along_axes(volume: Floats, setting: Setting) -> Floats:
 
 
 def leading_axes(volume: Floats, lag: int) -> Floats:
-    """Orthonormal columns (N, k) along which the pages vary by more than noise; k <= N / 2.
+    """Return orthonormal columns (N, k <= N / 2) along which the pages vary by more than noise.
 
     Each pixel is multiplied with those `lag` away, not with itself. Noise of any level then adds
     nothing on average, and the negative eigenvalues show how much it adds by chance.
@@ -78,7 +75,7 @@ def leading_axes(volume: Floats, lag: int) -> Floats:
 
 
 def _events(setting: Setting, rest: Floats) -> Floats:
-    """What stands out of planes that are mostly noise. A denoiser's faint ripples do not."""
+    """Return what stands out of planes that are mostly noise. A denoiser's faint ripples do not."""
     found = cascade_alone(rest, 1, Context(setting.sigma)) if setting.sigma else setting.alone(rest)
     power = np.square(box_mean(np.square(found), _EVENT_SIDE))
     floor = (_EVENT_POWER * np.square(rest - found).mean()) ** 2
@@ -93,7 +90,7 @@ _WIDEST_FOR_SIDES = 4.0  # pixels between pages; beyond that, a side view is no 
 
 @dataclass(frozen=True)
 class Strategy:
-    """One way to find the noise in a volume."""
+    """One strategy to find the noise in a volume."""
 
     noise: Callable[[Floats, Setting], Floats]
     summary: str
@@ -106,13 +103,13 @@ def _page_by_page(volume: Floats, setting: Setting) -> Floats:
 
 
 def _with_cascade(view: Callable[..., Floats], volume: Floats, setting: Setting) -> Floats:
-    """The four-page cascade takes each colour plane by itself."""
+    """Return the four-page cascade takes each colour plane by itself."""
     stride, planes = _STRIDES[setting.preset], volume.swapaxes(0, 1)
     return np.stack([view(plane, setting.sigma, stride=stride) for plane in planes], axis=1)
 
 
 def _along_near_axes(volume: Floats, setting: Setting) -> Floats:
-    """Principal axes in short windows that overlap by half, for a scene that keeps changing."""
+    """Return the noise found along principal axes in short windows, for a scene that changes."""
     total, weights = np.zeros_like(volume), np.zeros((len(volume), 1, 1, 1), np.float32)
     taper = np.hanning(_NEAR + 2)[1:-1].astype(np.float32).reshape(-1, 1, 1, 1)
     last = len(volume) - _NEAR
@@ -134,7 +131,7 @@ STRATEGIES = {
 
 
 def possible_strategies(shape: tuple[int, ...], setting: Setting) -> list[str]:
-    """Those that suit volumes of this shape. The four-page cascade knows only white noise."""
+    """Return the strategies that suit this shape and noise. The four-page cascade needs it white."""
     pages, _, *sides = shape
     is_white = bool(setting.sigma)
     has_sides = (setting.spacing or 1) <= _WIDEST_FOR_SIDES and setting.axis != "C"
