@@ -18,7 +18,10 @@ def patch_dct_basis(patch_size: int) -> Floats:
 
 
 def overcomplete_dct(patch_size: int, atoms: int) -> Floats:
-    """Return an overcomplete DCT (n, atoms). The first atom is constant, and the rest have no mean."""
+    """Return an overcomplete DCT (n, atoms).
+
+    The first atom is constant, and the rest have no mean.
+    """
     waves = int(np.ceil(atoms**0.5))
     line = np.cos(np.pi / waves * np.outer(np.arange(patch_size), np.arange(waves)))
     line[:, 1:] -= line[:, 1:].mean(axis=0)

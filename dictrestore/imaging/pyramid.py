@@ -82,7 +82,8 @@ def double(planes: Floats) -> Floats:
 
 
 def local_mean(unshuffled: Floats, halvings: int = 4) -> Floats:
-    """Return a picture pixel-unshuffled by 2, blurred by halving it repeatedly and doubling it back.
+    """Return a picture pixel-unshuffled by 2, blurred by halving it repeatedly and doubling it
+    back.
 
     Four halvings blur about as a Gaussian of 11 pixels does, and need sides divisible by 16.
     """
@@ -93,7 +94,9 @@ def local_mean(unshuffled: Floats, halvings: int = 4) -> Floats:
 
 
 def _merge(even: Floats, odd: Floats) -> Floats:
-    """Return two interleaved phases filtered by (1, 3, 3, 1) along their last axis; edges repeat."""
+    """Return two interleaved phases filtered by (1, 3, 3, 1) along their last axis; edges
+    repeat.
+    """
     merged = even + odd
     merged *= 3
     merged[..., 1:] += odd[..., :-1]
@@ -126,7 +129,9 @@ def smooth(planes: Floats, halvings: int = 4) -> Floats:
 
 
 def binomial(planes: Floats, times: int) -> Floats:
-    """Return planes blurred by (1, 2, 1) / 4 down and across, each time adding a variance of 1/2."""
+    """Return planes blurred by (1, 2, 1) / 4 down and across, each time adding a variance of
+    1/2.
+    """
     padded = np.pad(planes, ((0, 0), (times, times), (times, times)), "symmetric")
     for _ in range(2 * times):
         padded = padded[:, 1:] + padded[:, :-1]

@@ -16,7 +16,10 @@ _LEVEL_PER_STEP, _ROUNDING_SIGMA = 0.28, 12**-0.5
 
 
 def block_dct(plane: Floats) -> Floats:
-    """Return the 8x8 block DCT (H / 8, 8, W / 8, 8) of a plane. A table fits as `table[:, None]`."""
+    """Return the 8x8 block DCT (H / 8, 8, W / 8, 8) of a plane.
+
+    A table fits as `table[:, None]`.
+    """
     height, width = plane.shape
     rows = _BASIS.T @ plane.reshape(height // BLOCK, BLOCK, width)
     return (rows.reshape(-1, BLOCK) @ _BASIS).reshape(-1, BLOCK, width // BLOCK, BLOCK)
@@ -40,7 +43,7 @@ def quantised(plane: Floats, table: Floats) -> Floats:
 
 
 def table_level(table: Floats) -> float:
-    """Return the size of the damage that a table does, comparable to a sigma.
+    """Return the size of the error that a table causes, comparable to a sigma.
 
     It is in proportion to the steps, so that a table looks the same in its own units at every
     quality. Only the low frequencies count: most of the others are zero whatever their step.

@@ -23,7 +23,10 @@ _FILTERS = {
 def resize(
     planes: Array, height: int, width: int, kernel: Kernel = "bicubic", box: Box | None = None
 ) -> Floats:
-    """Return planes (C, H, W), or their `box`, resized. Reducing widens the kernel against aliasing."""
+    """Return planes (C, H, W), or their `box`, resized.
+
+    Reducing widens the kernel against aliasing.
+    """
     resized = np.empty((len(planes), height, width), np.float32)
     left, top, right, bottom = box or (0, 0, planes.shape[2], planes.shape[1])
 

@@ -67,7 +67,9 @@ def check_can_enlarge(picture: Picture) -> None:
 
 
 def put_back(pages: Sequence[Page], picture: Picture) -> Picture:
-    """Return the picture with restored `pages`, which were cut by `as_given`, in place of its own."""
+    """Return the picture with restored `pages`, which were cut by `as_given`, in place of its
+    own.
+    """
     if picture.given_axes is None:
         return replace(picture, pages=list(pages))
     array = series_of(picture.shape, picture.given_axes).join([page.pixels for page in pages])

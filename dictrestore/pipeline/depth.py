@@ -1,4 +1,6 @@
-"""Give the pages of a result another type than their source had, since rounding can undo the gain."""
+"""Give the pages of a result another type than their source had, since rounding can undo the
+gain.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -115,7 +117,9 @@ def page_depths(
 
 
 def depth_warnings(depths: Sequence[Depth], picture: Picture) -> list[str]:
-    """Return warnings of how values change, where the types do not say or a calibration is stale."""
+    """Return warnings of how values change, where the types do not say or a calibration is
+    stale.
+    """
     calibrated = picture.format in ("TIFF", "FITS", "NIfTI", "MRC") and any(
         page.metadata.native and page.metadata.native.contents for page in picture.pages
     )

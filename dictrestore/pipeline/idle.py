@@ -41,7 +41,9 @@ def _differs(value: object, default: object) -> bool:
 
 
 def _reasons(plan: Plan, restored: Sequence[Restoration]) -> Iterator[tuple[Sequence[str], str]]:
-    """Yield options that can have had no effect, whether or not they were given, with the reason."""
+    """Yield options that can have had no effect, whether or not they were given, with the
+    reason.
+    """
     request, task, method = plan.request, plan.request.task, plan.method
     yield (
         [name for name in _OF_SOME_TASKS if name not in task.options],

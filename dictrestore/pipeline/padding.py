@@ -90,7 +90,7 @@ def find_padding(
     """
     unread = np.broadcast_to(False, colour.shape[:2]) if unread is None else unread
     box = bounding_box(~unread) if unread.any() else np.s_[0 : len(colour), 0 : colour.shape[1]]
-    core, values = box, {}
+    core, values = box, dict[int, Array]()
     for side in (0, 1, 2, 3) * 2:  # twice, as a frame may lie within a frame of another value
         depth, value = _constant_lines(*_from_side(side, colour[core], unread[core]))
         if depth and (core := _cut(core, side, depth))[side % 2].stop == core[side % 2].start:

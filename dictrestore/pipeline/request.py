@@ -153,7 +153,9 @@ class Plan:
         return self.psf is not None and self.psf.is_3d
 
     def axes_of(self, dimensions: int) -> str | None:
-        """Return the axes of a bare array: the request's, or those that a 3-D PSF implies, or None."""
+        """Return the axes of a bare array: the request's, or those that a 3-D PSF implies, or
+        None.
+        """
         return self.request.axes or ("ZYX" if self.needs_volumes and dimensions == 3 else None)
 
     def with_jobs(self, jobs: int) -> "Plan":

@@ -30,7 +30,10 @@ class Scaling:
         return ((pixels.astype(np.float64) - self.black) / self.unit).astype(np.float32)
 
     def restore(self, values: Floats, dtype: np.dtype[np.generic]) -> Array:
-        """Return 0-255 values in the image's units. Integers are rounded and clipped; floats not."""
+        """Return 0-255 values in the image's units.
+
+        Integers are rounded and clipped; floats not.
+        """
         pixels = values.astype(np.float64) * self.unit + self.black
         if dtype.kind == "f":
             largest = np.finfo(dtype.name).max

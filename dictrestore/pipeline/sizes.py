@@ -39,7 +39,9 @@ class Enlargement:
         return self.height or _nearest(height * factor), self.width or _nearest(width * factor)
 
     def whole_scale(self, height: int, width: int) -> int:
-        """Return the whole factor for the method: enough if it can, as reducing then loses least."""
+        """Return the whole factor for the method: enough if it can, as reducing then loses
+        least.
+        """
         if self == Enlargement():
             return 1
         rows, columns = self(height, width)

@@ -48,7 +48,6 @@ class Source:
     def colour(self) -> Array:
         return self.pixels[..., :-1] if self.has_alpha else self.pixels
 
-
     @cached_property
     def extent(self) -> Window:
         """The smallest window that holds every pixel which is valid, or is to be filled."""
@@ -69,17 +68,22 @@ class Source:
         return self.colour[~np.moveaxis(self.invalid(np.s_[:, :]), 0, 2)]
 
     def planes(self, window: Window) -> Floats:
-        """Return a window's channels (C, H, W) on the 0-255 scale, with the invalid interpolated."""
+        """Return a window's channels (C, H, W) on the 0-255 scale, with the invalid
+        interpolated.
+        """
         pixels = np.moveaxis(self.colour[window], 2, 0)
-        if (self.unknown is None and self.absent is None) or not (gaps := self.invalid(window)).any():
+        if (self.unknown is None and self.absent is None) or not (
+            gaps := self.invalid(window)
+        ).any():
             return self.scaling.normalise(np.ascontiguousarray(pixels))
-        planes = self.scaling.normalise(np.ascontiguousarray(np.where(gaps, self.scaling.black, pixels)))
+        planes = self.scaling.normalise(
+            np.ascontiguousarray(np.where(gaps, self.scaling.black, pixels))
+        )
         if (gaps == gaps[0]).all() and not gaps.all():
             return np.where(gaps, to_channels(fill_smoothly(to_planes(planes), gaps[0])), planes)
         for channel in np.flatnonzero(~gaps.all(axis=(1, 2))):
             planes[channel] = fill_smoothly(planes[channel, None], gaps[channel])[0]
         return planes
-
 
     @cached_property
     def _gaps(self) -> Mask | None:
@@ -112,7 +116,9 @@ class Source:
         return [self._sample(window) for window in self._windows]
 
     def share_of_samples(self, index: int, pages: int) -> list[tuple[Floats, tuple[int, int]]]:
-        """Return this page's share of the samples, as page `index` of `pages`, each with its corner."""
+        """Return this page's share of the samples, as page `index` of `pages`, each with its
+        corner.
+        """
         windows = self._windows
         if pages > 1 and len(windows) >= pages:
             windows = windows[index::pages]
@@ -134,7 +140,6 @@ class Source:
     def to_pixels(self, planes: Floats, dtype: np.dtype[np.generic]) -> Array:
         """Return channels (C, H, W) on the 0-255 scale as pixels (H, W, C) in the image's units."""
         return np.moveaxis(self.scaling.restore(planes, dtype), 0, 2)
-
 
 
 def make_source(

@@ -1,4 +1,6 @@
-"""Open a model file of either kind: our own, or a plain array of atoms from scikit-learn or SPAMS."""
+"""Open a model file of either kind: our own, or a plain array of atoms from scikit-learn or
+SPAMS.
+"""
 
 import math
 import os

@@ -119,7 +119,10 @@ def _default_method(request: Request) -> str:
 
 
 def _enlargement(request: Request, learner: Learner[Any] | None, whole: int | None) -> Enlargement:
-    """Return the change of size that is asked for. A model may dictate the method's `whole` scale."""
+    """Return the change of size that is asked for.
+
+    A model may dictate the method's `whole` scale.
+    """
     if not request.task.enlarges:
         if not (learner and learner.for_one_scale):
             return Enlargement()

@@ -21,7 +21,10 @@ _MOST_SKEW = 0.5
 
 
 def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
-    """Return `noise` wrapped in the guards that its picture needs. A stated sigma is just obeyed."""
+    """Return `noise` wrapped in the guards that its picture needs.
+
+    A stated sigma is just obeyed.
+    """
     kind, noise = noise.kind, KeepingHighlights(noise)
     if stats.sigma is not None:
         return noise
@@ -105,7 +108,9 @@ class KeepingGrain(Wrapper):
 
 
 def _peaks(planes: Floats) -> tuple[Floats, Floats]:
-    """Return how far each spot of a few pixels stands above its surroundings, and the noise in that."""
+    """Return how far each spot of a few pixels stands above its surroundings, and the noise in
+    that.
+    """
     near = binomial(planes, 2)
     peaks = near - smooth(near, 2)
     sizes = np.abs(peaks[:, ::3, ::3]).reshape(len(planes), -1)
@@ -127,7 +132,9 @@ def has_points(samples: Sequence[Floats]) -> bool:
 
 
 def _count_maxima(plane: Floats, strong: Mask) -> tuple[int, int]:
-    """Return how many local maxima among `strong` are isolated spots, and how many lie on ridges."""
+    """Return how many local maxima among `strong` are isolated spots, and how many lie on
+    ridges.
+    """
     rows, columns = np.nonzero(strong[4:-4, 4:-4])
     rows, columns = rows + 4, columns + 4
     for down, across in (0, 1), (1, 0), (1, 1), (1, -1):

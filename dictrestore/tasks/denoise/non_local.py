@@ -46,6 +46,7 @@ _GEOMETRY = ((0.06, (5, 5)), (0.175, (6, 6)), (0.32, (7, 6)), (math.inf, (9, 8))
 
 class NonlocalParams(contract.Params, frozen=True, kw_only=True):
     """The parameters of `nonlocal`; configs/nonlocal.yaml explains each."""
+
     patch_size: contract.PatchSize = contract.AUTO
     stride: contract.Stride = contract.AUTO
     group_size: Annotated[int, msgspec.Meta(ge=2, le=256)] = contract.AUTO

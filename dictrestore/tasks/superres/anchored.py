@@ -19,6 +19,7 @@ from dictrestore.tasks.superres.training import learn_stages
 
 class AnchoredParams(contract.Params, frozen=True, kw_only=True):
     """The parameters of `anchored`; configs/anchored.yaml explains each."""
+
     stages: Annotated[int, msgspec.Meta(ge=1, le=8)] = contract.AUTO
     back_projections: Annotated[int, msgspec.Meta(ge=0, le=100)] = contract.AUTO
     atoms: contract.Atoms = contract.AUTO

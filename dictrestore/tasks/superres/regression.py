@@ -1,4 +1,5 @@
-"""One stage of anchored regression: describe each pixel by its surroundings, and predict its detail.
+"""One stage of anchored regression: describe each pixel by its surroundings, and predict its
+detail.
 
 Each neighbourhood is first flipped, transposed and negated into a standard pose. The sixteen poses
 of a pattern then share one anchor, so models are small and learn from every example.
@@ -72,7 +73,9 @@ class Neighbourhoods:
             self._sources.insert(0, (_padded(estimate, _RIM), scale + 2 * _RIM, scale))
 
     def features(self, pixels: Indices) -> Floats:
-        """Return features (C, pixels, features) in the standard pose, less each pixel's own value."""
+        """Return features (C, pixels, features) in the standard pose, less each pixel's own
+        value.
+        """
         parts = [
             planes.reshape(len(planes), -1).take(
                 self._squares(pixels, side, step, planes.shape[2]), axis=1
@@ -85,7 +88,9 @@ class Neighbourhoods:
         return features
 
     def targets(self, pixels: Indices) -> Indices:
-        """Return the flat indices (pixels, scale^2) that each pixel covers once enlarged, in pose."""
+        """Return the flat indices (pixels, scale^2) that each pixel covers once enlarged, in
+        pose.
+        """
         return self._squares(pixels, self._scale, self._scale, self._width * self._scale)
 
     def _squares(self, pixels: Indices, side: int, step: int, width: int) -> Indices:
@@ -123,6 +128,7 @@ _BLOCK_PIXELS = 2048
 @dataclass(frozen=True)
 class Stage:
     """One stage of anchored regression: its anchors, and the linear map of each."""
+
     anchors: Floats  # (features, atoms)
     maps: Floats  # (atoms, features, scale^2)
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.files.picture import Page, Picture
+from dictrestore.imaging.masks import union
 from dictrestore.imaging.nodata import enlarge_nearest
 from dictrestore.imaging.patches import Window
 from dictrestore.imaging.resample import Box, resize
@@ -58,7 +59,11 @@ def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, i
         result[:] = enlarge_nearest(source.pixels, *size)
     colour, scale = result[..., : source.colour.shape[2]], solver.context.scale
     # Eight bits have no room for a source that is far brighter than the rest.
-    dark = darkness(source.valid_values()) if plan.solver.may_ring and source.pixels.itemsize > 1 else None
+    dark = (
+        darkness(source.valid_values())
+        if plan.solver.may_ring and source.pixels.itemsize > 1
+        else None
+    )
     opacity, noiseless = _opacity_scaling(source), replace(solver.context, sigma=0.0)
     side = int(2 * tiles.TILE_SIDE / max(scale, *np.divide(size, source.shape)))
     grid = tiles.grid_tiles(source.shape, side, _MARGIN)
@@ -104,7 +109,9 @@ def _without_faint_edges(source: Source) -> Source:
 
 
 def _opacity_scaling(source: Source) -> Scaling:
-    """Return the scaling from the least to the greatest alpha, which an enlargement never leaves."""
+    """Return the scaling from the least to the greatest alpha, which an enlargement never
+    leaves.
+    """
     if not source.has_alpha:
         return Scaling(0, 1)
     low, high = float(source.pixels[..., -1].min()), float(source.pixels[..., -1].max())
@@ -151,5 +158,3 @@ def _limits(
     plain = resize(small.transpose(2, 0, 1), shape[0], shape[1], "bilinear", box).transpose(1, 2, 0)
     plain = plain.clip(lowest, highest)
     return plain + trust * (lowest - plain), plain + trust * (highest - plain)
-
-

@@ -135,7 +135,7 @@ def _other_noise(
 ) -> Floats:
     """Return noise of the volume's kind that is independent of its own."""
     count = len(volume)
-    between = np.pad(correlations, (0, count))[abs(np.subtract.outer(*[np.arange(count)] * 2))]
+    between = np.pad(correlations, (0, count))[np.ptp(np.indices((count, count)), axis=0)]
     if setting.sigma:
         noise = setting.sigma * rng.standard_normal(volume.shape, np.float32)
     else:
@@ -150,7 +150,9 @@ def _other_noise(
 
 
 def _blends(products: Array, matches: Array) -> Iterator[Array]:
-    """Yield for each set of strategies the weights of sum 1 with the least error, if all are positive."""
+    """Yield for each set of strategies the weights of sum 1 with the least error, if all are
+    positive.
+    """
     count = len(matches)
     yield from np.eye(count)
     for size in range(2, count + 1):
@@ -172,7 +174,10 @@ _STEPS = np.array([0.618, 0.755])  # their multiples, less the whole parts, spre
 
 
 def sample_blocks(shape: tuple[int, ...], axis: str) -> list[tuple[slice, ...]]:
-    """Return blocks (pages, rows, columns) spread over a stack. Along bands, each holds them all."""
+    """Return blocks (pages, rows, columns) spread over a stack.
+
+    Along bands, each holds them all.
+    """
     size = np.minimum(shape, (shape[0] if axis == "C" else _DEPTH, _SIDE, _SIDE))
     wanted = np.clip(math.prod(shape) // _VOXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)
     count = int(min(wanted, np.ceil(shape / size).prod()))

@@ -28,7 +28,9 @@ Group = tuple[int, ...]  # the numbers of pages, in order
 
 
 def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[int, PageEstimate]:
-    """Return the noise of each page by its number; without `lone_too`, only where pages share it."""
+    """Return the noise of each page by its number; without `lone_too`, only where pages share
+    it.
+    """
     estimates: dict[int, PageEstimate] = {}
     for numbers, measure in tracked(noise_groups(plan, picture), "noise"):
         if lone_too or len(numbers) > 1:
@@ -89,7 +91,10 @@ def _rough_sigma(samples: Sequence[Floats]) -> float:
 
 
 def _levels_once_white(sources: Sequence[Source], noise: Noise) -> list[float]:
-    """Return each page's noise level after whitening. They are alike if `noise` suits every page."""
+    """Return each page's noise level after whitening.
+
+    They are alike if `noise` suits every page.
+    """
     parts = (source.share_of_samples(0, 8)[0] for source in sources)
     layers = (noise.whiten(sample, Place(corner, in_stack=True)).layers for sample, corner in parts)
     return [_rough_sigma([each[0][0]]) for each in layers if each]

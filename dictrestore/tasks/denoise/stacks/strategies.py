@@ -131,7 +131,10 @@ STRATEGIES = {
 
 
 def possible_strategies(shape: tuple[int, ...], setting: Setting) -> list[str]:
-    """Return the strategies that suit this shape and noise. The four-page cascade needs it white."""
+    """Return the strategies that suit this shape and noise.
+
+    The four-page cascade needs it white.
+    """
     pages, _, *sides = shape
     is_white = bool(setting.sigma)
     has_sides = (setting.spacing or 1) <= _WIDEST_FOR_SIDES and setting.axis != "C"
