@@ -16,7 +16,7 @@ from dictrestore.core.arrays import Array
 from dictrestore.core.deferred import deferred
 from dictrestore.core.errors import InputError, UsageError, blaming, option
 from dictrestore.files.formats import format_for_name
-from dictrestore.files.picture import Page, Picture, array_picture, plain_page
+from dictrestore.files.picture import Metadata, Page, Picture, array_picture, plain_page
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.tasks.steps import Applied, Step
 
@@ -89,9 +89,8 @@ def _residual(picture: Picture, done: Applied, _: Path) -> Picture:
         pixels = deferred(before.pixels.shape, np.float32, partial(_difference, before, after))
         # Alpha's residual is 0, which as alpha would hide the rest, so it becomes a plain channel.
         colour = "other" if before.alpha else before.colour
-        nodata = None if before.nodata is None else np.nan
-        plain = replace(before, colour=colour, alpha=False, white=None, bilevel=False)
-        pages.append(replace(plain, pixels=pixels, nodata=nodata))
+        # The input's offsets, inversion and display range are not true of a difference.
+        pages.append(Page(pixels, colour, metadata=Metadata(dpi=before.metadata.dpi)))
     return replace(done.unrounded, pages=pages)
 
 

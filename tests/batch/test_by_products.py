@@ -44,6 +44,12 @@ def test_the_residual_keeps_axes_and_spacing_and_has_nan_for_no_data(run, rng):
     np.testing.assert_array_equal(residual.pixels, expected)
 
 
+def test_the_residual_is_stored_plainly_though_the_input_is_inverted(run, noisy):
+    tifffile.imwrite("a.tif", 255 - noisy, photometric="miniswhite")
+    assert run(f"denoise a.tif -o b.png --save-residual r.tif {DCT}").status == 0
+    np.testing.assert_array_equal(tifffile.imread("r.tif"), noisy - pixels("b.png"))
+
+
 def test_the_residual_of_a_long_stack_is_never_in_memory_whole(run, rng, monkeypatch):
     stack = rng.integers(0, 255, (40, 256, 256), np.uint8)
     tifffile.imwrite("a.tif", stack, imagej=True)
