@@ -1,7 +1,8 @@
-# The peers need the `peers` extra; `--method cascade` leaves them out.
-format: 2
-title: Deblurring, beside bm3d and Richardson-Lucy
+# The peers need the `peers` extra. Without it they are left out, with the limits against them.
+format: 3
+title: Deblurring, beside bm3d, Richardson-Lucy and Wiener
 needs_data: true
+optional: [bm3d-deblurring, richardson-lucy, wiener]
 cases:
   - &wrapped
     name: known blur
@@ -73,3 +74,25 @@ cases:
     methods:
       - {method: richardson-lucy, params: {iterations: 120}}  # on such volumes its best is 50 to 200
       - {method: cascade, versus: richardson-lucy, limits: {lead: 3, signal: 0.05}}
+
+  # As a lens and a sensor do it. The peers work in linear light too, at the settings that come
+  # closest to the truth on each picture.
+  - &best
+    name: linear light
+    needs_data: false
+    crop: 192
+    images: ["bundled:camera", "bundled:chelsea", "bundled:coffee"]
+    degradations:
+      - {blur: "disc:4", gamma: srgb, noise: 2}
+      - {blur: "disc:4", gamma: srgb, noise: 2, jpeg: 92}
+    methods:
+      - &lucy {method: richardson-lucy, params: {iterations: [2, 4, 8, 15, 30, 60, 120]}}
+      - &wiener {method: wiener, params: {balance: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]}}
+      - {method: cascade, versus: wiener}
+      - {method: cascade, gamma: 1, versus: wiener}
+  - <<: *best
+    name: photons
+    images: ["drawn:cells", "drawn:stars", "bundled:camera"]
+    scoring: {clip: false}
+    degradations: [{blur: "drawn:seeing", photons: 100}, {blur: "drawn:seeing", photons: 2000}]
+    methods: [*lucy, *wiener, {method: cascade, versus: richardson-lucy}]

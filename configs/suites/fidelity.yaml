@@ -3,10 +3,9 @@
 # they are from the ideal is the measurement's own chance error.
 format: 3
 title: "What survives: flux, transients, channels and widths, at amplitudes in sigmas or photons"
-as_float: true
 scoring: {clip: false}
 optional: [bm3d, bm4d, richardson-lucy]
-degradations: [{noise: 10}, {photons: 51}]
+degradations: [&gaussian {noise: 10, as_float: true}, &poisson {photons: 51, as_float: true}]
 cases:
   - name: photometry
     images: ["drawn:star-grid"]
@@ -38,7 +37,7 @@ cases:
       - {method: bm3d, label: bm3d, separately: true}
   - name: pure noise
     images: ["drawn:blank"]
-    degradations: [{noise: 10}, {photons: 5}, {photons: 51}, {photons: 510}]
+    degradations: [*gaussian, {<<: *poisson, photons: 5}, *poisson, {<<: *poisson, photons: 510}]
     methods: *picture
   - name: pure noise in time
     images: ["drawn:blank-movie"]
@@ -48,10 +47,10 @@ cases:
   # A grey level is a photon here, and an amplitude is a source's flux.
   - name: deblurred stars
     images: ["drawn:points"]
-    degradations: [{blur: "drawn:seeing", outside: wrapped, photons: 255}]
+    degradations: [{blur: "drawn:seeing", outside: wrapped, photons: 255, as_float: true}]
     methods: [cascade, richardson-lucy]
   - name: deblurred volume
     images: ["drawn:beads"]
     axes: ZYX
-    degradations: [{blur: "drawn:widefield", outside: wrapped, photons: 255}]
+    degradations: [{blur: "drawn:widefield", outside: wrapped, photons: 255, as_float: true}]
     methods: [cascade]

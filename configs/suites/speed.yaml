@@ -1,5 +1,5 @@
-# Needs the `peers` extra. Each time ratio is to B, one bm3d call on a 512x512 grey picture.
-format: 1
+# Needs the `peers` extra. A method's time ratio is to B, one bm3d call on a 512x512 grey picture.
+format: 3
 title: The time of every method and preset, as a share of bm3d's
 images: ["bundled:camera"]
 relative_to: bm3d
@@ -22,3 +22,20 @@ cases:
     methods: [nonlocal, orth, goal]
   - degradations: [{reduce: 2}, {reduce: 3}, {reduce: 4}]
     methods: [cascade, {method: cascade, preset: best}, anchored, goal]
+
+  # The solvers on matrices, each as a ratio to SPAMS's time. A learner's PSNR is that of its atoms.
+  - &learning
+    name: learning
+    degradations: [{}]
+    relative_to: spams-traindl
+    methods:
+      - spams-traindl
+      - sklearn-dictionary
+      - {method: dictrestore-ksvd, versus: spams-traindl, aims: {lead: 0}}
+  - &coding
+    name: coding
+    degradations: [{noise: 25}]
+    relative_to: spams-omp
+    methods: [spams-omp, dictrestore-omp]
+  - {<<: *learning, name: "learning, Barbara", needs_data: true, images: [classic/barbara]}
+  - {<<: *coding, name: "coding, Barbara", needs_data: true, images: [classic/barbara]}

@@ -4,9 +4,8 @@ import glob
 import math
 import re
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from importlib.util import find_spec
 from itertools import product
 from pathlib import Path
@@ -56,12 +55,13 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """The names that a run is narrowed to. An empty list admits all."""
+    """What to run of a suite, where an empty list of names admits all, and what to add to it."""
 
     methods: Sequence[str] = ()
     images: Sequence[str] = ()
     degradations: Sequence[str] = ()
     absent: Sequence[str] = ()  # optional peers that are not installed
+    plugins: Sequence[Plugin] = ()
 
     def admits(self, method: str, key: Key) -> bool:
         """Return whether the run includes a cell, whose method may be named by its label too."""
@@ -114,7 +114,7 @@ class Cell:
     @property
     def as_file(self) -> bool:
         """Whether the degraded picture is saved, and restored from that file."""
-        return self.case.as_file or self.case.as_float or self.degradation.needs_file
+        return self.case.as_file or self.degradation.needs_file
 
     @property
     def axes(self) -> str | None:
@@ -138,21 +138,16 @@ def _image_name(entry: str) -> str:
 
 
 def plan_cells(
-    suite: Suite,
-    data: Path | None,
-    selection: Selection,
-    settings: Mapping[str, Any],
-    jobs: int | None,
-    plugins: Sequence[Plugin] = (),
+    suite: Suite, data: Path | None, wanted: Selection, settings: dict[str, Any], jobs: int | None
 ) -> list[Cell]:
     """Return the selected cells, with every method checked and every picture found."""
     if data and not data.is_dir():
         raise UsageError(f"{data}: {option('data')} must name a folder of pictures")
     folder = data or suite.folder
     cells = [cell for case in suite.cases for cell in _expand(case, folder, settings, jobs)]
-    cells = list(_with_plugins(cells, plugins))
-    _check_names(cells, selection)
-    cells = [cell for cell in cells if selection.admits(cell.row.method, cell.key)]
+    cells = list(_with_plugins(cells, wanted.plugins))
+    _check_names(cells, wanted)
+    cells = [cell for cell in cells if wanted.admits(cell.row.method, cell.key)]
     if not cells:
         raise UsageError("the suite never runs those methods, images and degradations together")
     cells = [cell for cell in cells if data or not cell.case.needs_data]
@@ -162,9 +157,7 @@ def plan_cells(
     return _with_files(checked, folder, given=data is not None)
 
 
-def _expand(
-    case: Case, data: Path, settings: Mapping[str, Any], jobs: int | None
-) -> Iterator[Cell]:
+def _expand(case: Case, data: Path, settings: dict[str, Any], jobs: int | None) -> Iterator[Cell]:
     entries = [each for entry in case.images for each in _matches(entry, data)]
     combinations = product(case.degradations, entries, case.methods, case.seeds)
     for degradation, entry, row, seed in combinations:
@@ -250,11 +243,8 @@ def _check_picture(cell: Cell) -> None:
             raise unknown_name("drawing", cell.drawing, DRAWINGS | PHANTOMS)
         if degradation.pair:
             raise UsageError(f"{cell.entry} has no files to make a pair of")
-        if (is_stack := _drawn(cell.drawing).ndim == 4) != bool(case.axes):
-            fault = (
-                "a stack, so its case needs" if is_stack else "not a stack, so its case takes no"
-            )
-            raise UsageError(f"{cell.entry} is {fault} axes")
+        if (_drawn(cell.drawing).ndim == 4) != bool(case.axes):
+            raise UsageError(f"{cell.entry} is {'not ' * bool(case.axes)}a stack: check its `axes`")
     is_cut = degradation.blur and degradation.outside == "unknown"
     if cell.drawing in PHANTOMS and (case.crop or is_cut or degradation.given & _MOVE_PIXELS):
         raise UsageError(
@@ -271,31 +261,25 @@ def _check_picture(cell: Cell) -> None:
 
 def _with_files(cells: list[Cell], data: Path, given: bool) -> list[Cell]:
     """Return the cells with their files found, or raise one error that names all the missing."""
+    found: dict[str, Any] = {}
 
-    def entries(cell: Cell) -> list[str]:
-        if cell.drawing:
-            return []
-        pair = cell.degradation.pair
-        return [_filled(p, cell.entry) for p in ((pair.clean, pair.degraded) if pair else ("{}",))]
+    def find(name: str) -> Path:
+        return found.get(name) or found.setdefault(name, _find(name, data))
 
-    def psf(cell: Cell) -> str:
-        return _filled(cell.degradation.psf or "", cell.entry)
+    def located(cell: Cell) -> Cell:
+        pair, psf = cell.degradation.pair, _filled(cell.degradation.psf or "", cell.entry)
+        patterns = (pair.clean, pair.degraded) if pair else () if cell.drawing else ("{}",)
+        files = tuple(find(_filled(pattern, cell.entry)) for pattern in patterns)
+        return replace(cell, files=files, psf=find(psf) if psf and not _SHAPE.match(psf) else psf)
 
-    # A shape, such as gaussian:2, has no file.
-    psf_files = [name for name in map(psf, cells) if name and not _SHAPE.match(name)]
-    names = [*(entry for cell in cells for entry in entries(cell)), *psf_files]
-    found = {entry: _find(entry, data) for entry in dict.fromkeys(names)}
-    if missing := [entry for entry, path in found.items() if path is None]:
+    cells = list(map(located, cells))
+    if missing := [name for name, path in found.items() if path is None]:
         where = f" in {data}" if given else f"; name their folder with {option('data')}"
         # No picture lies beside a built-in suite, so then the call is what is wrong.
         raise (UsageError if data == SUITES else InputError)(
             f"missing pictures {', '.join(missing)}{where} (docs/bench.md says where to get them)"
         )
-    paths = {entry: path.absolute() for entry, path in found.items() if path}
-    return [
-        replace(c, files=tuple(paths[each] for each in entries(c)), psf=paths.get(psf(c), psf(c)))
-        for c in cells
-    ]
+    return cells
 
 
 def _filled(pattern: str, entry: str) -> str:
@@ -312,7 +296,7 @@ def _find(entry: str, data: Path) -> Path | None:
     for path in (data / entry, data / Path(entry).name):
         for each in (path, *sorted(path.parent.glob(glob.escape(path.name) + ".*"))):
             if each.is_file() and looks_like_image(each):
-                return each
+                return each.absolute()
     return None
 
 
@@ -327,10 +311,9 @@ def make_problem(cell: Cell) -> Problem:
         white = 255 if start.dtype == np.uint8 else float(max(clean.max(), start.max()))
         units, path = Units(gain=white / 255 if white > 0 else 1), cell.files[-1]
         stored = Stored(path.suffix, path.read_bytes(), units, tuple(range(start.shape[2])))
-        return Problem(units.grey_levels(clean), units.grey_levels(start), None, stored, psf)
-    problem = degrade(
-        clean, start, cell.degradation, cell.seed, cell.as_file, psf, cell.case.as_float
-    )
+        clean, start = units.grey_levels(clean), units.grey_levels(start)
+        return Problem(clean, start, cell.degradation, None, stored, psf)
+    problem = degrade(clean, start, cell.degradation, cell.seed, cell.as_file, psf)
     if cell.degradation.given == {"pair"}:  # its EXIF and JPEG tables are still true of the pixels
         page = read_picture(cell.files[-1]).pages[0]
         if page.colour_samples.shape == start.shape:
@@ -341,7 +324,7 @@ def make_problem(cell: Cell) -> Problem:
 def _pixels(cell: Cell, index: int) -> Array:
     """Return one of a cell's pictures, cropped, and on the 0-255 scale unless it is ready-made."""
     if cell.drawing:
-        return _cropped(_drawn(cell.drawing), cell.case.crop).copy()
+        return _cropped(_drawn(cell.drawing), cell.case.crop)
     pages = read_picture(cell.files[index]).pages
     pixels = np.asarray(pages[0].colour_samples)
     if cell.case.axes:
@@ -357,16 +340,18 @@ def _pixels(cell: Cell, index: int) -> Array:
     return (pixels * (255 / pages[0].peak if is_unit_range else 1)).astype(np.float32)
 
 
-@cache
 def _drawn(name: str) -> Floats:
+    """Return a drawing or a phantom, with an axis of channels."""
     return phantom(name).image.astype(np.float32)[..., None] if name in PHANTOMS else drawing(name)
 
 
 def _kernel(psf: object) -> Floats | None:
+    """Return the kernel of a PSF that is drawn, is a shape, or is in a file."""
     return _DRAWN_PSFS[str(psf)]() if psf in _DRAWN_PSFS else open_psf(psf).kernel
 
 
 def _cropped(pixels: Array, side: int | None) -> Array:
+    """Return the central square of that side, or everything if there is no side."""
     if not side:
         return pixels
     top, left = (max(length - side, 0) // 2 for length in pixels.shape[-3:-1])

@@ -11,6 +11,7 @@ from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
+import tifffile
 from PIL import Image
 
 from dictrestore.core.arrays import Array, Floats, Mask
@@ -29,6 +30,7 @@ _COUNTS_PER_PHOTON = 16
 _BLACK_LEVEL = 1000
 _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 _CUT = 3, 5  # rows and columns, which leave a JPEG's blocks off their usual grid
+_NEED_A_FILE = {"photons", "impulses", "jpeg", "damage", "as_float"}
 # Keys that mean nothing without another.
 _NEEDS = {
     "resave": "jpeg",
@@ -78,6 +80,7 @@ class Degradation(Strict, frozen=True, kw_only=True):
     impulses: _Share | None = None
     jpeg: Annotated[int, msgspec.Meta(ge=1, le=100)] | None = None
     resave: Literal["png", "cropped png"] | None = None  # what became of the JPEG
+    as_float: bool = False  # saved as a float TIFF, so neither rounded nor clipped
     grey: bool = False
     movie: Movie | None = None
     blur: str | None = None  # as `deblur` takes a PSF, with any file under the folder of pictures
@@ -95,6 +98,8 @@ class Degradation(Strict, frozen=True, kw_only=True):
             raise ValueError("a pair that is restored as_is takes no other degradation")
         if self.damage in ("infrared", "as-alpha") and self.jpeg:
             raise ValueError(f"a JPEG cannot hold the fourth channel of {self.damage}")
+        if self.as_float and self.jpeg:
+            raise ValueError("give only one of as_float and jpeg")
         for key, needed in _NEEDS.items():
             if key in self.given and needed not in self.given:
                 raise ValueError(f"{key} needs {needed}")
@@ -102,7 +107,7 @@ class Degradation(Strict, frozen=True, kw_only=True):
     @property
     def needs_file(self) -> bool:
         """Whether the file's type or tables are part of the problem."""
-        return bool(self.photons or self.impulses or self.jpeg or self.damage or self.is_ready_made)
+        return self.is_ready_made or bool(self.given & _NEED_A_FILE)
 
     @property
     def is_ready_made(self) -> bool:
@@ -161,10 +166,6 @@ class Units:
         """Convert pixels from the file's units to the 0-255 scale."""
         return (pixels.astype(np.float32) - self.black) / self.gain
 
-    def values(self, grey_levels: Floats) -> Floats:
-        """Convert pixels from the 0-255 scale to the file's units, without rounding."""
-        return self.black + self.gain * grey_levels
-
 
 @dataclass(frozen=True)
 class Stored:
@@ -182,15 +183,14 @@ class Stored:
 
 @dataclass(frozen=True)
 class Problem:
-    """A degraded picture, its truth, and what a method may be told of the degradation."""
+    """A degraded picture, its truth, and what was done to it."""
 
     clean: Floats
     degraded: Floats
+    degradation: Degradation
     mask: Mask | None = None
     stored: Stored | None = None
     psf: Floats | None = None
-    is_dark_outside: bool = False  # nothing was blurred in from beyond the borders
-    gamma: float | str | None = None  # the tone curve that came after the blur
     origin: Origin | None = None  # what a ready-made file says of its noise
 
 
@@ -253,7 +253,6 @@ def degrade(
     seed: int,
     as_file: bool = False,
     psf: Floats | None = None,
-    as_float: bool = False,
 ) -> Problem:
     """Degrade `start`, which is the clean picture or its ready-made twin, by `seed` alone."""
     rng = np.random.default_rng(seed)
@@ -280,13 +279,8 @@ def degrade(
         clean, degraded = _blanked(clean, degradation.blank), _blanked(degraded, degradation.blank)
     if mask is not None:
         degraded = np.where(mask[..., None], 255 if degradation.mask else 0, degraded)
-    if as_float:
-        units = units or Units()
-        stored, degraded = _as_tiff(units.values(degraded).astype(np.float32), units)
-    elif as_file or degradation.needs_file:
-        stored, degraded = _store(
-            degraded, units, degradation.jpeg, bool(damage and damage.bilevel)
-        )
+    if as_file or degradation.needs_file:
+        stored, degraded = _store(degraded, degradation, units, bool(damage and damage.bilevel))
     if stored and damage and degraded.shape[-1] > clean.shape[-1]:
         channels = tuple(range(damage.first_channel, damage.first_channel + clean.shape[-1]))
         stored, degraded = replace(stored, channels=channels), degraded[..., channels]
@@ -295,9 +289,8 @@ def degrade(
         clean, degraded = clean[top:, left:], degraded[_CUT[0] :, _CUT[1] :]
         mask = None if mask is None else mask[top:, left:]
     if degradation.resave:
-        stored, degraded = _store(degraded)
-    blur = psf, degradation.outside == "dark", degradation.gamma
-    return Problem(clean, degraded.astype(np.float32), mask, stored, *blur)
+        stored, degraded = _store(degraded, Degradation())
+    return Problem(clean, degraded.astype(np.float32), degradation, mask, stored, psf)
 
 
 def _scene(picture: Floats, degradation: Degradation) -> Floats:
@@ -322,45 +315,32 @@ def _blurred(clean: Floats, psf: Floats, outside: str, gamma: float | str) -> tu
 
 def _blanked(picture: Floats, share: float) -> Floats:
     """Make that share of the frame black at the left, as where a moved frame was padded."""
-    width = picture.shape[1]
-    return np.where(np.arange(width)[:, None] < share * width, 0, picture)
+    return np.where(np.arange(picture.shape[1])[:, None] < share * picture.shape[1], 0, picture)
 
 
 def _store(
-    picture: Floats, units: Units | None = None, jpeg: int | None = None, bilevel: bool = False
+    picture: Floats, degradation: Degradation, units: Units | None = None, bilevel: bool = False
 ) -> tuple[Stored, Floats]:
     """Return the picture as a file, and the pixels that the file holds on the 0-255 scale.
 
-    It is a JPEG of quality `jpeg`, a 16-bit TIFF in `units`, a `bilevel` fax, or else of 8 bits.
+    Unless the degradation asks for a JPEG or floats, the file is a 16-bit TIFF in `units`, a
+    `bilevel` fax, or else of 8 bits.
     """
-    stream, is_grey = io.BytesIO(), picture.shape[-1] == 1
-    samples = picture[..., 0] if is_grey else picture
-    if jpeg or not units:
-        units, pixels = Units(), samples.round().clip(0, 255).astype(np.uint8)
-    else:
-        pixels = units.values(samples).round().clip(0, 65535).astype(np.uint16)
-    if jpeg:
-        suffix = ".jpg"
-        Image.fromarray(pixels).save(stream, "JPEG", quality=jpeg)
-        pixels = np.asarray(Image.open(stream))
+    stream, suffix, is_grey = io.BytesIO(), ".tif", picture.shape[-1] == 1
+    units, white = (units, 65535) if units and not degradation.jpeg else (Units(), 255)
+    values = units.black + units.gain * (picture[..., 0] if is_grey else picture)
+    rounded = values.round().clip(0, white).astype(np.min_scalar_type(white))
+    pixels: Array = values.astype(np.float32) if degradation.as_float else rounded
+    if degradation.jpeg:
+        Image.fromarray(pixels).save(stream, "JPEG", quality=degradation.jpeg)
+        suffix, pixels = ".jpg", np.asarray(Image.open(stream))
     elif bilevel and is_grey and pixels.dtype == np.uint8:
-        suffix, pixels = ".tif", np.where(pixels > 127, 255, 0)
+        pixels = np.where(pixels > 127, 255, 0)
         Image.fromarray(pixels > 0).save(stream, "TIFF", compression="group4")
     elif pixels.dtype == np.uint8 and picture.ndim == 3:
         suffix = ".png"
         Image.fromarray(pixels).save(stream, "PNG")
     else:
-        return _as_tiff(pixels.reshape(picture.shape), units)
-    return Stored(suffix, stream.getvalue(), units), units.grey_levels(pixels).reshape(
-        picture.shape
-    )
-
-
-def _as_tiff(pixels: Array, units: Units) -> tuple[Stored, Floats]:
-    """Return pixels, which are in `units`, as a TIFF of their type, and on the 0-255 scale."""
-    import tifffile
-
-    stream, is_grey = io.BytesIO(), pixels.shape[-1] == 1
-    samples, photometric = (pixels[..., 0], "minisblack") if is_grey else (pixels, "rgb")
-    tifffile.imwrite(stream, samples, photometric=photometric)
-    return Stored(".tif", stream.getvalue(), units), units.grey_levels(pixels)
+        tifffile.imwrite(stream, pixels, photometric="minisblack" if is_grey else "rgb")
+    held = units.grey_levels(pixels).reshape(picture.shape)
+    return Stored(suffix, stream.getvalue(), units), held

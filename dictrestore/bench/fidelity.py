@@ -29,10 +29,7 @@ class Quantity(NamedTuple):
 
 
 _QUANTITIES = {
-    "flux": Quantity(1),
-    "peak": Quantity(1),
-    "width": Quantity(1),
-    "amplitude": Quantity(1),
+    **dict.fromkeys(("flux", "peak", "width", "amplitude"), Quantity(1)),  # shares of the truth
     "delay": Quantity(0, slack=0.05),  # frames
     "cross-talk": Quantity(0, slack=0.01),
     "rings": Quantity(0, slack=0.25),  # sigmas

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -96,7 +96,7 @@ def measure(cell: Cell) -> CellResult:
         if not np.isfinite(image).all():
             raise InputError("the result holds NaN or infinity")
         filled = None if problem.mask is None else float(problem.mask.mean())
-        previews = _previews(problem, image) if cell.previews else {}
+        previews = dict(_previews(problem, image)) if cell.previews else {}
         return _result(cell, filled=filled, previews=previews, **how | scores(cell, problem, image))
     except UsageError as error:
         raise UsageError(f"{cell.row.name}: {error.marked}") from error
@@ -150,18 +150,14 @@ def _warm_up(cell: Cell, problem: Problem) -> None:
 
 def _solve(cell: Cell, problem: Problem) -> _Solution:
     if cell.plugin:
-        scale = cell.degradation.reduce
-        known = {name: getattr(problem, name) for name in ("mask", "psf", "gamma")}
-        known |= {"sigma": cell.true_sigma, "axes": cell.axes}
-        known["scale"] = int(scale) if scale and scale.is_integer() else scale
-        image, seconds = cell.plugin.solve(problem, known)
+        image, seconds = cell.plugin.solve(problem, sigma=cell.true_sigma, axes=cell.axes)
         return image, {"sigma": cell.true_sigma, "seconds": seconds}
     if cell.row.method in PEERS:
         return _by_peer(cell, problem)
     is_grey, started = problem.clean.shape[-1] == 1, time.perf_counter()
     axes = cell.axes and cell.axes + "S" * (not is_grey)
     psf = problem.psf if cell.request.psf is None else cell.request.psf
-    gamma = cell.request.gamma or problem.gamma
+    gamma = cell.request.gamma or cell.degradation.gamma
     plan = make_plan(replace(cell.request, psf=psf, gamma=gamma, axes=axes))
     if problem.stored:
         return _through_file(plan, problem, problem.stored)
@@ -191,12 +187,11 @@ def _by_peer(cell: Cell, problem: Problem) -> _Solution:
         pages = problem.degraded.reshape(-1, *problem.degraded.shape[-3:])
         sigma = estimate_sigma(list(pages.transpose(0, 3, 1, 2)))
     peer, cores = PEERS[cell.row.method], cell.request.jobs or allowed_cores()
-    tries = []
-    for tried in each_setting(params):
-        told = tried if sigma is None else tried | {"sigma": sigma}
-        tries.append((*peer.solve(problem, cores, told, cell.request.separately), tried))
-    image, seconds, params = max(tries, key=lambda each: psnr(each[0], problem.clean, 255))
-    how = {"params": params, "sigma": sigma, "sigma_estimated": is_estimated, "seconds": seconds}
+    solve = peer.by_page if cell.axes and cell.request.separately else peer.whole
+    settings = each_setting(params if sigma is None else params | {"sigma": sigma})
+    tries = ((*solve(problem, cores, **each), each) for each in settings)
+    image, seconds, best = max(tries, key=lambda each: psnr(each[0], problem.clean, 255))
+    how = {"params": best, "sigma": sigma, "sigma_estimated": is_estimated, "seconds": seconds}
     return image, how
 
 
@@ -218,15 +213,12 @@ def _through_file(plan: Plan, problem: Problem, stored: Stored) -> _Solution:
     return stored.picture(pages if plan.request.axes else pages[0]), how
 
 
-def _previews(problem: Problem, result: Floats) -> Mapping[str, bytes]:
-    """Return PNGs by caption. A stack is shown by its middle page, and from the side."""
-    shown = problem.degraded, result, problem.clean
-    before, after, clean = (each.round().clip(0, 255).astype(np.uint8) for each in shown)
-    if clean.ndim == 3:
-        return make_previews(before, after, clean, problem.mask, _PREVIEW_SIDE)
-    page, row = (length // 2 for length in clean.shape[:2])
-    side = make_previews(before[:, row], after[:, row], clean[:, row], None, _PREVIEW_SIDE)
-    return {
-        **make_previews(before[page], after[page], clean[page], None, _PREVIEW_SIDE),
-        **{f"from the side: {caption}": png for caption, png in side.items()},
-    }
+def _previews(problem: Problem, result: Floats) -> Iterator[tuple[str, bytes]]:
+    """Yield PNGs with their captions. A stack is shown by its middle page, and from the side."""
+    page, row = (length // 2 for length in result.shape[:2])
+    views: Any = {"": page, "from the side: ": np.s_[:, row]} if result.ndim == 4 else {"": ...}
+    for prefix, view in views.items():
+        shown = problem.degraded[view], result[view], problem.clean[view]
+        before, after, clean = (each.round().clip(0, 255).astype(np.uint8) for each in shown)
+        pngs = make_previews(before, after, clean, problem.mask, _PREVIEW_SIDE)
+        yield from ((prefix + caption, png) for caption, png in pngs.items())

@@ -14,14 +14,14 @@ import numpy as np
 from scipy import ndimage
 
 from dictrestore.bench.degradations import Amount, Problem
-from dictrestore.coding import omp
 from dictrestore.core.arrays import Array, Floats
-from dictrestore.core.errors import UsageError, unknown_name
+from dictrestore.core.errors import InputError, UsageError, unknown_name
 from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.blurring import ToneCurve
 from dictrestore.imaging.patches import add_patches, extract_patches
 from dictrestore.imaging.resample import resize
 from dictrestore.pipeline.task import Task
+from dictrestore.sparse import learn_ksvd, omp
 from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
 _BLUR_WIDTHS = [0.5, 0.7, 1, 1.4, 2, 2.8, 4]
@@ -60,21 +60,20 @@ class Peer:
                 raise UsageError(f"{key} must be {wanted}, not {value!r}") from error
         return values
 
-    def solve(
-        self, problem: Problem, cores: int, params: Mapping[str, Any], separately: bool = False
-    ) -> tuple[Floats, float]:
+    def whole(self, problem: Problem, cores: int, **params: Any) -> tuple[Floats, float]:
         """Return the restored picture, in the truth's shape, and the seconds that it took."""
-        if separately and problem.clean.ndim == 4:
-            pairs = zip(problem.clean, problem.degraded, strict=True)
-            pages = [
-                self.solve(replace(problem, clean=a, degraded=b), cores, params) for a, b in pairs
-            ]
-            return np.stack([image for image, _ in pages]), sum(seconds for _, seconds in pages)
         started = time.perf_counter()
         is_noiseless = params.get("sigma") == 0  # some divide by it
         done = problem.degraded if is_noiseless else self.run(problem, cores, **params)
         image, seconds = done if isinstance(done, tuple) else (done, time.perf_counter() - started)
         return image.reshape(problem.clean.shape).astype(np.float32), seconds
+
+    def by_page(self, problem: Problem, cores: int, **params: Any) -> tuple[Floats, float]:
+        """Return what `whole` does, for a stack whose pages are each restored alone."""
+        pairs = zip(problem.clean, problem.degraded, strict=True)
+        pages = (replace(problem, clean=clean, degraded=degraded) for clean, degraded in pairs)
+        done = [self.whole(page, cores, **params) for page in pages]
+        return np.stack([image for image, _ in done]), sum(seconds for _, seconds in done)
 
 
 def each_setting(params: Mapping[str, Any]) -> list[dict[str, Any]]:
@@ -121,31 +120,32 @@ def _bm3d_deblurring(problem: Problem, cores: int, sigma: float) -> Array:
     return 255 * np.dstack([bm3d.bm3d_deblurring(each, *known) for each in planes])
 
 
-def _deconvolved(problem: Problem, run: Callable[[Floats, Floats], Array], margin: float) -> Array:
+def _deconvolved(problem: Problem, run: Callable[[Floats, Floats], Array]) -> Array:
     """Call `run(channel, psf)` on each channel, in linear light if the tone curve is known.
 
-    Unless the outside is dark, the borders are first mirrored by `margin` sides of the PSF.
+    scikit-image takes the outside to be dark, or to wrap around. Unless it is dark, the borders are
+    first mirrored by two sides of the PSF, within which most of the ringing from that dies away.
     """
     assert problem.psf is not None
-    shape, curve = problem.degraded.shape[:-1], ToneCurve.named(problem.gamma or 1)
-    psf = problem.psf[None] if problem.psf.ndim < len(shape) else problem.psf
-    edges = [0 if problem.is_dark_outside else int(side * margin) for side in psf.shape]
-    inner = tuple(slice(edge, edge + n) for edge, n in zip(edges, shape, strict=True))
+    shape, gamma = problem.degraded.shape[:-1], problem.degradation.gamma
+    psf, curve = problem.psf[(None,) * (len(shape) - problem.psf.ndim)], ToneCurve.named(gamma or 1)
+    edges = np.minimum(2 * np.array(psf.shape), shape) * (problem.degradation.outside != "dark")
+    inner = tuple(map(slice, edges, edges + shape))
     padded = np.pad(curve.decode(problem.degraded), [(e, e) for e in (*edges, 0)], "symmetric")
-    return curve.encode(_by_channel(lambda each: run(each, psf), padded)[inner])
+    light = _by_channel(lambda each: run(each, psf), padded)[inner]
+    return curve.encode(light.clip(0, 1) if gamma else light)
 
 
 def _richardson_lucy(problem: Problem, cores: int, iterations: int) -> Array:
     from skimage.restoration import richardson_lucy
 
-    return _deconvolved(problem, lambda x, k: richardson_lucy(x.clip(0), k, iterations, False), 0.5)
+    return _deconvolved(problem, lambda x, k: richardson_lucy(x.clip(0), k, iterations, False))
 
 
 def _wiener(problem: Problem, cores: int, balance: float) -> Array:
     from skimage.restoration import wiener
 
-    # It takes the borders to wrap, and the wide margin lets the ringing from that die away.
-    return _deconvolved(problem, lambda x, k: wiener(x, k, balance, clip=False), 2)
+    return _deconvolved(problem, lambda x, k: wiener(x, k, balance, clip=False))
 
 
 def _skimage_means(problem: Problem, cores: int, sigma: float, h: float, **sizes: int) -> Array:
@@ -193,27 +193,67 @@ def _median(problem: Problem, cores: int, size: int) -> Array:
     return ndimage.median_filter(problem.degraded, (size, size, 1))
 
 
+def _patches(plane: Floats, stride: int) -> tuple[Floats, Floats]:
+    """Return a plane's 8x8 patches as rows without their means, and the means."""
+    patches = extract_patches(plane, 8, stride)
+    means = patches.mean(axis=0)
+    return np.ascontiguousarray((patches - means).T), means
+
+
 def _coder(module: str, code: Callable[[Floats, Floats, float, int], Any]) -> Peer:
-    """Return a peer that codes every 8x8 patch in the overcomplete DCT, and times that alone."""
+    """Return a peer that codes every patch in the overcomplete DCT, and times that alone."""
 
     def run(problem: Problem, cores: int, sigma: float) -> tuple[Array, float]:
         dictionary, planes, seconds = overcomplete_dct(8, 256), [], 0.0
         for plane in problem.degraded.transpose(2, 0, 1):
-            patches = extract_patches(plane, 8)
-            means = patches.mean(axis=0)
-            signals = np.ascontiguousarray((patches - means).T)
-            started = time.perf_counter()
+            (signals, means), started = _patches(plane, 1), time.perf_counter()
             codes = code(signals, dictionary, 64 * (1.15 * sigma) ** 2, cores)
             seconds += time.perf_counter() - started
             total = add_patches((codes @ dictionary.T).T + means, plane.shape, 8)
-            planes.append(total / add_patches(np.ones_like(patches), plane.shape, 8))
+            planes.append(total / add_patches(np.ones_like(signals.T), plane.shape, 8))
         return np.stack(planes, axis=2), seconds
 
     return Peer(module, DENOISE, run, _SIGMA)
 
 
+def _learner(module: str, learn: Callable[[Floats, int], Floats]) -> Peer:
+    """Return a peer that learns 256 atoms from patches at a stride of 3, and times that alone.
+
+    The picture is rebuilt from tiles of 5 atoms each, so its error is the dictionary's.
+    """
+
+    def run(problem: Problem, cores: int) -> tuple[Array, float]:
+        plane, *others = problem.degraded.transpose(2, 0, 1)
+        if others or any(side % 8 for side in plane.shape):
+            raise InputError("it takes only a grey picture whose sides are multiples of 8")
+        signals, started = _patches(plane, 3)[0], time.perf_counter()
+        atoms, seconds = learn(signals, cores), time.perf_counter() - started
+        tiles, means = _patches(plane, 8)
+        rebuilt = atoms @ omp(tiles, atoms, sparsity=5).T + means
+        return add_patches(rebuilt, plane.shape, 8, 8), seconds
+
+    return Peer(module, DENOISE, run)
+
+
+def _our_ksvd(signals: Floats, cores: int) -> Floats:
+    return learn_ksvd(signals, 256, sparsity=5, jobs=cores).dictionary
+
+
+def _spams_dictionary(signals: Floats, cores: int) -> Floats:
+    from spams import trainDL
+
+    running = {"batchsize": 512, "numThreads": cores, "verbose": False}
+    return trainDL(signals.T, K=256, mode=3, lambda1=5, iter=100, **running)
+
+
+def _sklearn_dictionary(signals: Floats, cores: int) -> Floats:
+    from sklearn.decomposition import MiniBatchDictionaryLearning
+
+    return MiniBatchDictionaryLearning(256, max_iter=1, random_state=0).fit(signals).components_.T
+
+
 def _our_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
-    return omp(signals, dictionary, tolerance=tolerance)
+    return omp(signals, dictionary, tolerance=tolerance, jobs=cores)
 
 
 def _spams_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
@@ -254,4 +294,7 @@ PEERS = {
     "spams-omp": _coder("spams", _spams_omp),
     "sklearn-omp": _coder("sklearn", _sklearn_omp),
     "dictrestore-omp": _coder("dictrestore", _our_omp),
+    "spams-traindl": _learner("spams", _spams_dictionary),
+    "sklearn-dictionary": _learner("sklearn", _sklearn_dictionary),
+    "dictrestore-ksvd": _learner("dictrestore", _our_ksvd),
 }

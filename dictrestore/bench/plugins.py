@@ -4,7 +4,7 @@ import inspect
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from copy import deepcopy
 from dataclasses import dataclass
@@ -32,21 +32,22 @@ class Plugin:
         """The name of its rows, which does not depend on where the file lies."""
         return f"{self.path.name}:{self.function}"
 
-    def solve(self, problem: Problem, known: Mapping[str, Any]) -> tuple[Floats, float]:
+    def solve(self, problem: Problem, **known: Any) -> tuple[Floats, float]:
         """Return the function's result and its seconds. Any fault of its own is an InputError.
 
-        It is given a copy of the image, and of each value in `known` for which it has a keyword.
+        It is given a copy of the image, and of each known thing for which it has a keyword.
         """
         function = getattr(_module(self.path), self.function)
-        is_grey = problem.clean.shape[-1] == 1
-        shape = problem.clean.shape[:-1] if is_grey else problem.clean.shape
+        scale = problem.degradation.reduce
+        known["scale"] = int(scale) if scale and scale.is_integer() else scale
+        known |= {"mask": problem.mask, "psf": problem.psf, "gamma": problem.degradation.gamma}
+        channels: Any = 0 if problem.clean.shape[-1] == 1 else slice(None)  # grey has no such axis
+        image, shape = problem.degraded[..., channels], problem.clean[..., channels].shape
         with _running(self.path, InputError):
             takes = inspect.signature(function).parameters
             takes_all = any(each.kind is each.VAR_KEYWORD for each in takes.values())
             told = {k: v for k, v in known.items() if v is not None and (takes_all or k in takes)}
-            image, told = deepcopy(
-                (problem.degraded[..., 0] if is_grey else problem.degraded, told)
-            )
+            image, told = deepcopy((image, told))
             started = time.perf_counter()
             returned = function(image, **told)
             seconds, result = time.perf_counter() - started, np.asarray(returned)

@@ -17,6 +17,7 @@ from dictrestore.reports.report import mean_of_all
 from dictrestore.simulate.phantoms import PHANTOMS
 
 _IN_PAGE = -3, -2
+_ONLY_PHOTONS = {"photons", "read_noise", "as_float"}
 # Flat means for this far around, so that no blur of the widest, 4, spills into what is measured.
 _FLAT_REACH = 14
 _FEWEST_FLAT = 1000  # samples
@@ -35,7 +36,7 @@ def scores(cell: Cell, problem: Problem, result: Floats) -> dict[str, Any]:
     image, score = scored(result)
     pages = zip(*(each.reshape(-1, *each.shape[-3:]) for each in (image, truth)), strict=True)
     # Photons are held to those that arrived: in a faint picture, chance moves their total.
-    of_input = scoring.signal_of_input or cell.degradation.given <= {"photons", "read_noise"}
+    of_input = scoring.signal_of_input or cell.degradation.given <= _ONLY_PHOTONS
     flux = float((problem.degraded if of_input else problem.clean).mean(dtype=float))
     found: dict[str, Any] = {
         "psnr": score,

@@ -1,13 +1,13 @@
 """The suite file: which pictures are degraded how, and restored by what. See docs/bench.md."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_type_hints
 
 import msgspec
 
-from dictrestore.bench.degradations import INSTRUMENTS, Amount, Degradation, Movie, Pair, Strict
+from dictrestore.bench.degradations import DAMAGES, INSTRUMENTS, Amount, Degradation, Strict
 from dictrestore.bench.peers import PEERS
 from dictrestore.core.errors import UsageError, blaming, unknown_name
 from dictrestore.core.resources import CONFIGS
@@ -22,17 +22,8 @@ SUITES = CONFIGS / "suites"
 _DECIDED = ("method", "preset", "scale", "width", "height", "depth", "data_range", "nodata", "axes")
 ROW_OPTIONS = tuple(key for key in CONFIG_KEYS if key not in _DECIDED)
 
-_FOR_STACKS = (
-    "grey",
-    "movie",
-    "blur",
-    "outside",
-    "gamma",
-    "damage",
-    "photons",
-    "read_noise",
-    "noise",
-)
+_NOT_FOR_STACKS = {"missing", "mask", "reduce", "pair", "impulses", "jpeg", "blank"}
+_NOT_FOR_STACKS |= DAMAGES.keys() - INSTRUMENTS.keys()
 
 _Count = Annotated[int, msgspec.Meta(ge=0)]
 _NotEmpty = msgspec.Meta(min_length=1)
@@ -122,7 +113,6 @@ class Case(Strict, frozen=True, kw_only=True):
     relative_to: str | None = None  # the method whose time the others' is divided by
     timings: bool = False
     as_file: bool = False  # saved, and restored blind as the command would
-    as_float: bool = False  # the same, as a float TIFF: neither rounded nor clipped
     optional: tuple[str, ...] = ()  # peers that are left out if they are not installed
     needs_data: bool = False  # left out unless a folder of pictures is named
     guided: bool | list[str] = False  # the pictures that guided the methods' design
@@ -132,18 +122,13 @@ class Case(Strict, frozen=True, kw_only=True):
         for name in set(self.optional) - set(PEERS):
             raise ValueError(str(unknown_name("peer", name, PEERS)))
         for degradation in self.degradations:
-            if self.as_float and (degradation.jpeg or degradation.is_ready_made):
-                raise ValueError("as_float takes neither jpeg nor a pair that is restored as_is")
             if degradation.is_ready_made and (self.crop or self.axes):
                 raise ValueError("a pair that is restored as_is takes neither crop nor axes")
             if self.axes and degradation.movie:
                 raise ValueError("a movie is made of one picture, so it takes no axes")
-            if not (self.axes or degradation.movie):
-                continue
-            if degradation.given.difference(_FOR_STACKS):
-                raise ValueError(f"a stack takes only these degradations: {', '.join(_FOR_STACKS)}")
-            if degradation.damage not in (None, *INSTRUMENTS):
-                raise ValueError(f"a stack cannot take the damage {degradation.damage}")
+            unfit = {*degradation.given, degradation.damage or ""} & _NOT_FOR_STACKS
+            if unfit and (self.axes or degradation.movie):
+                raise ValueError(f"a stack cannot take the degradation {min(unfit)}")
         for row in self.methods:
             rivals = [other.name for other in self.methods if other is not row]
             if row.versus and row.versus not in rivals:
@@ -158,17 +143,7 @@ class Case(Strict, frozen=True, kw_only=True):
                     raise ValueError(f"published {image!r} needs one value for each degradation")
 
 
-_TOP_KEYS = *Case.__struct_fields__, "title", "cases"
-# The type of each nested mapping, by its key, for suggesting the key that was meant.
-_MAPPINGS: dict[str, type[Strict]] = {
-    **{each.__name__.lower(): each for each in (Movie, Pair, Scoring, Tolerance)},
-    **dict.fromkeys(("limits", "mean_limits", "aims", "mean_aims"), Limits),
-    "degradations": Degradation,
-}
-
-
-@dataclass(frozen=True)
-class Suite:
+class Suite(NamedTuple):
     """A suite file that has been read and checked. Its paths start from `folder`."""
 
     title: str
@@ -213,8 +188,16 @@ def _case(values: dict[str, Any]) -> Case:
     try:
         return msgspec.convert(values, Case, strict=False)
     except msgspec.ValidationError as error:
-        unknown = re.search(r"unknown field `(.*?)`(?: - at `.*?([a-z_]+)[\[\]\d]*`)?", str(error))
+        unknown = re.search(r"unknown field `(.*?)`(?: - at `(.*)`)?", str(error))
         if unknown is None:
             raise UsageError(str(error).replace("`", "").replace("$.", "")) from error
-        keys = _MAPPINGS[unknown[2]].__struct_fields__ if unknown[2] else _TOP_KEYS
-        raise unknown_name("key", unknown[1], keys) from error
+        raise unknown_name("key", unknown[1], _keys_at(unknown[2] or "")) from error
+
+
+def _keys_at(path: str) -> Sequence[str]:
+    """Return the keys of the mapping at a path of msgspec's, such as $.methods[0].limits."""
+    kind: Any = Case
+    for key in re.findall("[a-z_]+", path):
+        kind = get_type_hints(kind)[key]
+        kind = next(iter(get_args(kind)), kind)  # of a list, or of an optional mapping
+    return (*kind.__struct_fields__, *("title", "cases") * (kind is Case))

@@ -66,9 +66,8 @@ class Command(RunningFlags):
         plugins = load_plugins(self.plugin or ())
         methods = [*self.method, *(each.label for each in plugins)] if self.method else []
         absent = [name for name in absent_peers(suite) if name not in methods]
-        selection = Selection(methods, self.image or (), self.degradation or (), absent)
-        settings = parse_settings(self.settings or ())
-        cells = plan_cells(suite, data, selection, settings, self.jobs, plugins)
+        selection = Selection(methods, self.image or (), self.degradation or (), absent, plugins)
+        cells = plan_cells(suite, data, selection, parse_settings(self.settings or ()), self.jobs)
         cells = [replace(cell, previews=reporter.needs_previews) for cell in cells]
         models = [suite.folder / cell.row.model for cell in cells if cell.row.model]
         pictures = [path for c in cells for path in (*c.files, c.psf) if isinstance(path, Path)]

@@ -11,6 +11,7 @@ from scipy import ndimage, signal
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.simulate.blur import fluorescent
+from dictrestore.simulate.instruments import smooth_noise
 from dictrestore.simulate.pages import printed_page
 
 _SIDE = 256
@@ -59,12 +60,6 @@ def _stars(rng: np.random.Generator) -> Array:
     return sky
 
 
-def _smooth_noise(rng: np.random.Generator, width: float) -> Array:
-    """Return random values of unit variance that vary over about `width` pixels."""
-    field: Array = ndimage.gaussian_filter(rng.standard_normal((_SIDE, _SIDE)), width, mode="wrap")
-    return field / field.std()
-
-
 def _cells(rng: np.random.Generator) -> Array:
     """Draw mottled nuclei and faint, winding fibres, as under a fluorescence microscope."""
     down, across = np.indices((_SIDE, _SIDE))
@@ -76,7 +71,7 @@ def _cells(rng: np.random.Generator) -> Array:
     places = (rng.uniform(0, _SIDE, (2, 14, 1)) + steps.cumsum(axis=2)).astype(int) % _SIDE
     fibres = np.zeros_like(nuclei)
     fibres[*places] = 55
-    scene = nuclei * (1 + 0.2 * _smooth_noise(rng, 2)) + fibres
+    scene = nuclei * (1 + 0.2 * smooth_noise(nuclei.shape, rng, 2, 2)) + fibres
     return np.asarray(_BACKGROUND + ndimage.gaussian_filter(scene, 1))
 
 
@@ -87,7 +82,8 @@ def _half_empty(rng: np.random.Generator) -> Array:
 
 def _regions(rng: np.random.Generator, width: float, levels: list[int]) -> Array:
     """Draw random regions about `width` pixels across, each at one of four grey levels."""
-    return np.take(levels, np.digitize(_smooth_noise(rng, width), [-0.6, 0.3, 1.2]))
+    field = smooth_noise((_SIDE, _SIDE), rng, width, width)
+    return np.take(levels, np.digitize(field, [-0.6, 0.3, 1.2]))
 
 
 def _head(rng: np.random.Generator) -> Array:

@@ -36,13 +36,10 @@ def impulses(picture: Floats, rng: np.random.Generator, share: float) -> Floats:
     return np.where(chance < 1, 255 * (chance < 0.5), picture)
 
 
-def _unit_noise(
-    shape: tuple[int, ...], rng: np.random.Generator, down: float, across: float
-) -> Floats:
-    """Return noise of unit variance, blurred by Gaussians of these widths in pixels."""
-    noise = ndimage.gaussian_filter(
-        rng.standard_normal(shape), (down, across), mode="wrap", axes=(_ROWS, _COLUMNS)
-    )
+def smooth_noise(shape: tuple[int, ...], rng: np.random.Generator, *widths: float) -> Floats:
+    """Return noise of unit variance, blurred down and across by Gaussians of these two widths."""
+    axes = (_ROWS, _COLUMNS) if len(shape) > 2 else None
+    noise = ndimage.gaussian_filter(rng.standard_normal(shape), widths, mode="wrap", axes=axes)
     return noise / noise.std()
 
 
@@ -61,7 +58,7 @@ def photomultiplier(picture: Floats, rng: np.random.Generator) -> Floats:
 
 def scan_lines(picture: Floats, rng: np.random.Generator) -> Floats:
     """Add noise that an amplifier, slower than the scan, has smeared along each row."""
-    return picture + 18 * _unit_noise(picture.shape, rng, 0, 1.15)
+    return picture + 18 * smooth_noise(picture.shape, rng, 0, 1.15)
 
 
 def resampled(picture: Floats, rng: np.random.Generator) -> Floats:
@@ -86,7 +83,7 @@ def stitched(picture: Floats, rng: np.random.Generator) -> Floats:
 
 def speckle(picture: Floats, rng: np.random.Generator) -> Floats:
     """Multiply by the speckle of one radar look, with grains a little wider than a pixel."""
-    real, imaginary = (_unit_noise(picture.shape, rng, 0.6, 0.6) for _ in range(2))
+    real, imaginary = (smooth_noise(picture.shape, rng, 0.6, 0.6) for _ in range(2))
     return picture * (real**2 + imaginary**2) / 2
 
 
@@ -103,6 +100,6 @@ def rician(picture: Floats, rng: np.random.Generator) -> Floats:
 def phone(picture: Floats, rng: np.random.Generator) -> Floats:
     """Add the coarse, coloured grain of a small sensor, which is strongest in the shadows."""
     light = (picture.clip(0) / 255) ** 2.2
-    grain = _unit_noise(picture.shape, rng, 0.65, 0.65)
+    grain = smooth_noise(picture.shape, rng, 0.65, 0.65)
     light = light + grain * np.sqrt(0.012 * light + 0.008**2)
     return 255 * light.clip(0, 1) ** (1 / 2.2)

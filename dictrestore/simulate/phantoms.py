@@ -8,9 +8,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from dictrestore.core.arrays import Array
+from dictrestore.simulate.instruments import smooth_noise
 
 SIGMA = 10  # the noise level, in grey levels, in units of which amplitudes are given
 _BACKGROUND = 20  # at 5 grey levels a photon this is 4 photons, whose noise is SIGMA
@@ -81,8 +81,7 @@ def _stains(rng: np.random.Generator) -> Phantom:
     grid = _Grid(rng, 12, 20, (1, 2, 4))
     channels = rng.integers(3, size=len(grid.centres))
     is_stained = np.arange(3)[:, None, None] == channels[grid.source]
-    field = ndimage.gaussian_filter(rng.standard_normal(grid.source.shape), 3, mode="wrap")
-    shared = _BACKGROUND + 4 * SIGMA * (field / field.std()).clip(0)
+    shared = _BACKGROUND + 4 * SIGMA * smooth_noise(grid.source.shape, rng, 3, 3).clip(0)
     image = shared + is_stained * grid.peaks * np.exp(-0.5 * (grid.radii / 2) ** 2)
     return Phantom(image, np.c_[channels, grid.centres], grid.amplitudes, (1, 8, 8))
 

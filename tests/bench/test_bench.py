@@ -4,11 +4,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 from skimage.color import rgb2ycbcr
 from skimage.metrics import peak_signal_noise_ratio
+from sklearn.linear_model import orthogonal_mp
 
 import dictrestore
+import dictrestore.sparse
 from dictrestore.bench.degradations import Degradation, degrade
 from dictrestore.bench.suite import built_in_suites, load_suite
 
@@ -249,3 +252,14 @@ def test_format_1_suites_and_baselines_still_work(run):
 def test_a_clash_that_no_picture_could_mend_stops_a_command_at_once(run, suite):
     result = run("denoise a.png b.bmp --method orth --set stride=9")
     assert (result.status, result.err.count("error:")) == (2, 1)
+
+
+def test_a_learners_score_is_the_error_of_its_dictionary_on_tiles(run, suite, grey):
+    suite(images=["a"], degradations=[{}], methods=["dictrestore-ksvd"], scoring={"clip": False})
+    patches = sliding_window_view(grey.astype(np.float32), (8, 8))
+    signals, tiles = (patches[::step, ::step].reshape(-1, 64) for step in (3, 8))
+    signals, tiles = (each - each.mean(axis=1, keepdims=True) for each in (signals, tiles))
+    atoms = dictrestore.sparse.learn_ksvd(signals, 256, sparsity=5).dictionary
+    error = tiles - orthogonal_mp(atoms, tiles.T, n_nonzero_coefs=5).T @ atoms.T
+    (score,) = scores(run("bench s.yaml --report -")).values()
+    assert score == pytest.approx(10 * np.log10(255**2 / np.mean(error**2)), abs=0.2)

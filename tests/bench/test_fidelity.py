@@ -12,7 +12,7 @@ from scipy import ndimage
 from dictrestore.bench.fidelity import measures, quantity
 from dictrestore.simulate.phantoms import phantom
 
-FILAMENTS = {"images": ["drawn:filaments"], "degradations": [{"noise": 10}], "as_float": True}
+FILAMENTS = {"images": ["drawn:filaments"], "degradations": [{"noise": 10, "as_float": True}]}
 
 
 def at_every_amplitude(name, image, wanted):
@@ -105,7 +105,7 @@ def test_a_measure_can_be_limited(bench, limit, complaint):
 
 
 def test_a_float_file_is_neither_rounded_nor_clipped(bench):
-    case = {"images": ["drawn:points"], "degradations": [{"photons": 255}], "as_float": True}
+    case = {"images": ["drawn:points"], "degradations": [{"photons": 255, "as_float": True}]}
     (cell,) = bench("--set strength=0", **case).cells
     assert cell["measures"]["peak at 100000"] == pytest.approx(1, abs=0.01)
 
