@@ -231,7 +231,7 @@ def _check_alpha(alpha: Array, to_fill: Mask | None) -> None:
     invalid = ~np.isfinite(alpha) if to_fill is None else ~(np.isfinite(alpha) | to_fill)
     if invalid.any():
         raise InputError(
-            f"the alpha of {invalid.sum()} pixels is NaN or infinite; fill them with inpaint and "
+            f"the alpha of {invalid.sum()} pixels is NaN or infinite; fill them, as with "
             + option("mask_from", "nan", python="mask=~np.isfinite(image)")
         )
 
