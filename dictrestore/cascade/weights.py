@@ -59,9 +59,12 @@ class Cascade(NamedTuple):
 
         if f"{name}_levels" not in arrays:
             return Cascade(unstacked(name), [int(each != 0) for each in arrays[f"{name}_coarse"]])
-        levels = [int(each) for each in arrays[f"{name}_levels"]]
-        queues = {level: iter(unstacked(f"{name}_level{level}")) for level in set(levels)}
-        return Cascade([next(queues[level]) for level in levels], levels)
+        levels = arrays[f"{name}_levels"].tolist()
+        queues = {level: unstacked(f"{name}_level{level:g}") for level in set(levels)}
+        steps = [queues[level].pop(0) for level in levels]
+        if any(queues.values()):
+            raise ValueError("some steps have no level")
+        return Cascade(steps, [int(level) for level in levels])
 
     def to_arrays(self, name: str) -> dict[str, Floats]:
         """Return the arrays that store it as `name`, in the earliest format that can hold it."""

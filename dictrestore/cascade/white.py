@@ -60,11 +60,6 @@ def _no_more_than_noise(removed: Floats) -> Floats:
     return removed.clip(-_LARGEST, _LARGEST, out=removed)
 
 
-def cascade_names(model: Model) -> list[str]:
-    """Return the keys of `CHANNELS` for which a model holds a cascade for white noise."""
-    return ["grey", "colour"][: 1 + any(name.startswith("colour") for name in model.arrays)]
-
-
 def cascade_denoise(
     planes: Floats,
     sigma: float,
@@ -79,7 +74,7 @@ def cascade_denoise(
     """
     name = "colour" if len(planes) == 3 else "grey"
     if model:
-        name = name if name in cascade_names(model) else "grey"
+        name = name if any(key.startswith(name) for key in model.arrays) else "grey"
         cascade = Cascade.from_arrays(model.arrays, name)
     else:
         size = "-short" if is_short else f"-large-{name}" if passes > 2 else ""

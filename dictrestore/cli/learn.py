@@ -1,60 +1,48 @@
 """`dictrestore learn`."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
 
-from typer import Option
-
-from dictrestore.cli import options
-from dictrestore.cli.console import as_flags, complain, examples
+from dictrestore.cli.console import as_flags, complain
+from dictrestore.cli.options import ATOMS_PNG, TaskFlags, flag, method_flag, sigma_flag
 from dictrestore.core.errors import UsageError
 from dictrestore.tasks import LEARN
 
-EXAMPLES = examples(
-    "learn photos/ -o orth.npz --atoms-png atoms.png",
-    "learn cells/ -o cells.npz --method ksvd --sigma 5%",
-    "learn clean/ -o mine.npz --method cascade --minutes 10",
-    "learn sharp/ -o x3.npz --method anchored --scale 3",
-)
 
-
-@dataclass(frozen=True, kw_only=True)
-class Command(options.TaskFlags):
+class Command(TaskFlags):
     """Learn a model from your own pictures, for use with --model."""
 
     task = LEARN
+    examples = (
+        "learn photos/ -o orth.npz --atoms-png atoms.png",
+        "learn cells/ -o cells.npz --method ksvd --sigma 5%",
+        "learn short/ --targets long/ -o camera.npz --minutes 1",
+        "learn still.tif --repeats -o scope.npz",
+        "learn clean/ -o mine.npz --method cascade --minutes 10",
+        "learn sharp/ -o x3.npz --method anchored --scale 3",
+    )
 
-    out: Annotated[
-        str | None, Option("--output", "-o", metavar="MODEL.npz", help="The model file to write.")
-    ] = None
-    method: Annotated[str | None, options.method_option(LEARN)] = None
-    atoms_png: options.AtomsPng = None
-    sigma: Annotated[
-        str | None,
-        options.sigma_option(
-            "The noise that the model will meet. Default: the images' own, and at least 4%; "
-            "a cascade learns every level."
-        ),
-    ] = None
-    scale: Annotated[
-        int | None,
-        Option(
-            metavar="2|3|4",
-            help="With --method anchored: the factor to enlarge by. Default: 2.",
-        ),
-    ] = None
-    minutes: Annotated[
-        float | None,
-        Option(
-            metavar="N",
-            help="With --method cascade: train for this long. Ctrl-C saves what it has.",
-        ),
-    ] = None
-    model: Annotated[
-        Path | None, Option(metavar="FILE.npz", help="Go on learning from this model.")
-    ] = None
+    out: str | None = flag("--output -o MODEL.npz", "The model file to write.")
+    method: str | None = method_flag(LEARN)
+    targets: Path | None = flag(
+        "--targets DIR",
+        "Train a denoiser on pairs: DIR has a clean picture, or a second noisy exposure, under "
+        "the name of each input.",
+    )
+    repeats: bool = flag(
+        "--repeats", "Train a denoiser on inputs whose frames all show one still scene."
+    )
+    atoms_png: Path | None = ATOMS_PNG
+    sigma: str | None = sigma_flag(
+        "The noise that the model will meet. Default: the images' own, and at least 4%; "
+        "a cascade learns every level."
+    )
+    scale: int | None = flag("--scale 2|3|4", "For --method anchored: the factor. Default: 2.")
+    minutes: float | None = flag(
+        "--minutes N", "Train a cascade for this long. Ctrl-C saves the best so far."
+    )
+    model: Path | None = flag("--model FILE.npz", "Go on learning from this model.")
 
     def run(self) -> int:
         return _learn(self)
@@ -98,16 +86,21 @@ def _learn(flags: Command) -> int:
         refuse_existing(outputs, "--overwrite")
     with piped(flags.inputs, Batch(**flags.given(Batch))) as pipes:
         # An earlier sheet among the pictures is passed over, and may be replaced.
-        inputs = find_inputs(pipes.names, flags.recursive, [*filter(is_atom_sheet, outputs)])
-        needed = [*filter(None, [flags.config]), *(each.path for each in inputs)]
+        inputs = find_inputs(
+            pipes.names,
+            flags.recursive,
+            [*filter(is_atom_sheet, outputs), *filter(None, [flags.targets])],
+        )
+        targets = find_inputs([str(flags.targets)], True) if flags.targets else []
+        needed = [*filter(None, [flags.config]), *(each.path for each in inputs + targets)]
         refuse_replacing(outputs, needed)
         reporter.prepare([flags.model, *needed, *outputs])
         for path in outputs:
             prepare_output(path)
         started = time.perf_counter()
         with reporter.console.progress():
-            training = train_on_files(plan, inputs, pipes.batch)
-    for warning in (warnings := [as_flags(each) for each in idle_options(plan)]):
+            training = train_on_files(plan, inputs, targets, pipes.batch)
+    for warning in (warnings := [*map(as_flags, [*idle_options(plan), *training.advice])]):
         complain(warning, "warning")
     seconds, results = time.perf_counter() - started, []
     for path, error in training.errors.items():

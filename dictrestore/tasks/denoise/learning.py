@@ -1,6 +1,7 @@
-"""The learner of the method `cascade`: training for white noise on clean pictures.
+"""The learner of the method `cascade`: training for white noise, and checking a stored model.
 
-Such a model holds a cascade for grey pictures, and perhaps another for colour.
+A model holds a cascade for grey pictures and perhaps another for colour. One that `fine_tuning`
+made holds "blind_grey", "blind_colour" or both in their place.
 """
 
 import math
@@ -12,22 +13,25 @@ import msgspec
 import numpy as np
 
 from dictrestore import contract
-from dictrestore.cascade import Cascade, Step
+from dictrestore.cascade import Cascade
+from dictrestore.cascade.blind import CONDITIONING_MAPS
 from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
 from dictrestore.cascade.training.examples import CROP_SIDE, Crops, noisy_example, with_reductions
 from dictrestore.cascade.training.start import untrained_cascade
-from dictrestore.cascade.white import CHANNELS, cascade_names, removed_noise
+from dictrestore.cascade.white import CHANNELS, removed_noise
 from dictrestore.contract import Context, Learned, fill_unset
 from dictrestore.core.arrays import Floats
-from dictrestore.core.errors import InputError
+from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model
 from dictrestore.core.threads import spans
 from dictrestore.imaging.pyramid import pixel_shuffle
+from dictrestore.pipeline.request import Request
 
 ITERATIONS_A_MINUTE = 1000  # roughly, on two cores
 _REDUCTIONS = (0.7, 0.5)  # each picture is trained on at these sizes too
 _MOST_HELD_OUT = 12  # strips
 _VALIDATION_SIGMA = 25.0  # on the 0-255 scale, unless the user gives one
+_NAMES = "grey", "colour", "blind_grey", "blind_colour"
 _MOST_LEVELS = 8  # the atoms of one more would be wider than a tile
 
 
@@ -112,36 +116,62 @@ def _rate(iterations: int, seconds: float | None, is_new: bool) -> float:
     return 0.015 * max(minutes, 1) ** -0.37 if is_new else 0.001
 
 
+def stored_cascades(arrays: Mapping[str, Floats]) -> dict[str, Cascade]:
+    """Return the cascades among a model's arrays, by name."""
+    names = (name for name in _NAMES if any(key.startswith(name) for key in arrays))
+    return {name: Cascade.from_arrays(arrays, name) for name in names}
+
+
+def is_fine_tuned(model: Model | None) -> bool:
+    """Return whether the model was trained on pairs, and so denoises with no noise estimate."""
+    return model is not None and any(name.startswith("blind_") for name in model.arrays)
+
+
+def check_pairs(request: Request, method: str) -> None:
+    """Raise UsageError for options that do not go with training on pairs, or with its model."""
+    pairs = f"{option('targets')} or {option('repeats')}"
+    if request.targets is not None and request.repeats:
+        raise UsageError(f"give either {pairs}")
+    if request.has_pairs and request.model and not is_fine_tuned(request.model):
+        raise UsageError(f"with {pairs}, {option('model')} must be one that was trained on pairs")
+    if not request.has_pairs and request.task.name != "denoise":
+        raise UsageError(f"a model trained on pairs can only denoise, or learn more with {pairs}")
+    given = {
+        "method": method != "cascade",
+        "sigma": request.sigma is not None,
+        "noise": request.noise,
+    }
+    if unwanted := [option(name) for name, is_given in given.items() if is_given]:
+        raise UsageError(f"pairs teach a cascade their own noise; leave out {', '.join(unwanted)}")
+    if request.strength > 1:
+        raise UsageError(f"a model trained on pairs takes a {option('strength')} of at most 1")
+
+
 def check(model: Model) -> Mapping[str, Any]:
     """Raise InputError unless the arrays are sound; return the parameters that they dictate."""
-    for name in cascade_names(model):
-        for prefix, steps in _stacks(model, name).items():
-            arrays = [
-                contract.model_array(model, f"{prefix}_{weight}", 3) for weight in Step._fields
-            ]
-            atoms = arrays[0].shape[1]
-            lengths = [36 * CHANNELS[name]] * 2 + [atoms, atoms, 1]
-            if [array.shape for array in arrays] != [(steps, atoms, length) for length in lengths]:
+    try:
+        cascades = stored_cascades(model.arrays)
+    except (LookupError, TypeError, ValueError) as error:
+        raise InputError("damaged cascade model: its steps are incomplete") from error
+    if not cascades or ("grey" in cascades) == is_fine_tuned(model):
+        raise InputError("damaged cascade model: it needs either grey steps or blind ones")
+    for name, (steps, levels) in cascades.items():
+        channels = CHANNELS[name.removeprefix("blind_")]
+        maps = CONDITIONING_MAPS[channels] if name.startswith("blind") else 0
+        if not 0 < len(steps) == len(levels) or not set(levels) <= set(range(_MOST_LEVELS)):
+            raise InputError(f"damaged cascade model: its {name} steps do not fit their levels")
+        for step in steps:
+            atoms = step.bias.size
+            shapes = [(atoms, n) for n in (36 * channels, 36 * channels, atoms, atoms + maps, 1)]
+            if not atoms or [each.shape for each in step] != shapes:
                 raise InputError(f"damaged cascade model: its {name} steps have the wrong shape")
-    grey = Cascade.from_arrays(model.arrays, "grey").steps
-    return {"steps": len(grey), "atoms": len(grey[0].gate)}
-
-
-def _stacks(model: Model, name: str) -> dict[str, int]:
-    """Return the prefix of each stack of a cascade's steps, and how many it must hold."""
-    if f"{name}_levels" not in model.arrays:
-        return {name: len(contract.model_array(model, f"{name}_coarse", 1))}
-    levels = contract.model_array(model, f"{name}_levels", 1).tolist()
-    if not set(levels) <= set(range(_MOST_LEVELS)):
-        raise InputError(f"damaged cascade model: levels must be whole, 0 to {_MOST_LEVELS - 1}")
-    return {f"{name}_level{int(level)}": levels.count(level) for level in levels}
+    grey = cascades.get("grey")
+    return {"steps": len(grey.steps), "atoms": len(grey.steps[0].gate)} if grey else {}
 
 
 def drawn_atoms(model: Model) -> Sequence[Floats]:
-    """Return the grey synthesis atoms of each pyramid level's last step, from the finest."""
-    steps, levels = Cascade.from_arrays(model.arrays, "grey")
-    last = dict(zip(levels, steps, strict=True))
-    return [
-        pixel_shuffle(step.synthesis.reshape(-1, 9, 4).mT.reshape(-1, 3, 3))
-        for _, step in sorted(last.items(), key=lambda item: item[0])
-    ]
+    """Return the brightness of the synthesis atoms of each level's last step, from the finest."""
+    steps, levels = next(iter(stored_cascades(model.arrays).values()))
+    last = {level: step.synthesis for level, step in zip(levels, steps, strict=True)}
+    sites = (last[level].reshape(len(last[level]), 9, -1)[..., :4] for level in sorted(last))
+    return [pixel_shuffle(each.mT.reshape(-1, 3, 3)) for each in sites]

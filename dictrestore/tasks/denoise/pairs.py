@@ -1,0 +1,186 @@
+"""Cut noisy pictures and their targets into checked pairs, on one scale, to train on."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dictrestore.cascade.profile import Profile
+from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.core.errors import InputError, option
+from dictrestore.core.origin import Origin
+from dictrestore.files.picture import Page, Picture
+from dictrestore.imaging.colour import to_planes
+from dictrestore.imaging.patches import box_mean
+from dictrestore.imaging.pyramid import binomial, cell_means, padded_to, smooth
+from dictrestore.pipeline.axes import find_runs
+from dictrestore.pipeline.padding import mark_padding
+from dictrestore.pipeline.request import Request
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.source import Source, make_source, page_source
+
+Item = TypeVar("Item")
+Piece = tuple[Floats, Floats, Mask]  # noisy channels, their target, and where both are valid
+
+_SIDE = 512  # of a piece; a multiple of 16, which keeps it on a JPEG's grid of blocks
+_SMALLEST_SIDE = 32  # of a picture that can spare rows for validation
+_MOST_PIECES = 32  # from one file, which bounds memory and the work on a long stack
+_CELL = 8  # pixels a side, over which noise is averaged to compare two pictures
+# Cells of one scene correlate at least as well across a pair as with their own neighbours.
+_LEAST_AGREEMENT = 0.7
+_SIGNIFICANT = 6.0  # standard errors: the best of a million shifts of pure noise stays below it
+
+
+class Pair(NamedTuple):
+    """A piece of one channel or of three colours, and what it should become."""
+
+    noisy: Floats  # channels (C, H, W), 0-255
+    target: Floats  # with the gain and offset of `noisy`
+    valid: Mask  # (H, W), where both hold data
+    profile: Profile  # of the whole noisy page
+    scaling: Scaling  # these three give `noisy` back as its file held it
+    dtype: np.dtype[np.generic]
+    origin: Origin
+
+
+def channel_groups(source: Source, in_colour: bool) -> list[tuple[slice, Profile]]:
+    """Return the channels that go through a blind cascade together, each with their profile."""
+    count, size = source.colour.shape[2], 3 if in_colour else 1
+    step = 0 if source.pixels.dtype.kind == "f" else 1 / source.scaling.unit
+    groups = [slice(first, first + size) for first in range(0, count, size)]
+    return [(g, Profile.of([to_planes(each[g]) for each in source.samples], step)) for g in groups]
+
+
+def pairs_of(request: Request, noisy: Picture, target: Picture | None) -> list[Pair]:
+    """Return pairs from two pictures of one scene; with no `target`, from one's repeated frames.
+
+    Raises InputError if the two differ in shape, or show other scenes, or are misaligned.
+    """
+    if target and (shapes := [_shape(noisy), _shape(target)])[0] != shapes[1]:
+        raise InputError(f"their shapes differ: {shapes[0]} against {shapes[1]}")
+    pages = mark_padding(noisy).picture.pages
+    if target:
+        goals = mark_padding(target).picture.pages
+        chosen = _spread([*zip(pages, goals, strict=True)], _MOST_PIECES)
+        couples = ((page, page_source(request, goal)) for page, goal in chosen)
+    else:
+        runs = [run.numbers for family in find_runs(noisy, "TQZ") for run in family]
+        if not runs:
+            raise InputError(
+                f"{option('repeats')} needs several frames in each picture; if it has them, name "
+                f"their axis, as in {option('axes', 'TYX')}"
+            )
+        runs = _spread(runs, _MOST_PIECES // 2)
+        frames = [[pages[n] for n in _spread(run, _MOST_PIECES // len(runs))] for run in runs]
+        couples = (couple for each in frames for couple in _with_mean_of_others(request, each))
+    count = max(_MOST_PIECES // len(pages), 1)
+    return [pair for page, goal in couples for pair in _cut(request, page, goal, count)]
+
+
+def _shape(picture: Picture) -> str:
+    sizes = (f"{page.size} in {page.channels - page.alpha} channel(s)" for page in picture.pages)
+    return f"{len(picture.pages)} page(s) of {', '.join(dict.fromkeys(sizes))}"
+
+
+def _spread(items: Sequence[Item], most: int) -> list[Item]:
+    """Return at most `most` of the items, evenly spaced."""
+    count = min(most, len(items))
+    return [items[(2 * index + 1) * len(items) // (2 * count)] for index in range(count)]
+
+
+def _with_mean_of_others(request: Request, frames: Sequence[Page]) -> Iterator[tuple[Page, Source]]:
+    """Yield each frame with the mean of the others, whose noise is independent of its own."""
+
+    def values(frame: Page) -> Array:
+        source = page_source(request, frame)
+        return np.where(np.moveaxis(source.invalid(np.s_[:, :]), 0, 2), np.nan, source.colour)
+
+    total = sum(values(frame).astype(np.float64) for frame in frames)
+    for frame in frames:
+        yield frame, make_source((total - values(frame)) / (len(frames) - 1), None, False, None)
+
+
+def _cut(request: Request, page: Page, goal: Source, most: int) -> Iterator[Pair]:
+    """Yield up to `most` pieces of a page and its target, for each group of its channels."""
+    source = page_source(request, page)
+    if min(source.shape) < _SMALLEST_SIDE:
+        raise InputError(f"{page.size} is too small: each side needs {_SMALLEST_SIDE} pixels")
+    down, across = (
+        [slice(start, start + _SIDE) for start in range(0, length - _SMALLEST_SIDE + 1, _SIDE)]
+        for length in source.shape
+    )
+    windows = _spread([(rows, columns) for rows in down for columns in across], most)
+    pieces = [
+        (source.noisy_planes(each), goal.planes(each), ~(source.invalid(each) | goal.invalid(each)))
+        for each in windows
+    ]
+    in_colour = source.colour.shape[2] == 3 and not source.is_grey_as_colour
+    for group, profile in channel_groups(source, in_colour):
+        own = [(a[group], b[group], valid[group].all(axis=0)) for a, b, valid in pieces]
+        for piece in _matched([each for each in own if each[2].any()]):
+            yield Pair(*piece, profile, source.scaling, source.pixels.dtype, page.origin)
+
+
+def _matched(pieces: Sequence[Piece]) -> list[Piece]:
+    """Return the pieces of one page with the targets' gain and offset removed, or raise."""
+    if not pieces:
+        return []
+    if all(np.array_equal(noisy, target) for noisy, target, _ in pieces):
+        raise InputError("they are the same picture; a target must be clean, or another exposure")
+    ceiling = np.max([target.max(axis=(1, 2), keepdims=True) for _, target, _ in pieces], axis=0)
+    clipped = [box_mean(np.float32(1) * (b == ceiling), 3).max(axis=0) > 0.5 for _, b, _ in pieces]
+    cells = [_cells(a, b, valid & ~out) for (a, b, valid), out in zip(pieces, clipped, strict=True)]
+    gain, offset = _fit(np.concatenate(cells, axis=-1))
+    matched = []
+    for (noisy, target, valid), out in zip(pieces, clipped, strict=True):
+        errors = noisy - (target := gain * target + offset)
+        # A long exposure may be clipped where the short one is not.
+        is_too_dark = box_mean(errors, 5).max(axis=0) > 2 * np.median(abs(errors))
+        matched.append((noisy, target, valid & ~(out & is_too_dark)))
+    _check_alignment(*max(matched, key=lambda piece: float(piece[1].std() * piece[2].sum())))
+    return matched
+
+
+def _cells(noisy: Floats, target: Floats, valid: Mask) -> Floats:
+    """Return (4, C, cells): the means in valid cells of both, and then in a diagonal neighbour."""
+    means = cell_means(padded_to(np.where(valid, np.vstack([noisy, target]), np.nan), _CELL), _CELL)
+    table = np.stack([means[:, 1:, 1:], means[:, :-1, :-1]]).reshape(4, len(noisy), -1)
+    return table[..., np.isfinite(table).all(axis=(0, 1))]
+
+
+def _fit(cells: Floats) -> tuple[Floats, Floats]:
+    """Return the gain and offset (C, 1, 1) that take a target to the noisy picture's scale.
+
+    Least squares would shrink the gain by the target's noise. So the neighbouring cell serves as
+    an instrumental variable: it shares the scene with both, and the noise with neither.
+    """
+    if not cells.size:
+        raise InputError("they have too few valid pixels in common")
+    means, spreads = cells.mean(axis=2), cells.std(axis=2) + 1e-6
+    a, b, beside_a, beside_b = (cells - means[..., None]) / spreads[..., None]
+    chance = cells.shape[2] ** -0.5  # the standard error of a correlation
+
+    def correlation(first: Floats, second: Floats) -> Floats:
+        return (first * second).mean(axis=1).clip(0) + chance
+
+    expected = np.sqrt(correlation(a, beside_a) * correlation(b, beside_b))
+    if (correlation(a, b) + 2 * chance < _LEAST_AGREEMENT * expected).all():
+        raise InputError("they show different scenes, or are far out of alignment")
+    gain = spreads[0] / spreads[1] * correlation(a, beside_b) / correlation(b, beside_b)
+    return gain[:, None, None], (means[0] - gain * means[1])[:, None, None]
+
+
+def _check_alignment(noisy: Floats, target: Floats, valid: Mask) -> None:
+    """Raise InputError if the target fits significantly better after a shift by whole pixels."""
+    planes = np.stack([noisy.mean(axis=0), target.mean(axis=0)])
+    a, b = (binomial(planes, 2) - smooth(planes)) * valid
+    products = np.fft.irfft2(np.fft.rfft2(a) * np.fft.rfft2(b).conj(), a.shape)
+    sides = np.array(a.shape)
+    down, across = (np.unravel_index(products.argmax(), a.shape) + sides // 2) % sides - sides // 2
+    gains = np.square(a - b) - np.square(a - np.roll(b, (down, across), (0, 1)))
+    gains = cell_means(padded_to(gains[None], _CELL), _CELL)
+    if gains.mean() > _SIGNIFICANT * gains.std() / gains.size**0.5:
+        raise InputError(
+            f"they are misaligned, by about {across} pixel(s) across and {down} down; "
+            "register them first"
+        )
