@@ -85,7 +85,8 @@ def train(plan: Plan, pieces: Iterable[Any]) -> tuple[Model, Learned]:
         if request.has_pairs:
             params = resolved(plan.params, learner, context)
             learned = fine_tune(sample, params, context, _by_default)
-            return Model(plan.name, learned.arrays, {}, learned.info), learned
+            used = {"iterations": params.iterations, "rate": params.rate}
+            return Model(plan.name, learned.arrays, used, learned.info), learned
         planes = [each.planes for each in sample]
         sigma, unit = np.median([each[1:] for each in sample], axis=0).tolist()
         if learner.adaptive:

@@ -20,7 +20,7 @@ from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.cascade.white import CHANNELS
 from dictrestore.contract import Context, Learned
 from dictrestore.core.arrays import Array, Floats
-from dictrestore.core.errors import InputError, option
+from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
 from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page
@@ -73,7 +73,7 @@ def fine_tune(
         if baseline < (trained.error or 0):
             advice.append(
                 f"the default denoiser is better on the held-out {name} rows, with an RMS error of "
-                f"{baseline:.4g} against {trained.error:.4g}; give more pairs or {option('minutes')}"
+                f"{baseline:.4g} against {trained.error:.4g}; try more pairs or time"
             )
         if trained.interrupted:
             info["stopped"] = "interrupted"
@@ -87,8 +87,9 @@ class _PairExamples:
     def __init__(self, pairs: Sequence[Pair]) -> None:
         self._pairs, self._weights = pairs, []
         for noisy, target, valid, *_ in pairs:
-            weights = valid / np.float32(0.5 * (noisy - target).std(where=valid) + 1e-6)
-            self._weights.append(weights[None, : -len(valid) // _HELD_OUT])
+            kept = np.s_[:, : -len(valid) // _HELD_OUT]
+            errors = (noisy - target)[kept] * valid[None][kept]
+            self._weights.append(valid[None][kept] / np.float32(0.5 * errors.std() + 1e-6))
         areas = np.array([each.size for each in self._weights])
         self._chances = areas / areas.sum()
 

@@ -129,22 +129,21 @@ def is_fine_tuned(model: Model | None) -> bool:
 
 def check_pairs(request: Request, method: str) -> None:
     """Raise UsageError for options that do not go with training on pairs, or with its model."""
-    pairs = f"{option('targets')} or {option('repeats')}"
+    pairs, params = f"{option('targets')} or {option('repeats')}", request.params or {}
     if request.targets is not None and request.repeats:
         raise UsageError(f"give either {pairs}")
-    if request.has_pairs and request.model and not is_fine_tuned(request.model):
-        raise UsageError(f"with {pairs}, {option('model')} must be one that was trained on pairs")
     if not request.has_pairs and request.task.name != "denoise":
         raise UsageError(f"a model trained on pairs can only denoise, or learn more with {pairs}")
-    given = {
-        "method": method != "cascade",
-        "sigma": request.sigma is not None,
-        "noise": request.noise,
+    unwanted = {
+        option("method"): method != "cascade",
+        option("sigma"): request.sigma is not None,
+        option("noise"): request.noise,
+        f"a {option('strength')} over 1": request.strength > 1,
+        f"a {option('model')} of another kind": request.model and not is_fine_tuned(request.model),
+        "steps and atoms": params.get("steps") or params.get("atoms"),
     }
-    if unwanted := [option(name) for name, is_given in given.items() if is_given]:
-        raise UsageError(f"pairs teach a cascade their own noise; leave out {', '.join(unwanted)}")
-    if request.strength > 1:
-        raise UsageError(f"a model trained on pairs takes a {option('strength')} of at most 1")
+    if given := [name for name, is_given in unwanted.items() if is_given]:
+        raise UsageError(f"pairs fine-tune the blind cascade; leave out {', '.join(given)}")
 
 
 def check(model: Model) -> Mapping[str, Any]:

@@ -177,8 +177,9 @@ def _check_alignment(noisy: Floats, target: Floats, valid: Mask) -> None:
     products = np.fft.irfft2(np.fft.rfft2(a) * np.fft.rfft2(b).conj(), a.shape)
     sides = np.array(a.shape)
     down, across = (np.unravel_index(products.argmax(), a.shape) + sides // 2) % sides - sides // 2
-    gains = np.square(a - b) - np.square(a - np.roll(b, (down, across), (0, 1)))
-    gains = cell_means(padded_to(gains[None], _CELL), _CELL)
+    errors = np.square(a - np.stack([b, np.roll(b, (down, across), (0, 1))]))
+    before, after = cell_means(padded_to(errors, _CELL), _CELL)
+    gains = (before - after) / (before + after + 1e-12)
     if gains.mean() > _SIGNIFICANT * gains.std() / gains.size**0.5:
         raise InputError(
             f"they are misaligned, by about {across} pixel(s) across and {down} down; "
