@@ -8,8 +8,9 @@ from dictrestore.batch.inputs import Input, companion_finder
 from dictrestore.batch.options import Batch
 from dictrestore.core.errors import InputError, blaming
 from dictrestore.core.model import Model
+from dictrestore.files.chatter import listing
 from dictrestore.files.images import read_picture
-from dictrestore.files.picture import Picture, listing
+from dictrestore.files.picture import Picture
 from dictrestore.pipeline.axes import as_given, with_axes
 from dictrestore.pipeline.request import Plan
 from dictrestore.tasks.learn import pieces_of, train

@@ -56,14 +56,17 @@ def _learn(flags: Command) -> int:
     from dictrestore.batch.pipes import piped
     from dictrestore.batch.training import train_on_files
     from dictrestore.cli.reporting import Reporter
-    from dictrestore.cli.requests import plan_as_config, plan_from_flags
+    from dictrestore.cli.requests import plan_as_config, step_from_flags
     from dictrestore.core.atomic import prepare_output
     from dictrestore.files.atoms import check_sheet_name, is_atom_sheet, write_atoms
     from dictrestore.pipeline.idle import idle_options
+    from dictrestore.reports.previews import atoms_preview
     from dictrestore.reports.report import Result, results_report
     from dictrestore.tasks.learn import model_atoms
+    from dictrestore.tasks.recipes import as_stored, digests, model_digests
 
-    plan = plan_from_flags(flags)
+    step = step_from_flags(flags)
+    plan = step.plan
     if flags.print_config:
         print(plan_as_config(plan), end="")
         return 0
@@ -117,16 +120,19 @@ def _learn(flags: Command) -> int:
         )
         for label, text in training_facts(model.info):
             reporter.console.say(f"  {label}: {text}")
-        sigma = model.info.get("sigma")
+        files = {"output": out, **{str(path): path for path in needed}}
         results.append(
             replace(
                 blank,
                 method=model.method,
                 params=model.params,
-                sigma=sigma,
+                sigma=model.info.get("sigma"),
                 seconds=seconds,
                 warnings=warnings,
                 objective=training.objective or None,
+                previews=atoms_preview(model_atoms(model)) if reporter.needs_previews else {},
+                recipe=as_stored([step]),
+                sha256=digests(files) | model_digests([step]) if flags.reports else None,
             )
         )
     reporter.write(results_report("learn", results))

@@ -17,6 +17,7 @@ from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Picture
 from dictrestore.imaging.colour import to_planes
 from dictrestore.pipeline.axes import as_given, as_picture, with_axes
+from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.pictures import restore
 from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.source import pad_to_fit, page_source
@@ -46,11 +47,11 @@ def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> It
     if plan.request.has_pairs:
         yield from pairs_of(plan.request, picture, target)
         return
-    for page in picture.pages:
+    for page in mark_padding(picture).picture.pages:
         source = page_source(plan.request, page)
         unit = source.scaling.unit
         sigma = (plan.sigma(source.scaling.span) or 0.0) / unit
-        for tile in grid_tiles(source.shape, _PIECE_SIDE, 0):
+        for tile in grid_tiles(source.extent, _PIECE_SIDE, 0):
             if source.hidden is None or not source.hidden[tile.window].all():
                 yield _Clean(to_planes(source.planes(tile.window)), sigma, unit)
 

@@ -5,6 +5,7 @@ same minimum.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from dictrestore.cascade import Cascade
 from dictrestore.cascade.blind import blind_noise, encode
+from dictrestore.cascade.profile import Profile
 from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
 from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
@@ -31,7 +33,9 @@ from dictrestore.pipeline.pieces import Restoration, result_type
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
 from dictrestore.pipeline.tiles import Tile
+from dictrestore.tasks.denoise.estimating import to_remove
 from dictrestore.tasks.denoise.learning import CascadeParams, stored_cascades
+from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened
 from dictrestore.tasks.denoise.pairs import Pair, channel_groups
 
 _RATE = 0.002
@@ -138,6 +142,27 @@ def _error(pairs: Sequence[Pair], denoised: Callable[[Pair], Floats]) -> float:
     return float(np.exp(np.mean([*map_blocks(log_error, pairs)])))
 
 
+@dataclass(frozen=True)
+class _LearnedNoise(Noise):
+    """Whatever a fine-tuned cascade removes from each group of channels."""
+
+    cascade: Cascade
+    groups: Sequence[tuple[slice, Profile]]
+    passes: int
+    strength: float = 1.0
+
+    def scaled(self, factor: float) -> Noise:
+        return replace(self, strength=self.strength * factor)
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        find = partial(blind_noise, passes=self.passes, cascade=self.cascade)
+        noise = [to_channels(find(to_planes(channels[at]), each)) for at, each in self.groups]
+        return Whitened([], lambda _: channels - self.strength * np.concatenate(noise))
+
+    def describe(self, black: float, unit: float) -> Description:
+        return {}
+
+
 def denoise_page(plan: Plan, page: Page) -> Restoration:
     """Denoise a page with the plan's fine-tuned model alone, which needs no estimate of noise."""
     request, source = plan.request, page_source(plan.request, page)
@@ -148,13 +173,12 @@ def denoise_page(plan: Plan, page: Page) -> Restoration:
         raise InputError("the model learned only from colour pairs, so it needs three channels")
     params = msgspec.to_builtins(plan.params)
     params["passes"] = min(params["passes"] or 1, _MOST_PASSES)
-    find = partial(blind_noise, passes=params["passes"], cascade=cascade)
-    groups = channel_groups(source, in_colour)
+    found = _LearnedNoise(cascade, channel_groups(source, in_colour), params["passes"])
+    # No check of the residual follows: it would give back the patterns that the pairs call noise.
+    noise = to_remove(found, request)
 
     def solve(tile: Tile) -> Floats:
-        noisy = source.noisy_planes(tile.window)
-        noise = [to_channels(find(to_planes(noisy[group]), profile)) for group, profile in groups]
-        return noisy - request.strength * np.concatenate(noise)
+        return noise.whiten(source.noisy_planes(tile.window), Place()).inverse_transform([])
 
     image = assemble(source, source.grid(), solve, result_type(plan, source))
     return Restoration(image, plan.name, params, None, has_level=True, used="the fine-tuned model")

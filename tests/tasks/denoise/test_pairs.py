@@ -196,6 +196,9 @@ def test_one_model_serves_any_type_range_and_stack(colour, rng):
     assert psnr((result[1] - 5000.0) / 40, plain, 255) > 50
     half = dictrestore.denoise(noisy[0], model=model, strength=0.5)
     np.testing.assert_allclose(half, (plain + noisy[0]) / 2, atol=1e-3)
+    np.testing.assert_allclose(
+        dictrestore.denoise(noisy[0], model=model, grain=0.5), half, atol=1e-3
+    )
 
 
 def test_a_model_of_format_3_gives_what_it_gave(tmp_path):
