@@ -76,7 +76,7 @@ def test_a_resumed_run_equals_an_unbroken_one(tool, tmp_path, grey):
         start = untrained_cascade(1, [16, 16], [0, 1, 0], np.random.default_rng(0))
         descent = Descent(start, draw, 2, seed=0)
         tool.train_resumably(descent, Schedule(0.02, 8), tmp_path / checkpoint, recipe)
-        return descent.weights, len(drawn)
+        return descent.weights.values(), len(drawn)
 
     unbroken, _ = run("unbroken.npz")
     with pytest.raises(SystemExit, match="130"):

@@ -72,9 +72,9 @@ def train_resumably(descent: Descent, schedule: Schedule, checkpoint: Path, reci
     The checkpoint holds the weights, the optimiser's velocities and a hash of `recipe`, the
     schedule and the starting weights.
     """
-    start = b"".join(each.astype(np.float16).tobytes() for each in descent.weights)
+    start = b"".join(each.astype(np.float16).tobytes() for each in descent.weights.values())
     digest = hashlib.sha256(f"{recipe} {schedule}".encode() + start).hexdigest()
-    state = {f"state{n}": each for n, each in enumerate(descent.weights + descent.velocities)}
+    state = descent.weights | {f"{key}_velocity": v for key, v in descent.velocities.items()}
     first = 0
     if checkpoint.exists():
         saved = read_model(checkpoint)

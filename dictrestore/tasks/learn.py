@@ -51,7 +51,7 @@ def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> It
         source = page_source(plan.request, page)
         unit = source.scaling.unit
         sigma = (plan.sigma(source.scaling.span) or 0.0) / unit
-        for tile in grid_tiles(source.extent, _PIECE_SIDE, 0):
+        for tile in grid_tiles(source.shape, _PIECE_SIDE, 0):
             if source.hidden is None or not source.hidden[tile.window].all():
                 yield _Clean(to_planes(source.planes(tile.window)), sigma, unit)
 

@@ -18,8 +18,8 @@ from dictrestore.core.threads import map_blocks
 
 Draw = Callable[[np.random.Generator], Example]
 
-# Multiples of the rate, in the order of `Step`. From short runs scored on the tuning pictures.
-_RATES = (1.5, 3.0, 0.4, 0.4, 2.0)
+# Multiples of the rate for each weight, from short runs scored on the tuning pictures.
+_RATES = {"analysis": 1.5, "synthesis": 3.0, "gate": 0.4, "context": 0.4, "bias": 2.0}
 _WARM_UP = 30  # iterations
 _MOMENTUM = 0.85
 # Muon's quintic: five rounds bring singular values from 0.002 to between about 0.7 and 1.2.
@@ -101,45 +101,30 @@ class Descent:
     def __init__(
         self, start: Cascade, draw: Draw, batch: int, seed: int, loss: Loss = log_error
     ) -> None:
-        # The steps of a level have one shape, so they are stacked and moved in one call.
-        self._groups = [
-            [index for index, each in enumerate(start.levels) if each == level]
-            for level in sorted(set(start.levels))
-        ]
-        stacks, steps = self._stacked(start.steps), dict[int, Step]()
-        for number, group in enumerate(self._groups):
-            weights = stacks[number * len(_RATES) : (number + 1) * len(_RATES)]
-            steps |= zip(group, map(Step._make, zip(*weights, strict=True)), strict=True)
-        self.cascade = Cascade([steps[index] for index in sorted(steps)], start.levels)
-        # All that a resumed run needs. `cascade` is a view of the weights.
-        self.weights, self.velocities = stacks, [np.zeros_like(each) for each in stacks]
+        # As they are stored, steps of one shape are stacked, and so are moved in one call.
+        arrays = {key: each.astype(np.float32) for key, each in start.to_arrays("").items()}
+        self.cascade = Cascade.from_arrays(arrays, "")  # views of those arrays
+        self.weights = {key: each for key, each in arrays.items() if key.endswith(Step._fields)}
+        self.velocities = {key: np.zeros_like(each) for key, each in self.weights.items()}
         self._draw, self._loss, self._batch, self._seed = draw, loss, batch, seed
 
     def advance(self, iteration: int, rate: float) -> float:
         """Take one step on `batch` new examples, which `iteration` chooses; return their loss."""
 
-        def measure(index: int) -> tuple[float, list[Floats]]:
+        def measure(index: int) -> tuple[float, dict[str, Floats]]:
             example = self._draw(np.random.default_rng([self._seed, iteration, index]))
             loss, gradient = loss_and_gradient(self.cascade, example, self._loss)
-            return loss, self._stacked(gradient)
+            return loss, Cascade(gradient, self.cascade.levels).to_arrays("")
 
-        def move(index: int) -> None:
-            gradient = np.sum([each[index] for each in gradients], axis=0)
-            self.velocities[index] *= _MOMENTUM
-            self.velocities[index] += gradient
-            direction = orthogonalised(gradient + _MOMENTUM * self.velocities[index])
-            self.weights[index] -= rate * _RATES[index % len(_RATES)] * direction
+        def move(key: str) -> None:
+            gradient = np.sum([each[key] for each in gradients], axis=0, dtype=np.float32)
+            self.velocities[key][...] = _MOMENTUM * self.velocities[key] + gradient
+            direction = orthogonalised(gradient + _MOMENTUM * self.velocities[key])
+            self.weights[key] -= rate * _RATES[key.rpartition("_")[2]] * direction
 
         losses, gradients = zip(*map_blocks(measure, range(self._batch)), strict=True)
-        list(map_blocks(move, range(len(self.weights))))
+        list(map_blocks(move, list(self.weights)))
         return float(np.mean(losses))
-
-    def _stacked(self, steps: Sequence[Step]) -> list[Floats]:
-        return [
-            np.array(weights, np.float32)
-            for group in self._groups
-            for weights in zip(*(steps[index] for index in group), strict=True)
-        ]
 
 
 def orthogonalised(matrices: Floats) -> Floats:

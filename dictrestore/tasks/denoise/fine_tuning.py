@@ -28,11 +28,11 @@ from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.pyramid import local_mean, pixel_unshuffle
+from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.pieces import Restoration, result_type
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
-from dictrestore.pipeline.tiles import Tile
 from dictrestore.tasks.denoise.estimating import to_remove
 from dictrestore.tasks.denoise.learning import CascadeParams, stored_cascades
 from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened
@@ -177,8 +177,9 @@ def denoise_page(plan: Plan, page: Page) -> Restoration:
     # No check of the residual follows: it would give back the patterns that the pairs call noise.
     noise = to_remove(found, request)
 
-    def solve(tile: Tile) -> Floats:
+    def solve(tile: tiles.Tile) -> Floats:
         return noise.whiten(source.noisy_planes(tile.window), Place()).inverse_transform([])
 
-    image = assemble(source, source.grid(), solve, result_type(plan, source))
+    grid = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN)
+    image = assemble(source, grid, solve, result_type(plan, source))
     return Restoration(image, plan.name, params, None, has_level=True, used="the fine-tuned model")

@@ -23,7 +23,6 @@ from dictrestore.contract import Context, Learned, fill_unset
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model
-from dictrestore.core.threads import spans
 from dictrestore.imaging.pyramid import pixel_shuffle
 from dictrestore.pipeline.request import Request
 
@@ -88,8 +87,7 @@ def _hold_out(pictures: Sequence[Floats], channels: int) -> tuple[list[Floats], 
     """Return the pictures less a strip at the foot of a few of them, and those strips."""
     tall = [index for index, each in enumerate(pictures) if each.shape[1] >= 3 * CROP_SIDE]
     kept, strips = list(pictures), []
-    for group in spans(len(tall), -(-len(tall) // _MOST_HELD_OUT)) if tall else []:
-        index = tall[group.start]
+    for index in tall[:: len(tall) // (_MOST_HELD_OUT + 1) + 1]:
         kept[index], strip = np.split(pictures[index], [-CROP_SIDE], axis=1)
         strips.append(strip if channels > 1 else strip[:1] / len(strip) ** 0.5)
     return kept, strips

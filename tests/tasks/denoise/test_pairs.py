@@ -159,7 +159,7 @@ def test_ctrl_c_keeps_the_best_weights_and_not_the_last(run, rng, monkeypatch):
     def ruinous(descent, iteration, rate):
         if iteration == 3:
             raise KeyboardInterrupt
-        descent.weights[0] *= 0.5
+        descent.cascade.steps[0].analysis[...] *= 0.5
         return 0.0
 
     monkeypatch.setattr(Descent, "advance", ruinous)
