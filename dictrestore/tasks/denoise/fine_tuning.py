@@ -114,8 +114,8 @@ class _PairExamples:
         noisy, target, weights = (x[:, rows[:, None], columns] for x in (*pair[:2], weights))
         values, units, conditioning = encode(to_planes(noisy), pair.profile, True)
         noise = pixel_unshuffle(to_planes(noisy - target) * (weights > 0))
-        weights = np.tile(pixel_unshuffle(weights), (len(noisy), 1, 1))
-        return values, values - (noise - local_mean(noise)) / units, conditioning, units * weights
+        tiled = np.tile(pixel_unshuffle(weights), (len(noisy), 1, 1))
+        return values, values - (noise - local_mean(noise)) / units, conditioning, units * tiled
 
 
 def _validate(pairs: Sequence[Pair], cascade: Cascade) -> float:

@@ -1,7 +1,7 @@
 """Cut noisy pictures and their targets into checked pairs, on one scale, to train on."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, make_source, page_source
 
 Item = TypeVar("Item")
-Piece = tuple[Floats, Floats, Mask]  # noisy channels, their target, and where both are valid
+Piece = tuple[Floats, Floats, Any]  # noisy channels, their target, and where both are valid
 
 _SIDE = 512  # of a piece; a multiple of 16, which keeps it on a JPEG's grid of blocks
 _SMALLEST_SIDE = 32  # of a picture that can spare rows for validation
@@ -131,7 +131,7 @@ def _matched(pieces: Sequence[Piece]) -> list[Piece]:
     clipped = [box_mean(np.float32(1) * (b == ceiling), 3).max(axis=0) > 0.5 for _, b, _ in pieces]
     cells = [_cells(a, b, valid & ~out) for (a, b, valid), out in zip(pieces, clipped, strict=True)]
     gain, offset = _fit(np.concatenate(cells, axis=-1))
-    matched = []
+    matched: list[Piece] = []
     for (noisy, target, valid), out in zip(pieces, clipped, strict=True):
         errors = noisy - (target := gain * target + offset)
         # A long exposure may be clipped where the short one is not.
