@@ -28,10 +28,9 @@ from dictrestore.pipeline.axes import as_given, as_picture, with_axes
 from dictrestore.pipeline.idle import idle_options
 from dictrestore.pipeline.pictures import as_requested
 from dictrestore.pipeline.request import Request
-from dictrestore.pipeline.source import page_source
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimate
-from dictrestore.tasks.learn import train
+from dictrestore.tasks.learn import pieces_in_order, train
 from dictrestore.tasks.models import open_model
 from dictrestore.tasks.planning import make_plan
 from dictrestore.tasks.recipes import open_recipe
@@ -267,6 +266,8 @@ def learn(
     images: Array | Picture | Iterable[Image],
     method: str | None = None,
     *,
+    targets: Array | Picture | Iterable[Image] | None = None,
+    repeats: bool = False,
     sigma: float | str | None = None,
     scale: int | None = None,
     minutes: float | None = None,
@@ -287,7 +288,12 @@ def learn(
     ``"anchored"``. `model` is one to continue from. The rest is as for `denoise`.
 
     ``"cascade"`` learns from clean images, for every sigma unless one is given. It trains for
-    `minutes` if they are given; Ctrl-C ends it early, and returns the model as it then is.
+    `minutes` if they are given; Ctrl-C ends it early, and returns the best model so far.
+
+    With `targets`, a clean picture or a second noisy exposure for each image in order, it trains a
+    denoiser on those pairs. With `repeats`, the frames of each image (along its first axis, unless
+    `axes` says otherwise) show one still scene, and serve as each other's targets. The model's
+    `info` has its validation error and the default's; docs/cascade.md has the details.
 
     Examples
     --------
@@ -414,13 +420,10 @@ def _estimate(image: Image, alpha: bool | None, **options: Any) -> NoiseEstimate
 
 def _learn(images: Array | Picture | Iterable[Image], alpha: bool | None, **options: Any) -> Model:
     plan = make_plan(Request(tasks.LEARN, **options))
-    axes = plan.request.axes
-    is_one = isinstance(images, np.ndarray) and images.ndim <= len(axes or "YXC")
-    several: Any = [images] if is_one or isinstance(images, Picture) else images
-    pictures = (as_given(with_axes(as_picture(each, axes, alpha), axes)) for each in several)
     _warn(idle_options(plan), depth=2)
-    pages = (page for picture in pictures for page in picture.pages)
-    return train(plan, (page_source(plan.request, page) for page in pages))[0]
+    model, learned = train(plan, pieces_in_order(plan, images, alpha))
+    _warn(learned.advice, depth=2)
+    return model
 
 
 def _warn(messages: Iterable[str], depth: int) -> None:

@@ -22,7 +22,7 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.limits import MAX_MODEL_BYTES
 from dictrestore.core.resources import MODELS
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _PICKLES = (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05")
 _BARE_ADVICE = "save a dictionary from other software with numpy.save, as atoms.npy"
 
@@ -46,8 +46,9 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to `path` as an ``.npz`` file, replacing any file there."""
-        # Only cascades with a table of levels need format 2. Earlier releases can read the rest.
-        version = FORMAT_VERSION if any(name.endswith("_levels") for name in self.arrays) else 1
+        # The earliest that will do: 2 added tables of levels, and 3 cascades trained on pairs.
+        version = 2 if any(name.endswith("_levels") for name in self.arrays) else 1
+        version = 3 if any(name.startswith("blind_") for name in self.arrays) else version
         header = _Header(version, self.method, dict(self.params), dict(self.info))
         members = {"header": np.array(msgspec.json.encode(header).decode()), **self.arrays}
         with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:

@@ -93,6 +93,8 @@ class Request:
     voxel_size: Any = None  # in place of the file's; planning checks it
     axes: str | None = None  # in place of the file's
     separately: bool = _option(False, lambda x: isinstance(x, bool), "true or false")
+    targets: Any = None  # what `learn`'s images should become: pictures, or a folder of them
+    repeats: bool = _option(False, lambda x: isinstance(x, bool), "true or false")
     model: Model | None = None
     adapt: bool = False  # go on learning from `model`
     seed: int = _option(0, lambda n: _is_whole(n, 0), "a whole number of 0 or more")
@@ -102,6 +104,11 @@ class Request:
     def mask_rule(self) -> str:
         """`mask_from` in lower case; empty unless the task takes a mask."""
         return (self.mask_from or "").lower() if self.task.needs_mask else ""
+
+    @property
+    def has_pairs(self) -> bool:
+        """Whether `learn` is to train on noisy pictures and their targets."""
+        return self.targets is not None or self.repeats
 
     def check(self) -> None:
         """Raise UsageError for an option that is wrong whatever the method."""
@@ -123,7 +130,7 @@ SHARED_OPTIONS = (
     *("sigma", "data_range", "nodata", "axes"),
 )
 # Every other option is a config key too, beside the method's parameters.
-_NOT_IN_CONFIGS = ("task", "params", "model", "adapt", "jobs")
+_NOT_IN_CONFIGS = ("task", "params", "model", "adapt", "jobs", "targets", "repeats")
 CONFIG_KEYS = tuple(each.name for each in fields(Request) if each.name not in _NOT_IN_CONFIGS)
 
 

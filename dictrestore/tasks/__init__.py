@@ -40,7 +40,7 @@ DEBLUR = Task(
     needs_psf=True,
     options=("strength", "depth", "psf", "gamma", "voxel_size"),
 )
-LEARN = Task("learn", "orth", options=("scale", "minutes"))
+LEARN = Task("learn", "orth", options=("scale", "minutes", "targets", "repeats"))
 
 TASKS = {task.name: task for task in (DENOISE, INPAINT, SUPERRES, DEBLUR, LEARN)}
 

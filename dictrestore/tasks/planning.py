@@ -15,6 +15,7 @@ from dictrestore.contract import Context, Learner, Params, resolved
 from dictrestore.core.errors import InputError, UsageError, option, unknown_name
 from dictrestore.pipeline.request import CONFIG_KEYS, Plan, Request
 from dictrestore.pipeline.sizes import WHOLE_SCALES, Enlargement
+from dictrestore.tasks.denoise.learning import check_pairs, is_fine_tuned
 from dictrestore.tasks.denoise.noise import KINDS
 from dictrestore.tasks.methods import PRESETS, get_method, method_names, method_path, method_tasks
 
@@ -39,6 +40,8 @@ def make_plan(request: Request) -> Plan:
                 f" choose from {', '.join(able)}"
             )
         raise unknown_name("method", name, able)
+    if request.has_pairs or is_fine_tuned(model):
+        check_pairs(request, name)
     method = get_method(name, task.name)
     learner = method.learner
     if model and method.guided_by == learner_of(model.method).family:
@@ -112,6 +115,8 @@ def _check_resolves(plan: Plan) -> None:
 
 def _default_method(request: Request) -> str:
     """Return the task's, unless the parameters given are those of its former default."""
+    if request.has_pairs:
+        return "cascade"
     former, keys = request.task.former_method, set(request.params or ())
     if former and keys and keys <= set(get_method(former).params.__struct_fields__):
         return former

@@ -48,7 +48,7 @@ def test_format_1_files_still_work(method, grey, noisy):
     ("members", "cause"),
     [
         ({"dictionary": np.eye(4)}, "no header"),
-        ({"header": header(format=3), "dictionary": np.eye(4)}, "newer"),
+        ({"header": header(format=4), "dictionary": np.eye(4)}, "newer"),
         ({"header": "{", "dictionary": np.eye(4)}, "damaged"),
         ({"header": header(), "dictionary": np.array([{}])}, "pickled"),
         ({"header": header(), "dictionary": np.full((4, 4), np.nan)}, "finite"),

@@ -20,6 +20,7 @@ from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.sizes import Enlargement
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.tasks import DENOISE
+from dictrestore.tasks.denoise import fine_tuning
 from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimates_for
 from dictrestore.tasks.denoise.estimating import (
     PageEstimate,
@@ -27,6 +28,7 @@ from dictrestore.tasks.denoise.estimating import (
     stated_noise,
     with_jpeg_artefacts,
 )
+from dictrestore.tasks.denoise.learning import is_fine_tuned
 from dictrestore.tasks.denoise.methods import CASCADE
 from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Place
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
@@ -51,6 +53,8 @@ __all__ = [
 def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[Piece]:
     """Estimate the noise, and return pieces of work that give every page once."""
     request, pages = plan.request, picture.pages
+    if is_fine_tuned(request.model):
+        return [page_piece(n, page, fine_tuning.denoise_page) for n, page in enumerate(pages)]
     runs = find_runs(picture) if takes_stacks(plan) else []
     # A stated sigma, or a paper's own estimate, is a page's own affair.
     is_shared = request.noise is not None or (
