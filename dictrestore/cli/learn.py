@@ -89,11 +89,8 @@ def _learn(flags: Command) -> int:
         refuse_existing(outputs, "--overwrite")
     with piped(flags.inputs, Batch(**flags.given(Batch))) as pipes:
         # An earlier sheet among the pictures is passed over, and may be replaced.
-        inputs = find_inputs(
-            pipes.names,
-            flags.recursive,
-            [*filter(is_atom_sheet, outputs), *filter(None, [flags.targets])],
-        )
+        excluded = [*filter(is_atom_sheet, outputs), *filter(None, [flags.targets])]
+        inputs = find_inputs(pipes.names, flags.recursive, excluded)
         targets = find_inputs([str(flags.targets)], True) if flags.targets else []
         needed = [*filter(None, [flags.config]), *(each.path for each in inputs + targets)]
         refuse_replacing(outputs, needed)

@@ -65,9 +65,7 @@ def fine_tune(
         if not held_out:
             raise InputError("no pair has valid pixels in its last rows, to validate on")
         baseline = _error(held_out, partial(_by_default, default))
-        start = stored_cascades(arrays).get(f"blind_{name}") or shipped_cascade(
-            "cascade-blind", name
-        )
+        start = stored_cascades(arrays).get(f"blind_{name}", shipped_cascade("cascade-blind", name))
         descent = Descent(start, _PairExamples(own), BATCH, context.seed)
         trained = train(descent, schedule, name, partial(_validate, held_out))
         arrays |= trained.cascade.to_arrays(f"blind_{name}")
@@ -104,18 +102,19 @@ class _PairExamples:
     def _crop(self, rng: np.random.Generator) -> tuple[Any, ...]:
         index = rng.choice(len(self._pairs), p=self._chances)
         pair, weights = self._pairs[index], self._weights[index]
-        # Mirrored indices, so a piece that is smaller than a crop fills it too.
-        rows, columns = (
-            np.pad(np.arange(length), (0, max(CROP_SIDE - length, 0)), "symmetric")[
-                rng.integers(max(length - CROP_SIDE, 0) + 1) :
-            ][:CROP_SIDE][:: rng.choice([-1, 1])]
-            for length in weights.shape[1:]
-        )
+        rows, columns = (_random_span(length, rng) for length in weights.shape[1:])
         noisy, target, weights = (x[:, rows[:, None], columns] for x in (*pair[:2], weights))
         values, units, conditioning = encode(to_planes(noisy), pair.profile, True)
         noise = pixel_unshuffle(to_planes(noisy - target) * (weights > 0))
         tiled = np.tile(pixel_unshuffle(weights), (len(noisy), 1, 1))
         return values, values - (noise - local_mean(noise)) / units, conditioning, units * tiled
+
+
+def _random_span(length: int, rng: np.random.Generator) -> Array:
+    """Return a crop's indices along one axis, in either direction; mirrored if it is too short."""
+    first = rng.integers(max(length - CROP_SIDE, 0) + 1)
+    indices = np.pad(np.arange(length), (0, CROP_SIDE), "symmetric")
+    return indices[first : first + CROP_SIDE][:: rng.choice([-1, 1])]
 
 
 def _validate(pairs: Sequence[Pair], cascade: Cascade) -> float:
