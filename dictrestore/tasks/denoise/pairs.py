@@ -17,7 +17,7 @@ from dictrestore.pipeline.axes import find_runs
 from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.scaling import Scaling
-from dictrestore.pipeline.source import Source, make_source, page_source
+from dictrestore.pipeline.source import Source, page_source
 
 Item = TypeVar("Item")
 Piece = tuple[Floats, Floats, Any]  # noisy channels, their target, and where both are valid
@@ -26,6 +26,7 @@ _SIDE = 512  # of a piece; a multiple of 16, which keeps it on a JPEG's grid of 
 _SMALLEST_SIDE = 32  # of a picture that can spare rows for validation
 _MOST_PIECES = 32  # from one file, which bounds memory and the work on a long stack
 _CELL = 8  # pixels a side, over which noise is averaged to compare two pictures
+_FEWEST_CELLS = 9  # to fit a gain to; the smallest picture has as many
 # Cells of one scene correlate at least as well across a pair as with their own neighbours.
 _LEAST_AGREEMENT = 0.7
 _SIGNIFICANT = 6.0  # standard errors: the best of a million shifts of pure noise stays below it
@@ -60,9 +61,7 @@ def pairs_of(request: Request, noisy: Picture, target: Picture | None) -> list[P
         raise InputError(f"their shapes differ: {shapes[0]} against {shapes[1]}")
     pages = mark_padding(noisy).picture.pages
     if target:
-        goals = mark_padding(target).picture.pages
-        chosen = _spread([*zip(pages, goals, strict=True)], _MOST_PIECES)
-        couples = ((page, page_source(request, goal)) for page, goal in chosen)
+        couples = iter(_spread([*zip(pages, target.pages, strict=True)], _MOST_PIECES))
     else:
         runs = [run.numbers for family in find_runs(noisy, "TQZ") for run in family]
         if not runs:
@@ -88,7 +87,7 @@ def _spread(items: Sequence[Item], most: int) -> list[Item]:
     return [items[(2 * index + 1) * len(items) // (2 * count)] for index in range(count)]
 
 
-def _with_mean_of_others(request: Request, frames: Sequence[Page]) -> Iterator[tuple[Page, Source]]:
+def _with_mean_of_others(request: Request, frames: Sequence[Page]) -> Iterator[tuple[Page, Page]]:
     """Yield each frame with the mean of the others, whose noise is independent of its own."""
 
     def values(frame: Page) -> Array:
@@ -97,12 +96,12 @@ def _with_mean_of_others(request: Request, frames: Sequence[Page]) -> Iterator[t
 
     total = sum(values(frame).astype(np.float64) for frame in frames)
     for frame in frames:
-        yield frame, make_source((total - values(frame)) / (len(frames) - 1), None, False, None)
+        yield frame, Page((total - values(frame)) / (len(frames) - 1), "other")
 
 
-def _cut(request: Request, page: Page, goal: Source, most: int) -> Iterator[Pair]:
+def _cut(request: Request, page: Page, target: Page, most: int) -> Iterator[Pair]:
     """Yield up to `most` pieces of a page and its target, for each group of its channels."""
-    source = page_source(request, page)
+    source, goal = page_source(request, page), page_source(request, target)
     if min(source.shape) < _SMALLEST_SIDE:
         raise InputError(f"{page.size} is too small: each side needs {_SMALLEST_SIDE} pixels")
     down, across = (
@@ -110,35 +109,42 @@ def _cut(request: Request, page: Page, goal: Source, most: int) -> Iterator[Pair
         for length in source.shape
     )
     windows = _spread([(rows, columns) for rows in down for columns in across], most)
+    # In a clean target, what looks like padding may be a flat background.
+    padded = page_source(request, mark_padding(Picture([target])).picture.pages[0])
     pieces = [
-        (source.noisy_planes(each), goal.planes(each), ~(source.invalid(each) | goal.invalid(each)))
-        for each in windows
+        (source.noisy_planes(at), goal.planes(at), ~(source.invalid(at) | goal.invalid(at)))
+        for at in windows
     ]
+    flat = [padded.invalid(at).all(axis=0) for at in windows]
     in_colour = source.colour.shape[2] == 3 and not source.is_grey_as_colour
     for group, profile in channel_groups(source, in_colour):
         own = [(a[group], b[group], valid[group].all(axis=0)) for a, b, valid in pieces]
-        for piece in _matched([each for each in own if each[2].any()]):
+        for piece in _matched(own, flat) if any(valid.any() for *_, valid in own) else []:
             yield Pair(*piece, profile, source.scaling, source.pixels.dtype, page.origin)
 
 
-def _matched(pieces: Sequence[Piece]) -> list[Piece]:
-    """Return the pieces of one page with the targets' gain and offset removed, or raise."""
-    if not pieces:
-        return []
+def _matched(pieces: Sequence[Piece], flat: Sequence[Mask]) -> list[Piece]:
+    """Return the pieces of one page with the targets' gain and offset removed, or raise.
+
+    Where a target is `flat` or clipped, it stays valid only if it agrees with the noisy picture.
+    """
     if all(np.array_equal(noisy, target) for noisy, target, _ in pieces):
         raise InputError("they are the same picture; a target must be clean, or another exposure")
     ceiling = np.max([target.max(axis=(1, 2), keepdims=True) for _, target, _ in pieces], axis=0)
-    clipped = [box_mean(np.float32(1) * (b == ceiling), 3).max(axis=0) > 0.5 for _, b, _ in pieces]
-    cells = [_cells(a, b, valid & ~out) for (a, b, valid), out in zip(pieces, clipped, strict=True)]
-    gain, offset = _fit(np.concatenate(cells, axis=-1))
+    clipped = (box_mean(np.float32(1) * (b == ceiling), 3).max(axis=0) > 0.5 for _, b, _ in pieces)
+    doubts = [*map(np.logical_or, flat, clipped)]
+    sure = np.dstack(
+        [_cells(a, b, v & ~out) for (a, b, v), out in zip(pieces, doubts, strict=True)]
+    )
+    is_enough = sure.shape[2] >= _FEWEST_CELLS
+    gain, offset = _fit(sure if is_enough else np.dstack([_cells(*each) for each in pieces]))
     matched: list[Piece] = []
-    for (noisy, target, valid), out in zip(pieces, clipped, strict=True):
-        errors = noisy - (target := gain * target + offset)
-        # A long exposure may be clipped where the short one is not.
-        is_too_dark = box_mean(errors, 5).max(axis=0) > 2 * np.median(abs(errors))
-        matched.append((noisy, target, valid & ~(out & is_too_dark)))
+    for (noisy, target, valid), out in zip(pieces, doubts, strict=True):
+        errors = noisy - (target := (gain * target + offset).astype(np.float32))
+        disagrees = abs(box_mean(errors, 5)).max(axis=0) > 2 * np.median(abs(errors))
+        matched.append((noisy, target, valid & ~(out & disagrees)))
     _check_alignment(*max(matched, key=lambda piece: float(piece[1].std() * piece[2].sum())))
-    return matched
+    return [each for each in matched if each[2].any()]
 
 
 def _cells(noisy: Floats, target: Floats, valid: Mask) -> Floats:
@@ -156,7 +162,7 @@ def _fit(cells: Floats) -> tuple[Floats, Floats]:
     """
     if not cells.size:
         raise InputError("they have too few valid pixels in common")
-    means, spreads = cells.mean(axis=2), cells.std(axis=2) + 1e-6
+    means, spreads = cells.mean(axis=2, dtype=float), cells.std(axis=2) + 1e-6
     a, b, beside_a, beside_b = (cells - means[..., None]) / spreads[..., None]
     chance = cells.shape[2] ** -0.5  # the standard error of a correlation
 

@@ -87,6 +87,16 @@ def test_what_a_long_exposure_clips_is_left_out(rng):
     assert np.abs(in_own_units(pair)[0] - SCENE)[SCENE < 175].max() < 2
 
 
+def test_a_targets_flat_background_is_learned_from_but_not_its_padding(rng):
+    dark = np.pad(SCENE[32:96, 32:96], 32)
+    assert cut(exposed(dark, rng), dark)[0].valid.mean() > 0.99
+    (pair,) = cut(exposed(SCENE + 100, rng), np.pad(SCENE[:, 4:] + 100, ((0, 0), (4, 0))))
+    assert not pair.valid[:, :4].any()
+    assert pair.valid[:, 4:].mean() > 0.99
+    (pair,) = cut(exposed(np.full((64, 64), 50), rng), np.full((64, 64), 200, np.uint8))
+    np.testing.assert_allclose(in_own_units(pair), 50, atol=1)
+
+
 @pytest.mark.parametrize("shift", [(0, 1), (-2, 0), (3, -4)])
 def test_a_misaligned_pair_is_refused_with_its_shift(shift, rng):
     moved = np.roll(CAMERA, shift, (0, 1))[100:228, 180:308]
