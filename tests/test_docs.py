@@ -68,3 +68,10 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_architecture_names_files_that_exist():
+    paths = re.findall(r"`([\w/.]+(?:\.py|/))`", (ROOT / "docs" / "architecture.md").read_text())
+    homes = ROOT, ROOT / "dictrestore", ROOT / "dictrestore" / "tasks"
+    assert len(paths) > 40
+    assert [each for each in paths if not any((home / each).exists() for home in homes)] == []
