@@ -38,7 +38,7 @@ CHANGES = {
 }
 # These state a fact about the pixels or the run, which holds whether or not it changes anything.
 FACTS = {"task", "data_range", "nodata", "axes", "seed", "jobs"}
-TESTED_ELSEWHERE = {"model", "adapt", "mask_from"}
+TESTED_ELSEWHERE = {"targets", "repeats", "model", "adapt", "mask_from"}
 
 
 @pytest.fixture(scope="module")
