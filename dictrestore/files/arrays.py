@@ -6,7 +6,7 @@ An `order` lists an array's axes as they lie in the file, slowest first.
 import io
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -15,7 +15,7 @@ from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
 from dictrestore.core.deferred import Spool
 from dictrestore.core.errors import InputError
-from dictrestore.files.picture import Page, Picture, PixelLimit, Zoom
+from dictrestore.files.picture import Page, Picture, PixelLimit, Zoom, array_picture
 
 Conversion = Callable[[Array], Array]
 
@@ -41,6 +41,15 @@ _SECONDS = {
     "min": 60.0,
     **dict.fromkeys(("h", "hr", "hour"), 3600.0),
 }
+
+
+@dataclass(frozen=True)
+class FileHeader:
+    """What came before the voxels of a NIfTI or MRC file, kept for writing it back."""
+
+    header: Any  # as its own library interprets it
+    extensions: bytes
+    dtype: np.dtype[Any]  # of the pages as they were read; `--depth` changes it
 
 
 def read_pages(
@@ -99,6 +108,41 @@ def rearranged(series: Series, pages: Sequence[Page], letters: str) -> tuple[Ser
     numbers = np.arange(len(pages)).reshape(series.counts).transpose(places)
     axes = "".join(sorted(series.axes, key=letters.index))
     return replace(series, axes=axes, counts=numbers.shape), [pages[int(n)] for n in numbers.flat]
+
+
+def scaled_range(stored: np.dtype[Any], slope: float, offset: float) -> tuple[float, float] | None:
+    """Return the physical values of an integer type's two extremes, or None for floats."""
+    if stored.kind not in "iu":
+        return None
+    return np.iinfo(stored).min * slope + offset, np.iinfo(stored).max * slope + offset
+
+
+def aligned(mask: Picture, picture: Picture) -> Picture:
+    """Return a mask with its axes swapped and reversed so that its voxels lie on the picture's.
+
+    It is unchanged unless both state their place in one format. Raises InputError if they do, and
+    their grids differ in more than the order and direction of the axes.
+    """
+    own, other = (each.metadata.native and each.metadata.native.affine for each in (mask, picture))
+    if own is None or other is None or mask.format != picture.format:
+        return mask
+    count = 3 if "Z" in mask.axes and len(mask.pages) > 1 else 2  # one page serves every slice
+    places = [mask.axes.index(letter) for letter in "XYZ"[:count]]
+    sides, mapping = np.take(mask.shape, places), (np.linalg.pinv(other) @ own)[:count]
+    sources = abs(mapping[:, :count]).argmax(axis=1)
+    turn = np.eye(count)[sources] * np.sign(mapping[:, :count])
+    is_reversed = turn.sum(axis=1) < 0
+    # No voxel's centre may be so far from where the turn alone puts it that it lies in another.
+    shifts = mapping[:, 3] - is_reversed * (sides[sources] - 1)
+    if len(set(sources)) < count or max(abs(mapping[:, :count] - turn) @ sides + abs(shifts)) > 0.5:
+        raise InputError(
+            "the mask's affine puts it on another grid than the image's; resample it to that grid, "
+            "or if their voxels do match, give it the image's affine"
+        )
+    if (turn == np.eye(count)).all():
+        return mask
+    turned = np.moveaxis(mask.pixels, np.take(places, sources).tolist(), places)
+    return array_picture(np.flip(turned, np.compress(is_reversed, places).tolist()), mask.axes)
 
 
 def _within(series: Series) -> list[int]:

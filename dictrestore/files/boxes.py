@@ -5,8 +5,6 @@ from typing import Literal
 
 Box = tuple[bytes, bytes]
 
-_MOST_BYTES = 1 << 12
-
 
 def unpack(content: bytes) -> Iterator[Box]:
     """Yield each box's kind and body. Raises EOFError if one is cut short."""
@@ -42,14 +40,13 @@ class Bits:
     """A reader of bit fields. AV1 fills a byte from its high end ("big"), JPEG XL from its low."""
 
     def __init__(self, content: bytes, order: Literal["big", "little"]) -> None:
-        content = content[:_MOST_BYTES]
-        self._value, self._length = int.from_bytes(content, order), 8 * len(content)
-        self._order, self.position = order, 0
+        self._content, self._order, self.position = content, order, 0
 
     def take(self, count: int = 1) -> int:
         """Return the next `count` bits as a number. Raises EOFError beyond the end."""
         start, self.position = self.position, self.position + count
-        if self.position > self._length:
+        if self.position > 8 * len(self._content):
             raise EOFError("a header is cut short")
-        shift = start if self._order == "little" else self._length - self.position
-        return self._value >> shift & ((1 << count) - 1)
+        value = int.from_bytes(self._content[start // 8 : -(-self.position // 8)], self._order)
+        shift = start % 8 if self._order == "little" else -self.position % 8
+        return value >> shift & ((1 << count) - 1)

@@ -15,6 +15,7 @@ from dictrestore.files.picture import Enlargement, Page, Picture, enlarged_size
 
 Step = Callable[[Page], Page]
 
+_SLIGHT_CLIPPING = 0.01  # of the range: no more than the overshoot that any integer result loses
 _SCREEN_RESOLUTIONS = (72, 96)  # what programs write when there is none
 
 
@@ -43,10 +44,25 @@ def conversion_warnings(
         native = page.metadata.native
         if native and native.format == target.name and size != page.pixels.shape[:2]:
             found += native.if_enlarged
-    found += _stack_warnings(picture, target)
+    found += _stack_warnings(picture, target) + clipping_warnings(picture, target)
     if lost:
         found.append(f"left out, as {target.name} cannot hold it here: {listing(lost)}")
     return list(dict.fromkeys(filter(None, found)))
+
+
+def clipping_warnings(picture: Picture, target: Format) -> list[str]:
+    """Return a warning if values lie beyond what the file's own scaled integers can hold."""
+    limits = None
+    for page in picture.pages:
+        if native := page.metadata.native:  # in FITS, only an image's first plane has it
+            limits = native.value_range if native.format == target.name else None
+        if limits and page.pixels.dtype == np.float64:  # any other type is stored unscaled
+            (low, high), values = sorted(limits), np.asarray(page.pixels)
+            values = values[np.isfinite(values)]
+            if (abs(values - values.clip(low, high)) > _SLIGHT_CLIPPING * (high - low)).any():
+                fault = f"its scaled integers hold only {low:g} to {high:g}, so peaks are clipped"
+                return [f"{fault}; {option('depth', 'float')} keeps them, and their flux"]
+    return []
 
 
 def convert(page: Page, target: Format) -> Page:
@@ -96,7 +112,7 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
     for block, label, signature in ("exif", formats.EXIF, 6), ("xmp", formats.XMP, 29):
         if signature + len(getattr(page.metadata, block) or b"") > target.longest_block:
             warning = f"its {label} is left out, as {name} holds only 64 kB; write a .png or .tif"
-            steps.append((warning, _without({block: None})))
+            steps.append((warning, _with_metadata(**{block: None})))
     return steps
 
 
@@ -126,6 +142,7 @@ def _not_held(page: Page, target: Format, quality: int | None) -> list[str]:
         formats.XMP: metadata.xmp,
         formats.RESOLUTION: metadata.dpi and round(metadata.dpi[0]) not in _SCREEN_RESOLUTIONS,
         formats.NODATA: page.nodata is not None and not np.isnan(page.nodata),
+        formats.INFRARED: page.infrared is not None,
         formats.MASK: page.missing is not None,
     }
     lost = [name for name in applying(present) if name not in held]
@@ -143,12 +160,12 @@ def _profile(page: Page) -> bytes | None:
     return colours.profile_for(page.metadata.cicp, page.colour == "grey")
 
 
+def _with_metadata(**fields: Any) -> Step:
+    return lambda page: replace(page, metadata=replace(page.metadata, **fields))
+
+
 def _with_profile(page: Page) -> Page:
-    return replace(page, metadata=replace(page.metadata, icc=page.metadata.icc or _profile(page)))
-
-
-def _without(block: dict[str, Any]) -> Step:
-    return lambda page: replace(page, metadata=replace(page.metadata, **block))
+    return _with_metadata(icc=page.metadata.icc or _profile(page))(page)
 
 
 def _at_depth(dtype: type[np.integer], white: int | None = None) -> Step:

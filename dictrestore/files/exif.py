@@ -186,9 +186,8 @@ def upright(page: Page, orientation: int | None = None) -> Page:
     if dpi and orientation in _TRANSPOSED:
         dpi = dpi[1], dpi[0]
     return replace(
-        page,
+        page.with_planes(lambda plane: _turned(plane, orientation)),
         pixels=pixels,
-        missing=None if page.missing is None else _turned(page.missing, orientation),
         metadata=replace(without_orientation(page.metadata, pixels.shape), dpi=dpi),
         origin=_turned_blocks(page.origin, orientation, pixels.shape),
     )

@@ -13,7 +13,7 @@ from dictrestore.files import gzipped, refusals
 
 ICC, EXIF, XMP, RESOLUTION = "ICC profile", "EXIF", "XMP", "resolution"
 NODATA, MASK, CICP = "no-data value", "mask of missing pixels", "wide-gamut or HDR colour space"
-LINEAR = "linear light, so it will look too dark"
+LINEAR, INFRARED = "linear light, so it will look too dark", "infrared page"
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ _TABLE = (
         "tiff",
         alpha=True,
         cmyk=True,
-        holds=(*_BLOCKS, RESOLUTION, NODATA, MASK),
+        holds=(*_BLOCKS, RESOLUTION, NODATA, MASK, INFRARED),
         whites=(),
     ),
     _photo("WebP", (".webp",), "webp", _8, grey=False, holds=_BLOCKS, longest_side=16383),
@@ -170,7 +170,7 @@ _SIGNATURES = {
     "NIfTI": rb"(\x5c\x01\0\0|\0\0\x01\x5c).{340}n[+i]1\0|....n[+i]2\0\r\n\x1a\n",
     # Old files lack the mark, and are known by their mode and the order of their axes.
     "MRC": rb".{12}([\0-\x65]\0\0\0|\0\0\0.).{192}MAP[ \0]"
-    rb"|.{12}[\0-\x06]\0\0\0.{48}([\x01-\x03]\0\0\0){3}",
+    rb"|.{12}([\0-\6]\0{3}.{48}([\1-\3]\0{3}){3}|\0{3}[\0-\6].{48}(\0{3}[\1-\3]){3})",
 }
 _BY_EXTENSION = {extension: each for each in _TABLE for extension in each.extensions}
 _BY_EXTENSION |= {
@@ -260,7 +260,8 @@ def _identify(path: Path) -> Format | refusals.Refusal | None:
     if not head:
         raise InputError("the file is empty")
     if is_packed := head.startswith(gzipped.SIGNATURE):
-        head = gzipped.unpacked_head(path, _HEAD_BYTES)
+        with gzipped.opened(path) as inner:
+            head = inner.read(_HEAD_BYTES)
     matches = (FORMATS[name] for name, form in _SIGNATURES.items() if re.match(form, head, re.S))
     found = (
         refusals.find_refusal(refusals.DISGUISED, head, path.name)

@@ -16,12 +16,6 @@ _PIECE, _BYTES_IN_MEMORY = 1 << 20, 1 << 26
 _MOST_BYTES_PER_PIXEL = 16  # of a float64 picture, with as much again beside it
 
 
-def unpacked_head(path: Path, length: int) -> bytes:
-    """Return the first `length` bytes of what a gzip file holds."""
-    with _opened(path) as stream:
-        return stream.read(length)
-
-
 @contextmanager
 def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
     """Yield the path itself or, if the file is gzipped, a temporary copy of what it holds."""
@@ -34,7 +28,7 @@ def unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
     with tempfile.TemporaryDirectory(prefix="dictrestore-") as folder:
         plain = Path(folder, path.stem)
         try:
-            with _opened(path) as source, plain.open("wb") as copy:
+            with opened(path) as source, plain.open("wb") as copy:
                 while piece := source.read(_PIECE):
                     copy.write(piece)
                     if copy.tell() > most:
@@ -59,7 +53,8 @@ def packing(stream: BinaryIO) -> Iterator[BinaryIO]:
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[gzip.GzipFile]:
+def opened(path: Path) -> Iterator[gzip.GzipFile]:
+    """Yield a stream of what a gzip file holds. Any damage to it raises InputError."""
     try:
         with gzip.open(path) as stream:
             yield stream

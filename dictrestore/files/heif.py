@@ -32,22 +32,16 @@ _UNSTATED = (
 )
 
 
-class _Fields:
+class _Fields(boxes.Bits):
     """A reader of the integers in a box that begins with a version and flags."""
 
     def __init__(self, body: bytes) -> None:
-        self.rest = memoryview(body)
-        self.version, self.flags = self.take(1), self.take(3)
-
-    def take(self, length: int) -> int:
-        if length > len(self.rest):
-            raise EOFError("a box is cut short")
-        field, self.rest = self.rest[:length], self.rest[length:]
-        return int.from_bytes(field)
+        super().__init__(body, "big")
+        self.version, self.flags = self.take(8), self.take(24)
 
     def item(self, wide_from: int = 1) -> int:
         """Return the next item number or count, which is 32 bits from version `wide_from` on."""
-        return self.take(4 if self.version >= wide_from else 2)
+        return self.take(32 if self.version >= wide_from else 16)
 
 
 @dataclass(frozen=True)
@@ -103,20 +97,20 @@ def read_container(content: bytes, name: str) -> Container:
 def _kinds(body: bytes) -> Iterator[tuple[int, bytes]]:
     listed = _Fields(body)
     listed.item()
-    for _, entry in boxes.unpack(bytes(listed.rest)):
+    for _, entry in boxes.unpack(body[listed.position // 8 :]):
         fields = _Fields(entry)
-        yield fields.item(wide_from=3), bytes(fields.rest[2:6])
+        yield fields.item(wide_from=3), fields.take(48).to_bytes(6)[2:]
 
 
 def _properties(body: bytes) -> dict[int, list[Box]]:
     parts, found = list(boxes.unpack(body)), {}
     listed = list(boxes.unpack(dict(parts)[b"ipco"]))
     for fields in (_Fields(each) for kind, each in parts if kind == b"ipma"):
-        length = 1 + fields.flags % 2
-        for _ in range(fields.take(4)):
+        length = 8 + 8 * (fields.flags % 2)
+        for _ in range(fields.take(32)):
             item = fields.item()
             # The top bit only says whether a reader must understand it.
-            places = [fields.take(length) % (1 << 8 * length - 1) for _ in range(fields.take(1))]
+            places = [fields.take(length) % (1 << length - 1) for _ in range(fields.take(8))]
             found[item] = [listed[place - 1] for place in places if place]
     return found
 
@@ -126,17 +120,17 @@ def _links(body: bytes) -> Iterator[tuple[bytes, int, int]]:
     for kind, entry in boxes.unpack(body[4:]):
         fields = _Fields(body[:4] + entry)
         item = fields.item()
-        yield from ((kind, item, fields.item()) for _ in range(fields.take(2)))
+        yield from ((kind, item, fields.item()) for _ in range(fields.take(16)))
 
 
 def _starts(body: bytes) -> Iterator[tuple[int, int]]:
     """Yield the number and file offset of each item that is stored in the file itself."""
     fields = _Fields(body)
-    offset, length, base, index = (*divmod(fields.take(1), 16), *divmod(fields.take(1), 16))
+    offset, length, base, index = (8 * fields.take(4) for _ in range(4))
     index = index if fields.version else 0
     for _ in range(fields.item(wide_from=2)):
-        item, method = fields.item(wide_from=2), fields.take(2) if fields.version else 0
-        is_elsewhere, start, extents = fields.take(2) or method, fields.take(base), fields.take(2)
+        item, method = fields.item(wide_from=2), fields.take(16) if fields.version else 0
+        is_elsewhere, start, extents = fields.take(16) or method, fields.take(base), fields.take(16)
         fields.take(index)
         start += fields.take(offset)
         fields.take(length + max(extents - 1, 0) * (index + offset + length))

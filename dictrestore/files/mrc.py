@@ -1,18 +1,17 @@
-"""MRC and CCP4 maps. mrcfile interprets the header, and the extended header keeps its bytes.
+"""MRC and CCP4 maps. mrcfile names the header's fields, and the extended header keeps its bytes.
 
 Axes are in mrcfile's order: sections, rows and columns, which are called Z, Y and X here.
 """
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 from mrcfile import utils
 from mrcfile.dtypes import HEADER_DTYPE
-from mrcfile.mrcfile import MrcFile
 
 from dictrestore.core.axes import Series
 from dictrestore.core.errors import InputError
@@ -26,42 +25,34 @@ _WIDER_TYPES = {"bool": "int8", "uint8": "uint16"}
 _OTHER_MODES = {3: "complex", 4: "complex", 16: "RGB", 101: "4-bit"}
 _IMAGES, _VOLUME, _VOLUMES = 0, 1, 401  # space groups
 _IMOD_STAMP, _IMOD_PLACE, _IMOD_SIGNED = 1146047817, 152, 1
+_STAMPS = (b"DD\0\0", b"DA\0\0", b"\x11\x11\0\0")  # of the byte order, in the new layout
 _RIGHT_ANGLES = (90, 90, 90)
-
-
-@dataclass(frozen=True)
-class _Original:
-    header: bytes
-    order: str  # of its bytes
-    extended: bytes
-    dtype: np.dtype[Any]  # as it was read; `--depth` changes it
-
-    def fields(self) -> Any:
-        kind = HEADER_DTYPE.newbyteorder(self.order)
-        return np.frombuffer(bytearray(self.header), kind).reshape(()).view(np.recarray)
 
 
 def read(path: Path, limit: PixelLimit) -> Picture:
     """Return the sections of an MRC file as pages."""
-    if path.stat().st_size < HEADER_DTYPE.itemsize:
-        raise EOFError("its header is cut short")
-    # Permissive, since files from before 2000 have neither the mark "MAP " nor a byte order.
-    with MrcFile(path, permissive=True, header_only=True) as file:
-        header, extended = file.header, file.extended_header
-    if extended is None:
-        raise EOFError("it is shorter than its header says")
-    stored, shape = _checked_type(header), utils.data_shape_from_header(header)
-    if min(shape) < 1 or math.prod(shape[:-2]) != header.nz:
-        raise InputError(f"damaged MRC file: {header.nz} sections do not make the shape {shape}")
-    series = _series(header, shape)
     with path.open("rb") as stream:
-        stream.seek(header.nbytes + extended.nbytes)
+        start = stream.read(HEADER_DTYPE.itemsize)
+        if len(start) < HEADER_DTYPE.itemsize:
+            raise EOFError("its header is cut short")
+        # Old files state no byte order. In the wrong one, their sides and mode would be huge.
+        order = min("<>", key=lambda each: int(np.frombuffer(start, each + "u4", 4).sum()))
+        start, lost = _in_new_layout(start, order)
+        kind = HEADER_DTYPE.newbyteorder(order)
+        header: Any = np.frombuffer(start, kind).reshape(()).view(np.recarray)
+        if not 0 <= header.nsymbt <= path.stat().st_size - len(start):
+            raise EOFError("it is shorter than its header says")
+        extended = stream.read(header.nsymbt)
+        stored, shape = _checked_type(header), utils.data_shape_from_header(header)
+        if min(shape) < 1 or math.prod(shape[:-2]) != header.nz:
+            fault = f"{header.nz} sections do not make the shape {shape}"
+            raise InputError(f"damaged MRC file: {fault}")
+        series = _series(header, shape)
         planes = arrays.read_pages(stream, series, shape, stored, range(len(shape)), limit)
         spare = path.stat().st_size - stream.tell()
-    order = header.mode.dtype.str[0]
-    original = _Original(header.tobytes(), order, extended.tobytes(), planes[0].dtype)
-    notes = left_out([f"the {spare:,} bytes that follow its voxels"] * bool(spare))
-    return replace(series_picture(series, planes, native=_native(original)), notes=notes)
+    native = _native(arrays.FileHeader(header, extended, planes[0].dtype))
+    lost += [f"the {spare:,} bytes that follow its voxels"] * bool(spare)
+    return replace(series_picture(series, planes, native=native), notes=left_out(lost))
 
 
 def write(stream: BinaryIO, picture: Picture) -> None:
@@ -70,15 +61,16 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     order = list(range(len(shape))) if original else _order(series)
     sides = [shape[axis] for axis in order]
-    header = _renewed(original.fields(), sides) if original else _new_header(series, first, sides)
+    header = (
+        _renewed(original.header.copy(), sides) if original else _new_header(series, first, sides)
+    )
     stored = first.pixels.dtype
     if not original or original.dtype != stored:
         stored = _stored_type(stored)
         header.mode = _MODES[stored.name]
-    stored = stored.newbyteorder(original.order if original else "<")
-    header.map = b"MAP "
-    header.machst = utils.machine_stamp_from_byte_order(original.order if original else "<")
-    stream.write(header.tobytes() + (original.extended if original else b""))
+    stored = stored.newbyteorder(byte_order := header.mode.dtype.str[0])
+    header.map, header.machst = b"MAP ", utils.machine_stamp_from_byte_order(byte_order)
+    stream.write(header.tobytes() + (original.extensions if original else b""))
     summaries = []
     for block in arrays.stored_blocks(series, picture.pages, order):
         values = block.astype(stored)
@@ -103,6 +95,18 @@ def losses(series: Series, page: Page) -> list[str]:
         f"the precision of {dtype}, which becomes float32": not is_exact,
     }
     return applying(lost)
+
+
+def _in_new_layout(header: bytes, order: str) -> tuple[bytes, list[str]]:
+    """Return a header with its origin where it has been since 2000, and what that displaces.
+
+    Old ones hold a count and five wavelengths there, and then the origin as Z, X and Y.
+    """
+    waves, z, xy = header[196:208], header[208:212], header[212:220]
+    has_waves = 1 <= np.frombuffer(waves, order + "u2")[0] <= 5
+    if z.startswith(b"MAP") or xy[:4] in _STAMPS or (any(waves) and not has_waves):
+        return header, []
+    return header[:196] + xy + z + bytes(12) + header[220:], ["its wavelengths"] * bool(has_waves)
 
 
 def _checked_type(header: Any) -> np.dtype[Any]:
@@ -144,19 +148,24 @@ def _series(header: Any, shape: tuple[int, ...]) -> Series:
     # A stack of images may be a movie, a tilt series or unrelated particles.
     axes = ("QQYX" if header.ispg == _IMAGES else "QZYX")[-len(shape) :]
     sizes = [(_voxel_size(header, axis), _UNIT) for axis in _cell_axes(header)]
-    return arrays.with_spacing(Series(axes, shape[:-2]), dict(zip("XYZ", sizes, strict=True)))
+    stated = dict(zip("XYZ", sizes, strict=True))
+    # RELION marks volumes as stacks too, but samples Z. That step is kept for when Z is named.
+    measured = "ZYX" if header.mz == header.nz > 1 else axes
+    return replace(arrays.with_spacing(Series(measured), stated), axes=axes, counts=shape[:-2])
 
 
-def _native(original: _Original) -> Native:
-    header = original.fields()
+def _native(original: arrays.FileHeader) -> Native:
+    header = original.header
     contents, warnings = ["its origin, labels and the rest of its MRC header"], []
-    if original.extended:
+    if original.extensions:
         contents.append("its extended MRC header")
-    if original.extended and header.exttyp != b"CCP4" and header.ispg <= _VOLUME:  # not symmetry
+    if original.extensions and header.exttyp != b"CCP4" and header.ispg <= _VOLUME:  # not symmetry
         warnings.append(f"{STALE_SIZE}: its extended header")
     if _is_placed_on_grid(header):
         warnings.append("it is placed by whole voxels, so it may move by up to half of a new one")
-    return Native(_NAME, original, tuple(contents), tuple(warnings))
+    # Only the order of the axes: programs differ over the origin, and masks often have none.
+    affine = np.eye(4)[:, [*map("xyz".index, _cell_axes(header)), 3]]
+    return Native(_NAME, original, tuple(contents), tuple(warnings), affine)
 
 
 def _is_placed_on_grid(header: Any) -> bool:

@@ -4,7 +4,6 @@ Values are physical: after the header's slope and intercept. Axes are in nibabel
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -31,13 +30,6 @@ _COLOUR_TYPES = {3: "RGB", 4: "RGBA"}
 _WIDER_TYPES = {"bool": "uint8", "float16": "float32"}
 
 
-@dataclass(frozen=True)
-class _Original:
-    header: Any
-    extensions: bytes  # all that lies between the header and the voxels
-    dtype: np.dtype[Any]  # as it was read; `--depth` changes it
-
-
 def read(path: Path, limit: PixelLimit) -> Picture:
     """Return the slices of a NIfTI file as pages of physical values."""
     with path.open("rb") as stream:
@@ -61,7 +53,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         shape = (*sides, colours) if colours else sides
         order = [*reversed(range(len(sides))), *range(len(sides), len(shape))]
         planes = arrays.read_pages(stream, series, shape, stored, order, limit, physical)
-    native = _native(_Original(header, extensions, planes[0].dtype))
+    native = _native(arrays.FileHeader(header, extensions, planes[0].dtype))
     return series_picture(series, planes, colours == 4, native)
 
 
@@ -153,14 +145,28 @@ def _series(header: Any, colours: int) -> Series:
     return arrays.with_spacing(Series(axes + channels, sides[2:], channels), dict(stated))
 
 
-def _native(original: _Original) -> Native:
+def _native(original: arrays.FileHeader) -> Native:
     contents, warnings = ["its position, orientation and the rest of its NIfTI header"], []
     if original.extensions[0]:
         contents.append("its NIfTI extensions")
         warnings.append("copied unchanged, so any voxel size there is the old one: its extensions")
     if _is_sliced_in_plane(original.header):
         warnings.append("left out, as its slices are enlarged into others: their timing")
-    return Native(_NAME, original, tuple(contents), tuple(warnings))
+    header = original.header
+    affine = _qform(header) if header["qform_code"] else None
+    affine = header.get_sform() if header["sform_code"] else affine
+    limits = arrays.scaled_range(header.get_data_dtype(), *_scaling(header))
+    return Native(_NAME, original, tuple(contents), tuple(warnings), affine, limits)
+
+
+def _qform(header: Any) -> Array | None:
+    """Return the affine that the quaternion states, or None: an unused one may hold anything."""
+    # As in nibabel's loader, the sign of a voxel size is ignored, and a qfac of 0 is read as 1.
+    mended = header.copy()
+    mended["pixdim"][:4] = -1 if header["pixdim"][0] < 0 else 1, *abs(header["pixdim"][1:4])
+    with suppress(HeaderDataError, ValueError):
+        return mended.get_qform()
+    return None
 
 
 def _is_sliced_in_plane(header: Any) -> bool:
@@ -196,7 +202,7 @@ def _new_header(series: Series, page: Page, sides: list[int]) -> Any:
     return header
 
 
-def _renewed(original: _Original, sides: list[int]) -> Any:
+def _renewed(original: arrays.FileHeader, sides: list[int]) -> Any:
     """Return a copy of the header for voxels of `sides` that fill the same space."""
     header, before = original.header.copy(), original.header.get_data_shape()
     if max(sides) > _LONGEST_SIDE and header.sizeof_hdr == Nifti1Header.sizeof_hdr:
@@ -210,9 +216,8 @@ def _renewed(original: _Original, sides: list[int]) -> Any:
     new_to_old[:3, 3] = (steps - 1) / 2
     for name, row in zip("xyz", header.get_sform() @ new_to_old, strict=False):
         header["srow_" + name] = row
-    header["pixdim"][0] = -1 if header["pixdim"][0] < 0 else 1  # the standard reads 0 as 1
-    with suppress(HeaderDataError, ValueError):  # an unused qform may hold anything
-        for name, offset in zip("xyz", (header.get_qform() @ new_to_old)[:, 3], strict=False):
+    if (qform := _qform(header)) is not None:
+        for name, offset in zip("xyz", (qform @ new_to_old)[:, 3], strict=False):
             header["qoffset_" + name] = offset
     header["pixdim"][1:4] *= steps
     if _is_sliced_in_plane(header):

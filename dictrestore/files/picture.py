@@ -13,7 +13,6 @@ from dictrestore.core.axes import Series, series_of
 from dictrestore.core.errors import InputError, option
 from dictrestore.core.limits import MAX_CHANNELS
 from dictrestore.core.origin import Origin
-from dictrestore.files.chatter import listing as listing
 from dictrestore.imaging.nodata import enlarge_nearest
 
 Colour = Literal["grey", "rgb", "cmyk", "other"]
@@ -31,6 +30,8 @@ class Native:
     data: Any
     contents: tuple[str, ...] = ()  # in the user's words, for the warning when it is lost
     if_enlarged: tuple[str, ...] = ()  # warnings about what cannot follow a change of size
+    affine: Array | None = None  # 4x4, from a voxel's (X, Y, Z) to this format's own space
+    value_range: tuple[float, float] | None = None  # that scaled integers can hold
 
 
 @dataclass(frozen=True)
@@ -67,6 +68,8 @@ class Page:
     missing: Mask | None = None  # nor do these pixels, by the file's own mask
     zoom: Zoom = (1.0, 1.0)  # since the metadata was read
     bilevel: bool = False  # the file stored one bit a pixel; these are 0 and 255
+    premultiplied: bool = False  # the file stored the colours times alpha; these are not
+    infrared: Array | None = None  # (H, W): a film scanner's, if the file stored it as a mask
 
     @property
     def fits_one_bit(self) -> bool:
@@ -105,9 +108,23 @@ class Page:
         if filled is not None:
             missing = None if missing is None else missing & ~filled
             metadata = replace(metadata, stale_thumbnail=True)
-        if missing is not None:
-            missing = enlarge_nearest(missing, rows, columns)
-        return replace(self, pixels=pixels, metadata=metadata, missing=missing, zoom=zoom)
+        page = replace(self, pixels=pixels, metadata=metadata, missing=missing, zoom=zoom)
+        return page.with_planes(lambda plane: enlarge_nearest(plane, rows, columns))
+
+    def with_planes(self, change: Callable[[Array], Array]) -> "Page":
+        """Return the page with `change` applied to `missing` and `infrared`, where it has them."""
+        planes = self.missing, self.infrared
+        missing, infrared = (None if each is None else change(each) for each in planes)
+        return replace(self, missing=missing, infrared=infrared)
+
+    def with_stored_colours(self) -> "Page":
+        """Return the page with its colours multiplied by alpha again, if the file's were."""
+        if not self.premultiplied:
+            return self
+        pixels = np.array(self.pixels)
+        weighted = pixels[..., :-1] * (pixels[..., -1:] / self.peak)
+        pixels[..., :-1] = weighted if pixels.dtype.kind == "f" else np.rint(weighted)
+        return replace(self, pixels=pixels, premultiplied=False)
 
 
 @dataclass(frozen=True)
@@ -147,7 +164,8 @@ class Picture:
     def spacing(self) -> dict[str, float]:
         """Return the step along each axis that the file states: in `unit`, or seconds for T."""
         zoom = dict(zip("YX", self.pages[0].zoom, strict=True))
-        return {name: step / zoom.get(name, 1) for name, step in self.whole.spacing.items()}
+        steps = self.whole.spacing.items()
+        return {name: step / zoom.get(name, 1) for name, step in steps if name in self.axes}
 
     @property
     def unit(self) -> str:

@@ -15,7 +15,7 @@ from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
 from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
-from dictrestore.files.arrays import one_series, rearranged
+from dictrestore.files.arrays import one_series, rearranged, scaled_range
 from dictrestore.files.chatter import applying, listing
 from dictrestore.files.fits import values, wcs
 from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit
@@ -179,8 +179,9 @@ def _pages(unit: _Unit, stored: Array, channel: int, has_others: bool) -> list[P
     headers = map(fits.Header.fromstring, (unit.header, unit.shared))
     stale = listing(key for header in headers for key in wcs.unscalable(header))
     if_enlarged = (f"left out, as they count in the old pixels: {stale}",) * bool(stale)
+    limits = scaled_range(stored.dtype, unit.scaling.scale, unit.scaling.zero)
     contents = ("FITS header", *["other FITS extensions"] * has_others)
-    metadata = Metadata(native=Native("FITS", unit, contents, if_enlarged))
+    metadata = Metadata(native=Native("FITS", unit, contents, if_enlarged, value_range=limits))
     planes = physical.reshape(-1, *physical.shape[-2:])
     page = Page(planes[0], "grey", origin=Origin(channel=channel), nodata=nodata)
     return [replace(page, metadata=metadata), *(replace(page, pixels=each) for each in planes[1:])]

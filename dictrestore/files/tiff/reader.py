@@ -10,7 +10,7 @@ import numpy as np
 import tifffile
 from tifffile import COMPRESSION, PHOTOMETRIC, RESUNIT, TiffPage
 
-from dictrestore.core.arrays import Mask
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.deferred import Spool
 from dictrestore.files import exif, ifd, palettes
 from dictrestore.files.chatter import STALE_SIZE, applying, left_out, listing
@@ -109,12 +109,12 @@ def _pages(
     blocks = {tag.code: tag.value for tag in carried}
     xmp = blocks.get(tags.XMP, b"").rstrip(b"\0") or None
     metadata = replace(metadata, icc=blocks.get(tags.ICC), xmp=xmp)
-    masks = [beside.missing, None if entry.mask is None else gdal.gaps_of_mask(entry.mask)]
+    masked, infrared = _attached(entry.mask)
     gap_colour = beside.gap_colour or gdal.gap_colour(carried)
 
     is_first = True
     for block in entry.blocks():
-        gaps = _union(*masks, gdal.pixels_of_colour(block, gap_colour))
+        gaps = _union(beside.missing, masked, gdal.pixels_of_colour(block, gap_colour))
         for pixels in [block] if block.shape[2] > entry.bands else np.moveaxis(block, 2, 0):
             page, layout = samples.interpret(pixels, stored, note, nodata)
             layout, dpi = _with_resolution(stored, _with_storage(entry, layout, dialect))
@@ -123,7 +123,21 @@ def _pages(
             block_of_exif, is_first = metadata.exif if is_first else None, False
             described = replace(metadata, dpi=dpi, exif=block_of_exif, native=_native(layout))
             page = replace(page, metadata=described, missing=_union(gaps, page.missing))
-            yield upright(page, orientation)
+            yield upright(replace(page, infrared=infrared), orientation)
+
+
+def _attached(mask: TiffPage | None) -> tuple[Mask | None, Array | None]:
+    """Return the gaps that a mask page marks, or else the infrared that it holds.
+
+    SilverFast flags its infrared as a mask. It is known by being a grey page with many levels.
+    """
+    if mask is None:
+        return None, None
+    if mask.photometric == PHOTOMETRIC.MINISBLACK and mask.ndim == 2:
+        plane = segments.decoded(mask).reshape(mask.shape)
+        if ((plane != 0) & (plane != plane.max())).any():
+            return None, plane
+    return gdal.gaps_of_mask(mask), None
 
 
 def _union(*masks: Mask | None) -> Mask | None:

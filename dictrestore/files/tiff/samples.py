@@ -88,19 +88,16 @@ def interpret(
     inverted_from = page.peak if is_inverted else None
     layout = replace(layout, alpha_at=max(alphas, default=-1), inverted_from=inverted_from)
     nodata = None if nodata is None else other_side(nodata, page, layout)
-    return replace(page, pixels=_as_displayed(page, layout), nodata=nodata), layout
+    return _as_displayed(replace(page, nodata=nodata), layout), layout
 
 
 def as_stored(page: Page, layout: Layout) -> Array:
     """Return a page's samples as (H, W, C), in the form in which `layout` stores them."""
-    samples = np.atleast_3d(np.asarray(page.pixels))
     if layout.inverted_from:
-        samples = samples.copy()
+        samples = np.atleast_3d(np.array(page.pixels))
         samples[..., 0] = other_side(samples[..., 0], page, layout)
-    if layout.premultiplied:
-        samples = samples.copy()
-        weighted = samples[..., :-1] * (samples[..., -1:] / page.peak)
-        samples[..., :-1] = weighted if samples.dtype.kind == "f" else np.rint(weighted)
+        page = replace(page, pixels=samples)
+    samples = np.atleast_3d(np.asarray(page.with_stored_colours().pixels))
     if layout.alpha_at != -1:
         samples = samples[..., np.argsort(_alpha_last(page, layout))]
     return samples
@@ -113,18 +110,28 @@ def other_side(values: Any, page: Page, layout: Layout) -> Any:
     return (layout.inverted_from if page.pixels.dtype.kind == "f" else page.peak) - values
 
 
-def _as_displayed(page: Page, layout: Layout) -> Array:
+def _as_displayed(page: Page, layout: Layout) -> Page:
     if layout.alpha_at == -1 and not (layout.premultiplied or layout.inverted_from):
-        return page.pixels
+        return page
     samples = np.atleast_3d(page.pixels).take(_alpha_last(page, layout), axis=2)
-    if layout.premultiplied:
+    if premultiplied := page.alpha and layout.premultiplied and not _is_mislabelled(samples, page):
         opacity = samples[..., -1:] / page.peak
         straight = samples[..., :-1] / np.where(opacity > 0, opacity, 1)
         is_float = samples.dtype.kind == "f"
         samples[..., :-1] = straight if is_float else np.rint(straight).clip(None, page.peak)
     if layout.inverted_from:
         samples[..., 0] = other_side(samples[..., 0], page, layout)
-    return samples.reshape(page.pixels.shape)
+    return replace(page, pixels=samples.reshape(page.pixels.shape), premultiplied=premultiplied)
+
+
+def _is_mislabelled(samples: Array, page: Page) -> bool:
+    """Return whether the last channel cannot be associated alpha, as when it is really infrared.
+
+    A few colours of a true cut-out may exceed its alpha too, but it is mostly opaque or clear.
+    """
+    alpha = samples[..., -1:]
+    is_partial = np.mean((alpha > 0) & (alpha < page.peak)) > 0.5
+    return bool(is_partial and (samples[..., :-1] > alpha).any())
 
 
 def _alpha_last(page: Page, layout: Layout) -> list[int]:

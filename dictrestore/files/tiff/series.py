@@ -31,7 +31,10 @@ def find_series(pages: Sequence[Page]) -> list[Series]:
             stated[start] = with_spacing(_series(counts, pages[start]), spacing)
     elif any(map(imagej.is_description, first.tags)) and not first.shape_note:
         series = _series(imagej.page_counts(first.tags, len(pages)), pages[0])
-        stated[0] = _calibrated(series, pages[0], imagej.fields(first.tags))
+        fields = imagej.fields(first.tags)
+        # ImageJ leaves out a step of 1 between slices.
+        usual = {"spacing": "1"} if fields.get("unit", "pixel") not in ("pixel", "pixels") else {}
+        stated[0] = _calibrated(series, pages[0], usual | fields)
     else:
         stated = {n: _noted(page) for n, page in enumerate(pages) if layout_of(page).shape_note}
 

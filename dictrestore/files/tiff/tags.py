@@ -43,6 +43,8 @@ _DESCRIPTIVE = frozenset(
     {269, 270, 271, 272, 285, 301, 305, 306, 315, 316, 318, 319, 18246, 18249, 33432}
     | {ifd.EXIF, ifd.GPS, *range(40091, 40096), 50341}
 )
+# ImageJ's function, as to Hounsfield units, and GDAL's scale and offset.
+_VALUE_CALIBRATION = re.compile(rb'\ncf=\d|role="(scale|offset)"')
 _FIRST_PRIVATE = 32768
 # Words and units with which instruments state the size of a pixel.
 _SIZE_WORDS = re.compile(
@@ -94,6 +96,8 @@ def speaks_of_size(text: str) -> bool:
 def contents(tags: Iterable[Tag]) -> Iterator[str]:
     """Yield the names of what these tags hold that a format other than TIFF loses."""
     for tag in tags:
+        if tag.code in (DESCRIPTION, gdal.METADATA) and _VALUE_CALIBRATION.search(tag.value):
+            yield "the calibration that turns its stored values into physical units"
         if imagej.is_description(tag):
             yield "ImageJ metadata"
         elif tag.code != SOFTWARE and (found := _CONTENTS.get(tag.code, name(tag.code))):

@@ -19,8 +19,7 @@ from dictrestore.files.tiff.layout import Layout, ShapeNote, layout_of
 from dictrestore.files.tiff.series import described_pages
 
 _CLASSIC_BYTES = 2**32 - 2**26
-_COMPRESSION = 259
-_MASK: dict[str, Any] = {"subfiletype": FILETYPE.MASK, "photometric": PHOTOMETRIC.MASK}
+_SUBFILE_TYPE, _COMPRESSION = 254, 259
 # What tifffile itself can do with a page of one bit.
 _BILEVEL_CODINGS = (
     *(COMPRESSION.NONE, COMPRESSION.PACKBITS, COMPRESSION.LZW),
@@ -70,11 +69,22 @@ def write(stream: BinaryIO, picture: Picture) -> None:
                 **options,
             )
             written += run.count
-            if run.missing is not None:
-                shared = {name: options[name] for name in ("tile", "metadata", "maxworkers")}
-                file.write(~run.missing, compression="zlib", software=False, **_MASK, **shared)
+            shared = {name: options[name] for name in ("tile", "metadata", "maxworkers")}
+            shared |= {"compression": "zlib", "software": False}
+            for plane, photometric in _attached(run.missing, run.page.infrared):
+                # tifffile flags only 1-bit pages as masks, so `_amend` puts the flag right.
+                kind = FILETYPE.MASK if plane.dtype == bool else FILETYPE.PAGE
+                file.write(plane, subfiletype=kind, photometric=photometric, **shared)
+                flag = Tag(_SUBFILE_TYPE, ifd.LONG, b"", dialect.order).holding([FILETYPE.MASK])
+                amendments.append((written, flag))
                 written += 1
     _amend(stream, amendments)
+
+
+def _attached(missing: Mask | None, infrared: Array | None) -> list[tuple[Array, PHOTOMETRIC]]:
+    """Return the planes that follow a page, flagged as masks, each with its photometric."""
+    planes = [] if missing is None else [(~missing, PHOTOMETRIC.MASK)]
+    return planes + ([] if infrared is None else [(infrared, PHOTOMETRIC.MINISBLACK)])
 
 
 def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
@@ -160,7 +170,7 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
 
 def _directory_numbers(pages: Sequence[Page]) -> list[int]:
     """Return the index of the directory in which each page is written."""
-    steps = ((1 + (page.missing is not None)) / layout_of(page).bands for page in pages)
+    steps = ((1 + len(_attached(p.missing, p.infrared))) / layout_of(p).bands for p in pages)
     return [round(each) for each in accumulate(steps, initial=0)]
 
 
@@ -215,7 +225,7 @@ def _is_imagej_stack(pages: Sequence[Page]) -> bool:
         and not any(tag.code in tags.SAMPLE_EXTREMES for tag in own)  # these describe one page
         and all(
             (page.pixels.shape, page.pixels.dtype) == (first.pixels.shape, first.pixels.dtype)
-            and page.missing is None
+            and page.missing is page.infrared is None
             and set(layout_of(page).tags) <= own
             and page.metadata.exif in (None, first.metadata.exif)
             for page in pages

@@ -19,6 +19,7 @@ from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
 from dictrestore.pipeline.tiles import Tile
 
+LARGE_HOLE = 40  # pixels across; in a wider one, irregular detail comes out as a smooth patch
 DEEPEST = 128  # pixels from any data; beyond that a hole is only shaded
 _CELL = 8
 _STRIP_VALUES = 1 << 20
@@ -58,6 +59,11 @@ def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
 
 def _cost(box: Window, margin: int) -> int:
     return math.prod(span.stop - span.start + 2 * margin for span in box)
+
+
+def has_large_hole(mask: Mask) -> bool:
+    """Return whether a square of `LARGE_HOLE` pixels, on a grid of 8, fits inside the mask."""
+    return not widened(any_in_cells(~mask, _CELL), LARGE_HOLE // _CELL // 2).all()
 
 
 def with_deep_holes_shaded(source: Source) -> Source:

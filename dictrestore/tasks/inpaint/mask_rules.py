@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import numpy as np
 from dictrestore.core.arrays import Mask
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.threads import using_cores
+from dictrestore.files.arrays import aligned
 from dictrestore.files.picture import Page, Picture
 from dictrestore.pipeline.axes import as_given
+from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.inpaint import masks
@@ -20,7 +23,7 @@ from dictrestore.tasks.inpaint.masks import array_mask, masks_and_doubt, percent
 
 USUAL_SENSITIVITY = 0.5
 _NO_DIRT = f"no dirt was found, so nothing was filled; a higher {option('sensitivity')} finds more"
-_COLOUR = "#[0-9a-f]{6}"
+_FINDERS, _COLOUR = ("dust", "infrared"), "#[0-9a-f]{6}"
 _DUST, _INFRARED, _ALPHA = (option("mask_from", rule) for rule in ("dust", "infrared", "alpha"))
 # Alpha may fill up to the first share of any picture, and up to the second if what it leaves is
 # spread evenly, as when pixels were dropped at random.
@@ -51,7 +54,7 @@ def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask
     if rule in ("nan", "nodata") and not invert:
         return mask, None  # missing data is missing, whatever its shape
     doubt = masks.inversion_warning(found, remedy)
-    if rule in ("dust", "infrared"):  # nobody painted these edges
+    if rule in _FINDERS:  # nobody painted these edges
         return mask, doubt if marked.any() else _NO_DIRT
     return mask, doubt or masks.edge_warning(page, mask, request.grow)
 
@@ -60,8 +63,15 @@ def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask
     """Return a mask for each page of `as_given(picture)`, from `mask` or a rule; and warnings."""
     if (mask is None) == (request.mask_from is None):
         raise UsageError(f"give either `mask` or {option('mask_from')}")
+    mask = aligned(mask, picture) if isinstance(mask, Picture) else mask
     picture, levels = as_given(picture), np.asarray(getattr(mask, "pixels", mask))
-    pages = picture.pages
+    # A border is no dirt, and must not enter the estimates that find it.
+    pages = (mark_padding(picture).picture if request.mask_rule in _FINDERS else picture).pages
+    shapes = [page.pixels.shape for page in pages]
+    if request.mask_rule == "infrared" and shapes == [(*shapes[-1], 3), shapes[-1]]:
+        # The second page is the infrared of the first.
+        found = ruled_mask(replace(pages[0], infrared=pages[1].pixels), request)
+        return masks_and_doubt([found, (np.zeros_like(found[0]), None)])
     if mask is None:
         return masks_and_doubt([ruled_mask(page, request) for page in pages])
     is_named = bool(picture.series) or len(pages) > 1
@@ -83,6 +93,11 @@ def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask
     return masks_and_doubt([array_mask(each, request.grow) for each in whole.split(levels)])
 
 
+def ends_in_infrared(page: Page) -> bool:
+    """Return whether the rule "infrared" would take a page's last channel for its infrared."""
+    return page.infrared is None and page.channels in (2, 4) and page.colour != "cmyk"
+
+
 def _sensitivity(request: Request) -> float:
     return USUAL_SENSITIVITY if request.sensitivity is None else request.sensitivity
 
@@ -95,10 +110,13 @@ def _dusty(page: Page, request: Request) -> Mask:
 def _dark_in_infrared(page: Page, request: Request) -> Mask:
     from dictrestore.tasks.inpaint.infrared import infrared_dirt  # scipy is slow to import
 
-    if page.channels not in (2, 4) or page.colour == "cmyk":
-        raise InputError(f"it has no infrared channel after its grey or RGB; try {_DUST}")
-    caution = 4 ** (1 - 2 * _sensitivity(request))
-    mask, leak = infrared_dirt(page.pixels[..., :-1], page.pixels[..., -1], caution)
+    colours, infrared = page.colour_samples, page.infrared
+    if ends_in_infrared(page):
+        colours, infrared = page.pixels[..., :-1], page.pixels[..., -1]
+    if infrared is None:
+        raise InputError(f"it has no infrared channel or page after its grey or RGB; try {_DUST}")
+    invalid = page_source(request, replace(page, pixels=colours, alpha=False)).hidden
+    mask, leak = infrared_dirt(colours, infrared, 4 ** (1 - 2 * _sensitivity(request)), invalid)
     if leak > _MOST_LEAK:
         raise InputError(
             "its infrared channel shows the picture itself, as with silver film, and so cannot "
@@ -109,8 +127,8 @@ def _dark_in_infrared(page: Page, request: Request) -> Mask:
 
 def _not_opaque(page: Page, _: Request) -> Mask:
     if not page.alpha:
-        hint = f"; if its last is infrared, give {_INFRARED}" * (page.channels in (2, 4))
-        raise InputError(f"it has no alpha channel for {_ALPHA}" + hint * (page.colour != "cmyk"))
+        hint = f"; if its last is infrared, give {_INFRARED}" * ends_in_infrared(page)
+        raise InputError(f"it has no alpha channel for {_ALPHA}{hint}")
     alpha = page.pixels[..., -1]
     mask = (alpha < alpha.max()) | (alpha == 0)
     if np.mean(mask & (alpha > 0)) > 0.5:
@@ -128,7 +146,7 @@ def _not_finite(page: Page, _: Request) -> Mask:
 def _without_data(page: Page, _: Request) -> Mask:
     if page.nodata is None and page.missing is None and page.pixels.dtype.kind != "f":
         raise InputError(f"it states no no-data value; give one with {option('nodata')}")
-    return masks.invalid_pixels(page)
+    return masks.pixels_without_data(page)
 
 
 def _of_one_colour(page: Page, request: Request) -> Mask:

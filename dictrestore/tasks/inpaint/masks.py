@@ -71,7 +71,7 @@ def inversion_warning(mask: Mask, remedy: str) -> str | None:
 
 def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = None) -> str | None:
     """Return a warning, with the `grow` to try, if the mask stops short of the damage."""
-    invalid = invalid_pixels(page)
+    invalid = pixels_without_data(page)
 
     def fault(tried: Mask) -> str | None:
         # Strokes on a layer are cut off at a lower level, and have no JPEG's smudges around them.
@@ -87,7 +87,7 @@ def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = 
     return f"{cause}, so a ghost may remain; try {option('grow', grow + more)}"
 
 
-def invalid_pixels(page: Page) -> Mask:
+def pixels_without_data(page: Page) -> Mask:
     """Return the (H, W) mask of a page's pixels that lack data in any channel."""
     absent = absent_samples(page.colour_samples, page.nodata, page.missing)
     return np.zeros(page.pixels.shape[:2], bool) if absent is None else np.asarray(absent.any(2))

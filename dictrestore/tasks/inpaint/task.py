@@ -18,7 +18,19 @@ from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_t
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.denoise.task import PageSolver, stated_noise
-from dictrestore.tasks.inpaint.covering import mask_tiles, with_deep_holes_shaded, with_known_pixels
+from dictrestore.tasks.inpaint.covering import (
+    LARGE_HOLE,
+    has_large_hole,
+    mask_tiles,
+    with_deep_holes_shaded,
+    with_known_pixels,
+)
+from dictrestore.tasks.inpaint.mask_rules import ends_in_infrared
+
+_TOO_LARGE = (
+    f"a hole is over {LARGE_HOLE} pixels wide, too large to fill believably unless it lay on plain "
+    "ground or a regular pattern; look at the result, and mask only what is damaged"
+)
 
 
 def cut_into_pieces(plan: Plan, picture: Picture, masks: Sequence[Mask]) -> list[Piece]:
@@ -29,7 +41,7 @@ def cut_into_pieces(plan: Plan, picture: Picture, masks: Sequence[Mask]) -> list
 def inpaint_page(plan: Plan, page: Page, mask: Mask) -> Restoration:
     """Fill the (H, W) `mask` of a page, and keep what the mask's rule says must not change."""
     request = plan.request
-    if request.mask_rule == "infrared":  # the last channel is neither colour nor alpha, and stays
+    if request.mask_rule == "infrared" and ends_in_infrared(page):  # neither colour nor alpha
         restored = _filled(plan, replace(page, pixels=page.pixels[..., :-1], alpha=False), mask)
         return replace(restored, image=np.dstack([restored.image, page.pixels[..., -1]]))
     restored = _filled(plan, page, mask)
@@ -41,6 +53,8 @@ def inpaint_page(plan: Plan, page: Page, mask: Mask) -> Restoration:
 def _filled(plan: Plan, page: Page, mask: Mask) -> Restoration:
     source = page_source(plan.request, page, mask)
     found = stated_noise(plan, source, page.origin)
+    assert source.mask is not None
+    is_large = has_large_hole(source.mask)
     source = with_deep_holes_shaded(source)
     assert source.mask is not None and source.unknown is not None
     if only_masked := not found.noise.sigma:
@@ -49,7 +63,8 @@ def _filled(plan: Plan, page: Page, mask: Mask) -> Restoration:
         chosen = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN)
     chosen = [with_known_pixels(tile, source.unknown) for tile in chosen]
     solver, dtype = PageSolver(plan, source, found), result_type(plan, source)
-    return solver.described(assemble(source, chosen, solver, dtype, only_masked))
+    restored = solver.described(assemble(source, chosen, solver, dtype, only_masked))
+    return replace(restored, advice=[*restored.advice, *[_TOO_LARGE] * is_large])
 
 
 def _keep_measured_bands(image: Array, page: Page) -> None:

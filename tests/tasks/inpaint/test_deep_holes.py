@@ -49,3 +49,11 @@ def test_a_long_way_from_data_is_filled_across_transparency(monkeypatch, sigma):
     result = dictrestore.inpaint(image, mask, sigma=sigma, preset="fast")
     np.testing.assert_allclose(result[mask, 0], 90, atol=1)
     assert not result[:, 400:1500].any()
+
+
+@pytest.mark.parametrize(("height", "warns"), [(30, False), (48, True)])
+def test_a_hole_too_large_to_fill_believably_is_named(grey, recwarn, height, warns):
+    mask = np.zeros(grey.shape, bool)
+    mask[25 : 25 + height, 27:77] = True
+    dictrestore.inpaint(grey, mask, preset="fast")
+    assert any("too large to fill" in str(each.message) for each in recwarn) == warns
