@@ -1,6 +1,7 @@
 """The facts that `inspect` shows of a picture or a model."""
 
 import json
+import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -18,8 +19,10 @@ from dictrestore.files.chatter import listing
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.pipeline.axes import as_given, with_axes
+from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
+from dictrestore.tasks.denoise.learning import is_fine_tuned
 from dictrestore.tasks.denoise.stacks.groups import noise_groups
 from dictrestore.tasks.methods import get_method, method_tasks
 from dictrestore.tasks.models import has_unit_atoms
@@ -37,10 +40,9 @@ def is_model(path: Path, wanted: bool = False) -> bool:
             return False
         return wanted or ((array := read_bare_array(path)) is not None and has_unit_atoms(array))
     except (InputError, OSError):
-        with suppress(OSError):
-            if path.is_file():
-                with path.open("rb") as stream:
-                    return stream.read(2) == b"PK" or path.suffix.lower() == ".npz"
+        if os.path.isfile(path):  # noqa: PTH113  (a look at a pipe would use it up)
+            with suppress(OSError), path.open("rb") as stream:
+                return stream.read(2) == b"PK" or path.suffix.lower() == ".npz"
         return False
 
 
@@ -49,7 +51,8 @@ def model_facts(model: Model) -> Iterator[Fact]:
     method = get_method(model.method)
     yield "method", f"{model.method} ({method.summary})"
     solvers = {t: get_method(model.method, t).solvers.get(t) for t in method_tasks(model.method)}
-    yield "for", ", ".join(task for task, each in solvers.items() if each and each.takes_model)
+    tasks = [task for task, each in solvers.items() if each and each.takes_model]
+    yield "for", "denoise" if is_fine_tuned(model) else ", ".join(tasks)
     yield "arrays", listing(f"{name} {array.shape}" for name, array in model.arrays.items())
     if params := {key: value for key, value in model.params.items() if value is not None}:
         yield "params", " ".join(f"{key}={json.dumps(value)}" for key, value in params.items())
@@ -77,11 +80,14 @@ def picture_facts(plan: Plan, picture: Picture) -> Iterator[Fact]:
     yield from _value_facts(plan, pages)
     yield "metadata", listing(name for page in pages for name in _metadata(page)) or "none"
     yield from (("note", note) for note in picture.notes)
-    scaling = page_source(plan.request, pages[0]).scaling
+    valid = mark_padding(as_given(picture))
+    if share := float(np.mean(valid.shares)):
+        yield "padding", f"{100 * share:.3g}% of the pixels, which take no part in any estimate"
+    scaling = page_source(plan.request, valid.picture.pages[0]).scaling
     span = f"black {scaling.black:.6g}, white {scaling.black + scaling.span:.6g}"
     yield "data range", span + " (first page)" * (len(pages) > 1)
     with using_cores(plan.request.jobs):
-        yield from _noise_facts(plan, as_given(picture))
+        yield from _noise_facts(plan, valid.picture)
 
 
 def _kind(page: Page) -> str:

@@ -21,20 +21,19 @@ from dictrestore.core.errors import InputError, UsageError, option
 
 Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
+Work = Callable[[Job], Outcome]
+Lost = Callable[[Job, str], Outcome]
+Running = Generator[tuple[int, Outcome], None, None]
 
 _CONNECT_SECONDS = 10
 _WORKERLESS_SECONDS = 15
 _POLL_SECONDS = 0.05
 _BYTES_IN_FLIGHT = 1 << 26
-_SCHEDULER_LOST = "the connection to the scheduler was lost"
 
 
 def run_in_processes(
-    work: Callable[[Job], Outcome],
-    jobs: Sequence[Job],
-    lost: Callable[[Job, str], Outcome],
-    workers: int,
-) -> Generator[tuple[int, Outcome], None, None]:
+    work: Work[Job, Outcome], jobs: Sequence[Job], lost: Lost[Job, Outcome], workers: int
+) -> Running[Outcome]:
     """Yield (index, `work(job)`) from `workers` new processes, which end with this one."""
     import multiprocessing
     from concurrent.futures import ProcessPoolExecutor
@@ -91,11 +90,8 @@ def _submit(pool: Executor, work: Callable[[Job], Outcome], job: Job) -> Future[
 
 
 def run_on_cluster(
-    work: Callable[[Job], Outcome],
-    jobs: Sequence[Job],
-    lost: Callable[[Job, str], Outcome],
-    scheduler: str,
-) -> Iterator[tuple[int, Outcome]]:
+    work: Work[Job, Outcome], jobs: Sequence[Job], lost: Lost[Job, Outcome], scheduler: str
+) -> Running[Outcome]:
     """Connect to the scheduler at an address, and yield what `Cluster.run` does."""
     with connected(scheduler) as cluster:
         yield from cluster.run(work, jobs, lost)
@@ -149,11 +145,8 @@ class Cluster:
         self._client, self._patience, self._staffed = client, patience, time.monotonic()
 
     def run(
-        self,
-        work: Callable[[Job], Outcome],
-        jobs: Sequence[Job],
-        lost: Callable[[Job, str], Outcome],
-    ) -> Iterator[tuple[int, Outcome]]:
+        self, work: Work[Job, Outcome], jobs: Sequence[Job], lost: Lost[Job, Outcome]
+    ) -> Running[Outcome]:
         """Yield (index, `work(job)`). A lost worker's job runs again, so must be repeatable."""
         waiting, threads = list(range(len(jobs)))[::-1], self.threads()
         pending: dict[int, Any] = {}
@@ -176,7 +169,8 @@ class Cluster:
                 time.sleep(_POLL_SECONDS)
             for index in ready:
                 del sizes[index]
-                outcome, cause = _collect(pending.pop(index), self, fault)
+                future = pending.pop(index)
+                outcome, cause = (None, fault) if fault else _collect(future, self)
                 yield index, outcome if cause is None else lost(jobs[index], cause)
 
     def threads(self) -> int:
@@ -195,16 +189,14 @@ class Cluster:
         if now > self._staffed + 1 and self.threads():
             self._staffed = now
         if self.is_lost():
-            return _SCHEDULER_LOST
+            return "the connection to the scheduler was lost"
         if now > self._staffed + self._patience:
             return f"the scheduler has had no workers for {self._patience:g} s; start `dask worker`"
         return None
 
 
-def _collect(future: Any, cluster: Cluster, fault: str | None) -> tuple[Any, str | None]:
+def _collect(future: Any, cluster: Cluster) -> tuple[Any, str | None]:
     """Return a job's outcome and None, or None and the cause of its loss."""
-    if fault:
-        return None, fault
     try:
         return future.result(timeout=_WORKERLESS_SECONDS), None
     except ModuleNotFoundError as error:

@@ -4,8 +4,7 @@ import hashlib
 import os
 import tempfile
 import unicodedata
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from dictrestore.batch.inputs import Input, real_path
@@ -13,50 +12,45 @@ from dictrestore.core.errors import UsageError, blaming, option
 from dictrestore.files.formats import (
     format_for_extension,
     format_for_name,
+    looks_like_image,
     output_extension,
     split_name,
 )
 
 _LONGEST_NAME = 255  # bytes, on nearly every file system
 
-
-@dataclass(frozen=True)
-class Output:
-    """Where the result of one input goes, and in what format."""
-
-    source: Input
-    path: Path
-    format: str | None  # None keeps the input's
+Outputs = dict[Input, Path]
 
 
 def plan_outputs(
     inputs: Sequence[Input], out: str | None, tag: str, extension: str | None
-) -> list[Output]:
-    """Pair inputs with outputs: beside them with `tag` in the name, or at `out`."""
+) -> tuple[Outputs, str | None]:
+    """Return the output of each input, and the name of their format unless each keeps its own.
+
+    Outputs go to the file or folder `out`, or else beside their inputs with `tag` in the name.
+    """
     extension = extension and "." + extension.lower().lstrip(".")
     chosen = format_for_extension(extension).name if extension else None
+
+    def ending(each: Input) -> str:
+        return extension or output_extension(each.path)
+
     if out is None:
-        outputs = [
-            Output(each, _renamed(each.path, tag, extension or output_extension(each.path)), chosen)
-            for each in inputs
-        ]
+        outputs = {each: _renamed(each.path, tag, ending(each)) for each in inputs}
         # A shell's *.png also brings in the outputs of an earlier run.
-        ours = {real_path(each.path) for each in outputs}
-        outputs = [each for each in outputs if real_path(each.source.path) not in ours]
-    elif _names_a_file(out, inputs):
+        ours = set(map(real_path, outputs.values()))
+        outputs = {each: path for each, path in outputs.items() if real_path(each.path) not in ours}
+    elif len(inputs) == 1 and inputs[0].named and not is_folder_name(out):
         with blaming(out):
-            named = format_for_name(out).name
-            if chosen not in (None, named):
+            if chosen not in (None, named := format_for_name(out).name):
                 raise UsageError(f"the name disagrees with {option('format', chosen)}")
-        outputs = [Output(inputs[0], Path(out), named)]
+        outputs, chosen = {inputs[0]: Path(out)}, named
+    elif Path(out).is_file() or (looks_like_image(Path(out)) and not is_folder_name(out)):
+        raise UsageError(f"{out}: unless INPUT is one file, {option('output')} must be a folder")
     else:
-        if Path(out).is_file() or (_has_image_extension(out) and not Path(out).is_dir()):
-            raise UsageError(
-                f"{out}: for several inputs, or a folder, {option('output')} must be a folder"
-            )
-        outputs = [_within(out, each, extension, chosen) for each in inputs]
+        outputs = {each: out / _renamed(each.relative, "", ending(each)) for each in inputs}
     _check_collisions(outputs)
-    return outputs
+    return outputs, chosen
 
 
 def is_folder_name(name: str) -> bool:
@@ -65,19 +59,19 @@ def is_folder_name(name: str) -> bool:
 
 
 def plan_by_products(
-    outputs: Sequence[Output], name: str, flag: str, extension: Callable[[Input], str]
-) -> list[Path]:
+    inputs: Collection[Input], name: str, flag: str, extension: Callable[[Input], str]
+) -> Outputs:
     """Return where the by-product `flag` of each input goes: the file `name`, or that folder."""
     if name == "-":
         raise UsageError(f"{option(flag)} takes a file or a folder, not stdout")
     if not is_folder_name(name):
-        if len(outputs) > 1:
+        if len(inputs) > 1:
             raise UsageError(f"{name}: for several inputs, {option(flag)} must be a folder")
-        return [Path(name)] * len(outputs)
-    saved = [_within(name, each.source, extension(each.source)) for each in outputs]
+        return dict.fromkeys(inputs, Path(name))
+    saved = {each: name / _renamed(each.relative, "", extension(each)) for each in inputs}
     with blaming(option(flag)):
         _check_collisions(saved)
-    return [each.path for each in saved]
+    return saved
 
 
 def refuse_existing(paths: Sequence[Path], remedy: str) -> None:
@@ -99,22 +93,6 @@ def refuse_replacing(written: Sequence[Path], needed: Sequence[Path]) -> None:
             raise UsageError(
                 f"{path}: that would replace a file this call needs; give it another name"
             )
-
-
-def _within(folder: str, source: Input, extension: str | None, format: str | None = None) -> Output:
-    name = _renamed(source.relative, "", extension or output_extension(source.path))
-    return Output(source, folder / name, format)
-
-
-def _names_a_file(out: str, inputs: Sequence[Input]) -> bool:
-    return len(inputs) == 1 and inputs[0].named and not is_folder_name(out)
-
-
-def _has_image_extension(name: str) -> bool:
-    try:
-        return not name.endswith(("/", os.sep)) and bool(format_for_name(name))
-    except UsageError:
-        return False
 
 
 def _renamed(path: Path, tag: str, extension: str) -> Path:
@@ -156,18 +134,14 @@ def _ignores_case(folder: Path) -> bool:
         return False
 
 
-def _check_collisions(outputs: Sequence[Output]) -> None:
-    identity = _identities([path for each in outputs for path in (each.source.path, each.path)])
-    readers = {identity[each.source.path]: each for each in outputs}
-    writers: dict[str, Output] = {}
-    for each in outputs:
-        target = identity[each.path]
-        if (other := writers.setdefault(target, each)) is not each:
+def _check_collisions(outputs: Outputs) -> None:
+    identity = _identities([*(each.path for each in outputs), *outputs.values()])
+    readers, writers = {identity[each.path]: each for each in outputs}, dict[str, Input]()
+    for each, path in outputs.items():
+        if (other := writers.setdefault(identity[path], each)) is not each:
             raise UsageError(
-                f"{other.source.path} and {each.source.path} would both be written to {each.path}; "
+                f"{other.path} and {each.path} would both be written to {path}; "
                 "rename one, or restore them separately"
             )
-        if readers.get(target, each) is not each:
-            raise UsageError(
-                f"the output of {each.source.path} would replace the input {each.path}"
-            )
+        if readers.get(identity[path], each) is not each:
+            raise UsageError(f"the output of {each.path} would replace the input {path}")

@@ -10,11 +10,10 @@ from typing import NoReturn
 
 from dictrestore.batch.by_products import BY_PRODUCTS
 from dictrestore.batch.executors import Cluster, connected, run_in_processes
-from dictrestore.batch.inputs import companion_finder, find_inputs, real_path
+from dictrestore.batch.inputs import Input, companion_finder, find_inputs, real_path
 from dictrestore.batch.job import Job, run_job
 from dictrestore.batch.options import Batch
 from dictrestore.batch.outputs import (
-    Output,
     is_folder_name,
     plan_by_products,
     plan_outputs,
@@ -37,8 +36,7 @@ _SMALL_PIECE_VALUES = 1 << 20
 # Less than this is done before the processes have started.
 _FEWEST_VALUES = 1 << 19
 
-Done = Iterable[tuple[int, Iterable[Restoration]]]
-Outcome = list[Restoration] | DictrestoreError
+Done = tuple[int, Iterable[Restoration]]
 
 
 def plan_batch(
@@ -57,36 +55,34 @@ def plan_batch(
     excluded = [batch.out, batch.reference, *filter(is_folder_name, saved.values())]
     excluded += files_of([], steps)
     inputs = find_inputs(names, batch.recursive, [Path(each) for each in excluded if each])
-    outputs = plan_outputs(inputs, batch.out, "." + tag, batch.format)
-    written = [each.path for each in outputs]
+    outputs, format = plan_outputs(inputs, batch.out, "." + tag, batch.format)
+    written = list(outputs.values())
     refuse_replacing(written, [step.files["psf"] for step in steps if "psf" in step.files])
     if not (batch.overwrite or batch.skip_existing):
         refuse_existing(written, f"{option('overwrite')} or {option('skip_existing')}")
-    mask_finders = [companion_finder(step.mask, "mask") for step in steps]
+    mask_finders = [(step, companion_finder(step.mask, "mask")) for step in steps]
     find_reference = companion_finder(batch.reference, "reference")
 
-    def planned_for(output: Output) -> Job | Result:
-        job = Job(steps, batch, output.source.path, output.path, output.format)
-        if batch.skip_existing and os.path.lexists(output.path):
-            return job.result(output=str(job.output), status="skipped")
+    jobs, planned = dict[Input, Job](), list[Job | Result]()
+    for each, output in outputs.items():
+        job = Job(steps, batch, each.path, output, format)
+        if batch.skip_existing and os.path.lexists(output):
+            planned.append(job.result(output=str(output), status="skipped"))
+            continue
         try:
-            pairs = zip(steps, mask_finders, strict=True)
-            own = [replace(step, mask=find(output.source)) for step, find in pairs]
-            return replace(job, steps=own, reference=find_reference(output.source))
+            own = [replace(step, mask=find(each)) for step, find in mask_finders]
+            jobs[each] = replace(job, steps=own, reference=find_reference(each))
+            planned.append(jobs[each])
         except InputError as error:
-            return job.failed(error.marked)
-
-    planned = [planned_for(output) for output in outputs]
+            planned.append(job.failed(error.marked))
     for name, where in saved.items():
         paths = plan_by_products(outputs, where, name, BY_PRODUCTS[name].extension)
-        for path in paths[:1]:
-            BY_PRODUCTS[name].check(path, steps)
-        others = filter(None, [source, batch.reference])
-        refuse_replacing(paths, [*files_of(planned, steps), *written, *others])
-        jobs = [(j, path) for j, path in zip(planned, paths, strict=True) if isinstance(j, Job)]
-        refuse_existing([path for _, path in jobs if not batch.overwrite], option("overwrite"))
-        for job, path in jobs:
-            job.by_products[name] = path
+        needed = [*files_of(planned, steps), *written, *filter(None, [source, batch.reference])]
+        refuse_replacing(list(paths.values()), needed)
+        for each, job in jobs.items():
+            BY_PRODUCTS[name].check(paths[each], steps)
+            job.by_products[name] = paths[each]
+        refuse_existing([paths[each] for each in jobs if not batch.overwrite], option("overwrite"))
     return planned
 
 
@@ -139,7 +135,7 @@ def run_batch(
         for position, result in run_in_processes(run_job, sent, _lost, cores):
             yield small[position], result
     for index, job in jobs.items():
-        yield index, run_job(job, partial(over_processes, cores))
+        yield index, run_job(job, partial(_spread, cores))
 
 
 def _on_cluster(jobs: dict[int, Job], cluster: Cluster) -> Iterator[tuple[int, Result]]:
@@ -154,7 +150,7 @@ def _on_cluster(jobs: dict[int, Job], cluster: Cluster) -> Iterator[tuple[int, R
         named = replace(result, input=str(job.input), output=result.output and str(job.output))
         yield whole[position], named
     for index in shared:
-        yield index, run_job(jobs[index], partial(over_cluster, cluster))
+        yield index, run_job(jobs[index], partial(_spread, cluster))
 
 
 def _may_be_a_stack(path: Path) -> bool:
@@ -184,35 +180,33 @@ def _lost(job: Job, cause: str) -> Result:
     return job.failed(f"{job.input}: {cause}")
 
 
-def over_processes(processes: int, plan: Plan, pieces: Sequence[Piece]) -> Done:
-    """Restore many small pieces in up to `processes`, and any others here, one at a time."""
-    sizes, workers = [piece.values for piece in pieces], min(processes, len(pieces) // 2)
-    if workers < 2 or max(sizes) > _SMALL_PIECE_VALUES or sum(sizes) < _FEWEST_VALUES:
+def _spread(workers: int | Cluster, plan: Plan, pieces: Sequence[Piece]) -> Iterator[Done]:
+    """Restore the pieces of a picture on a cluster, or in up to so many processes.
+
+    Only many small pieces are worth other processes; any others are done here, one at a time.
+    """
+    sizes = [piece.values for piece in pieces]
+    are_small = max(sizes) <= _SMALL_PIECE_VALUES and sum(sizes) >= _FEWEST_VALUES
+    if isinstance(workers, Cluster):
+        work = partial(_restore, plan.with_jobs(plan.request.jobs or 1))
+        running = workers.run(work, pieces, _lost_piece)
+    elif (count := min(workers, len(pieces) // 2)) > 1 and are_small:
+        running = run_in_processes(partial(_restore, plan.with_jobs(1)), pieces, _lost_piece, count)
+    else:
         yield from one_by_one(plan, pieces)
         return
-    on_one_core = partial(_restore, plan.with_jobs(1))
-    with closing(run_in_processes(on_one_core, pieces, _lost_piece, workers)) as running:
-        yield from _checked(running, len(pieces))
+    with closing(running):
+        for position, outcome in tracked(running, "parts", len(pieces)):
+            if isinstance(outcome, DictrestoreError):
+                raise outcome
+            yield position, outcome
 
 
-def over_cluster(cluster: Cluster, plan: Plan, pieces: Sequence[Piece]) -> Done:
-    """Restore each piece, which carries its pixels, on one thread of a worker."""
-    on_a_worker = partial(_restore, plan.with_jobs(plan.request.jobs or 1))
-    return _checked(cluster.run(on_a_worker, pieces, _lost_piece), len(pieces))
-
-
-def _restore(plan: Plan, piece: Piece) -> Outcome:
+def _restore(plan: Plan, piece: Piece) -> list[Restoration] | DictrestoreError:
     try:
         return list(piece.results(plan))
     except DictrestoreError as error:  # the picture's fault, which a cluster would call its own
         return error
-
-
-def _checked(outcomes: Iterable[tuple[int, Outcome]], total: int) -> Done:
-    for position, outcome in tracked(outcomes, "parts", total):
-        if isinstance(outcome, DictrestoreError):
-            raise outcome
-        yield position, outcome
 
 
 def _lost_piece(_: object, cause: str) -> NoReturn:

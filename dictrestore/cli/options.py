@@ -8,7 +8,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Any, ClassVar
 
 from typer import Argument, Option
 from typer.models import ParameterInfo
@@ -211,10 +211,3 @@ def method_option(task: Task) -> Any:
 
 def sigma_option(meaning: str) -> Any:
     return _former(sigma_flag(meaning))
-
-
-Reports = Annotated[list[str] | None, _former(RunningFlags.reports)]
-Jobs = Annotated[int | None, _former(RunningFlags.jobs)]
-Quiet = Annotated[bool, _former(RunningFlags.quiet)]
-Scheduler = Annotated[str | None, _former(SCHEDULER)]
-AtomsPng = Annotated[Path | None, _former(ATOMS_PNG)]

@@ -11,7 +11,7 @@ from dictrestore.cli.console import Console, as_flags
 from dictrestore.core.atomic import prepare_output
 from dictrestore.core.errors import UsageError
 from dictrestore.reports.report import Report, Result
-from dictrestore.reports.writers import as_json, check_report_name, needs_previews, write_report
+from dictrestore.reports.writers import WRITERS, as_json, write_report
 
 AnyResult = TypeVar("AnyResult", bound=Result)
 
@@ -33,9 +33,12 @@ class Reporter:
         if self._to_stdout and sys.stdout is None:
             raise UsageError("stdout is closed, so it cannot take the report; name a file")
         self.console = Console(quiet, stdout_is_taken=self._to_stdout or piping)
-        self.needs_previews = needs_previews(self.paths)
+        self.needs_previews = any(path.suffix.lower() == ".html" for path in self.paths)
         for path in self.paths:
-            check_report_name(path)
+            if path.suffix.lower() not in WRITERS:
+                raise UsageError(
+                    f"{path}: a report must end in {', '.join(WRITERS)}, or be - for stdout"
+                )
 
     def prepare(self, needed: Iterable[Path | None] = ()) -> None:
         """Make room for the reports, none of which may be among the call's other files."""

@@ -36,11 +36,6 @@ def step_from_flags(flags: TaskFlags) -> Step:
         raise
 
 
-def plan_from_flags(flags: TaskFlags) -> Plan:
-    """Return the plan of `step_from_flags`."""
-    return step_from_flags(flags).plan
-
-
 def plan_as_config(plan: Plan) -> str:
     """Return YAML for `--config`: the options not at their defaults, and every parameter."""
     values, defaults = vars(plan.request), vars(Request(plan.request.task))

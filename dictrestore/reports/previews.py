@@ -67,10 +67,8 @@ def make_previews(
     if after.dtype != np.uint8:
         black, white = _levels(result) or _levels(start) or (0.0, 1.0)
         stretch = f" (black {black:.6g}, white {white:.6g})"
-    previews = {
-        "before": _png(start, black, white),
-        f"restored{stretch}": _png(result, black, white),
-    }
+    shown = {"before": start, f"restored{stretch}": result}
+    previews = {caption: _png(pixels, black, white) for caption, pixels in shown.items()}
     if before.shape[:2] == after.shape[:2]:
         residual = np.nan_to_num(start - result, posinf=0, neginf=0)
         changes = np.abs(residual[residual != 0])
@@ -88,7 +86,7 @@ def _overlay(pixels: Array, mask: Mask) -> bytes:
     rows, columns = (np.arange(0, length, step) for length in mask.shape)
     marked = np.logical_or.reduceat(np.logical_or.reduceat(mask, rows), columns, axis=1)
     down, across = rows * len(pixels) // len(mask), columns * pixels.shape[1] // mask.shape[1]
-    grey = _visible(np.atleast_3d(pixels)[np.ix_(down, across)]).mean(axis=2, keepdims=True)
+    grey = _visible(pixels[np.ix_(down, across)]).mean(axis=2, keepdims=True)
     black, white = _levels(grey) or (0.0, 1.0)
     return _png(np.where(marked[..., None], (white, black, white), grey), black, white)
 
@@ -149,13 +147,9 @@ def _side_view(pages: Sequence[Page], run: Run) -> Array:
 
 
 def _displayable(page: Page) -> Array:
-    """Return the pixels with inks as RGB, and with missing data as the darkest level."""
-    page = replace(page, pixels=np.asarray(page.pixels))
-    if (absent := absent_samples(np.atleast_3d(page.pixels), page.nodata, None)) is not None:
-        data = np.atleast_3d(page.pixels)[~absent]
-        darkest = data.min() if data.size else 0
-        page = replace(
-            page, pixels=np.where(absent.reshape(page.pixels.shape), darkest, page.pixels)
-        )
-    is_ink = page.colour == "cmyk" and page.pixels.dtype.name in ("uint8", "uint16")
-    return (convert(page, FORMATS["BMP"]) if is_ink else page).pixels
+    """Return the pixels as (H, W, C), with inks as RGB and missing data as the darkest level."""
+    pixels = np.atleast_3d(page.pixels)
+    if (absent := absent_samples(pixels, page.nodata, None)) is not None:
+        pixels = np.where(absent, 0 if absent.all() else pixels[~absent].min(), pixels)
+    is_ink = page.colour == "cmyk" and pixels.dtype.name in ("uint8", "uint16")
+    return convert(replace(page, pixels=pixels), FORMATS["BMP"]).pixels if is_ink else pixels

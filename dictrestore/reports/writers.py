@@ -13,7 +13,6 @@ from typing import Any
 
 from dictrestore import __version__
 from dictrestore.core.atomic import atomic_write
-from dictrestore.core.errors import UsageError
 from dictrestore.reports.html import as_html, versions_text
 from dictrestore.reports.report import FORMAT_VERSION, Report, Result, printable
 from dictrestore.tasks.recipes import versions
@@ -81,21 +80,10 @@ def _text(text: str) -> str:
     return html.escape(_MARKUP.sub(r"\\\g<0>", printable(text)), quote=False)
 
 
-_WRITERS = {".json": as_json, ".csv": as_csv, ".md": as_markdown, ".html": as_html}
-
-
-def check_report_name(path: Path) -> None:
-    """Raise UsageError unless the extension is that of a kind of report."""
-    if path.suffix.lower() not in _WRITERS:
-        raise UsageError(f"{path}: a report must end in {', '.join(_WRITERS)}, or be - for stdout")
-
-
-def needs_previews(paths: Iterable[Path]) -> bool:
-    """Return whether any of these reports shows pictures."""
-    return any(path.suffix.lower() == ".html" for path in paths)
+WRITERS = {".json": as_json, ".csv": as_csv, ".md": as_markdown, ".html": as_html}
 
 
 def write_report(path: Path, report: Report) -> None:
     """Write the report whole or not at all, replacing any file at `path`."""
     with atomic_write(path) as stream:
-        stream.write(_WRITERS[path.suffix.lower()](report).encode())
+        stream.write(WRITERS[path.suffix.lower()](report).encode())

@@ -19,7 +19,7 @@ import numpy as np
 from dictrestore import __version__
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
 from dictrestore.core.resources import CONFIGS, MODELS
-from dictrestore.files.formats import format_for_name, looks_like_image
+from dictrestore.files.formats import format_for_extension, looks_like_image
 from dictrestore.pipeline.request import CONFIG_KEYS, SHARED_OPTIONS, Request
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import TASKS
@@ -128,7 +128,7 @@ def _checked(content: Mapping[str, Any], folder: Path, overrides: dict[str, Any]
         raise UsageError(f"a recipe has a list of `steps`, and maybe `output`: {fault}") from None
     if stored.output and stored.output.format:
         with blaming("output: format"):
-            format_for_name(f"name.{stored.output.format}")
+            format_for_extension("." + stored.output.format.lstrip("."))
     mask, depth, steps = overrides.pop("mask", None), overrides.pop("depth", None), []
     for number, entry in enumerate(stored.steps, 1):
         with under(f"step {number}"):

@@ -13,7 +13,6 @@ import tifffile
 
 from dictrestore.batch import run as batch_run
 from dictrestore.batch.executors import Cluster
-from dictrestore.batch.run import over_cluster
 from dictrestore.tasks.denoise.stacks import slabs
 
 dask = pytest.importorskip("dask")
@@ -79,12 +78,13 @@ def test_jobs_run_while_there_is_a_worker_and_then_the_loss_is_told(
     tifffile.imwrite("stack.tif", stack.astype(np.float32))
     with monkeypatch.context() as patch:
         patch.setattr(slabs, "_SLAB_VALUES", 1)
-        sent = []
-        patch.setattr(batch_run, "over_cluster", lambda *a: sent.append(a[2]) or over_cluster(*a))
+        sent, spread = [], batch_run._spread
+        patch.setattr(batch_run, "_spread", lambda *a: sent.append(a) or spread(*a))
         patch.setattr(Cluster, "threads", lambda _: 2)  # as if no worker had been lost
         for name, where in ("far", f"--scheduler {address}"), ("near", ""):
             assert run(f"denoise stack.tif -o {name}.tif --sigma 15 {where}").status == 0
-    assert [type(piece.restore.__self__) for piece in sent[0][:2]] == [slabs.Slab] * 2
+    assert isinstance(sent[0][0], Cluster)
+    assert [type(piece.restore.__self__) for piece in sent[0][2][:2]] == [slabs.Slab] * 2
     assert Path("far.tif").read_bytes() == Path("near.tif").read_bytes()
 
     Path("r.yaml").write_text("steps: [{inpaint: {mask: m.png}}, {denoise: {method: dct}}]")

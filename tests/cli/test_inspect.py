@@ -107,3 +107,13 @@ def test_bad_files_do_not_stop_the_rest_and_no_picture_is_replaced(run, save, gr
     assert run("inspect --atoms-png a.png", MODELS / "goal.npz").status == 2
     assert run("inspect a.png --atoms-png b.png").status == 2
     assert Path("a.png").read_bytes() == before
+
+
+def test_padding_is_named_and_left_out_of_the_noise_as_denoise_leaves_it(run, save, noisy):
+    save("a.png", np.pad(noisy, ((0, 0), (0, 112))))
+    shown, done = run("inspect a.png").out, run("denoise a.png --preset fast --report -")
+    (result,) = json.loads(done.out)["results"]
+    assert result["padding"] == pytest.approx(0.5, abs=0.005)
+    assert f"{100 * result['padding']:.3g}% of the pixels" in shown
+    assert f"{100 * result['padding']:.3g}% padding" in done.err
+    assert result["noise"]["summary"] in shown

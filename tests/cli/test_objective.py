@@ -1,6 +1,12 @@
+import base64
+import io
 import json
+import re
+from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 from dictrestore.tasks.methods import method_names
 
@@ -30,3 +36,15 @@ def test_denoising_reports_it_only_if_it_learned(run, save, noisy):
     )
     assert len(learned["objective"]) == learned["params"]["iterations"]
     assert fixed["objective"] is None
+
+
+def test_the_page_of_learn_plots_the_objective_beside_the_atoms(run, save, grey):
+    save("a.png", grey)
+    line = "learn a.png -o a.npz --set iterations=7 --atoms-png atoms.png --report r.html"
+    assert run(line).status == 0
+    found = 'alt="atoms"[^>]*base64,(.*?)".*<polyline points="(.*?)"'
+    atoms, points = re.search(found, Path("r.html").read_text()).groups()
+    assert len(points.split()) == 7
+    np.testing.assert_array_equal(
+        Image.open(io.BytesIO(base64.b64decode(atoms))), Image.open("atoms.png")
+    )
