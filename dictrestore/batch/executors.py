@@ -169,8 +169,7 @@ class Cluster:
                 time.sleep(_POLL_SECONDS)
             for index in ready:
                 del sizes[index]
-                future = pending.pop(index)
-                outcome, cause = (None, fault) if fault else _collect(future, self)
+                outcome, cause = _collect(pending.pop(index), self, fault)
                 yield index, outcome if cause is None else lost(jobs[index], cause)
 
     def threads(self) -> int:
@@ -195,8 +194,10 @@ class Cluster:
         return None
 
 
-def _collect(future: Any, cluster: Cluster) -> tuple[Any, str | None]:
+def _collect(future: Any, cluster: Cluster, fault: str | None) -> tuple[Any, str | None]:
     """Return a job's outcome and None, or None and the cause of its loss."""
+    if fault:
+        return None, fault
     try:
         return future.result(timeout=_WORKERLESS_SECONDS), None
     except ModuleNotFoundError as error:
