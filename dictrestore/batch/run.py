@@ -52,12 +52,12 @@ def plan_batch(
     for step in steps:
         step.check()
     saved = {name: where for name in BY_PRODUCTS if (where := getattr(batch, name)) is not None}
-    excluded = [batch.out, batch.reference, *filter(is_folder_name, saved.values())]
-    excluded += files_of([], steps)
+    needed = files_of([], steps)
+    excluded = [batch.out, batch.reference, *needed, *filter(is_folder_name, saved.values())]
     inputs = find_inputs(names, batch.recursive, [Path(each) for each in excluded if each])
     outputs, format = plan_outputs(inputs, batch.out, "." + tag, batch.format)
     written = list(outputs.values())
-    refuse_replacing(written, [step.files["psf"] for step in steps if "psf" in step.files])
+    refuse_replacing(written, needed)
     if not (batch.overwrite or batch.skip_existing):
         refuse_existing(written, f"{option('overwrite')} or {option('skip_existing')}")
     mask_finders = [(step, companion_finder(step.mask, "mask")) for step in steps]
@@ -88,7 +88,7 @@ def plan_batch(
 
 def files_of(planned: Sequence[Job | Result], steps: Sequence[Step]) -> list[Path]:
     """Return every picture and model that a batch reads or writes."""
-    names: list[Path | str | None] = [path for step in steps for path in step.files.values()]
+    names: list[Path | str | None] = [path for step in steps for path in step.files]
     for each in planned:
         names += [each.input, each.output]
         if isinstance(each, Job):

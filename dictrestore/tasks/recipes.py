@@ -76,13 +76,13 @@ def make_step(task: Task, values: Mapping[str, Any], **others: Any) -> Step:
     """
     params = {name: value for name, value in values.items() if name not in CONFIG_KEYS}
     options = {name: values[name] for name in CONFIG_KEYS if values.get(name) is not None}
-    named = {**others, "psf": psf_file(options.get("psf"))}
-    files = {name: path.absolute() for name, path in named.items() if isinstance(path, Path)}
+    named = {name: path.absolute() for name, path in others.items() if isinstance(path, Path)}
+    named["psf"] = _psf_from(Path.cwd(), options.get("psf"))
     mask, invert = others.pop("mask", None), others.pop("invert_mask", False)
-    if "model" in files:
+    if "model" in named:
         method = options.get("method")
         others["model"] = open_model(others["model"], None if method is None else str(method))
-    return Step(make_plan(Request(task, params=params, **options, **others)), mask, invert, files)
+    return Step(make_plan(Request(task, params=params, **options, **others)), mask, invert, named)
 
 
 def open_recipe(given: Any, **overrides: Any) -> Recipe:
@@ -158,13 +158,19 @@ def _task_and_values(entry: Any, folder: Path) -> tuple[Task, dict[str, Any]]:
     if name not in tasks:
         raise unknown_name("task", name, tasks)
     values = {str(key): unquoted(value) for key, value in (options or {}).items()}
-    for key in "model", "mask", "psf":
-        value = values.get(key)
-        if psf_file(value) if key == "psf" else isinstance(value, str | os.PathLike):
-            values[key] = folder / values[key]
-        elif key == "mask" and np.isscalar(value):
-            raise UsageError(f"{option('mask')} must name a file or a folder, not {value!r}")
-    return TASKS[name], values
+    for key in "model", "mask":
+        if isinstance(value := values.get(key), str | os.PathLike):
+            values[key] = folder / value
+        elif np.isscalar(value):
+            raise UsageError(f"{option(key)} must name a file, not {value!r}")
+    return TASKS[name], values | {"psf": _psf_from(folder, values.get("psf"))}
+
+
+def _psf_from(folder: Path, psf: Any) -> Any:
+    """Return a PSF, or a list of them, with each file named from `folder`."""
+    if isinstance(psf, list):
+        return [_psf_from(folder, each) for each in psf]
+    return folder / psf if psf_file(psf) else psf
 
 
 def _step(task: Task, values: dict[str, Any]) -> Step:
@@ -178,7 +184,7 @@ def _step(task: Task, values: dict[str, Any]) -> Step:
     others = {name: given.pop(name) for name in _STEP_KEYS if name in given}
     step = make_step(task, given, **others)
     step.check()
-    if "mask" in step.files and not step.mask.exists():
+    if isinstance(step.mask, Path) and not step.mask.exists():
         raise InputError(f"{step.mask}: no such mask file or folder")
     return step
 
@@ -193,7 +199,7 @@ def as_stored(steps: Sequence[Step], **output: Any) -> dict[str, Any]:
     def options(step: Step) -> dict[str, Any]:
         request = step.request
         values = {name: getattr(request, name) for name in _options_of(request.task)}
-        values |= {"method": step.plan.name, **(request.params or {}), **step.files}
+        values |= {"method": step.plan.name, **(request.params or {}), **step.named}
         values |= {"adapt": request.adapt or None, "invert_mask": step.invert_mask or None}
         return {name: value for name, value in values.items() if value is not None}
 
@@ -219,8 +225,7 @@ def digests(files: Mapping[str, Path]) -> dict[str, str]:
 
 def model_digests(steps: Sequence[Step]) -> dict[str, str]:
     """Return one SHA-256 for the shipped models, and one for each model, mask and PSF by path."""
-    paths = [path for step in steps for path in (*step.files.values(), step.mask)]
-    files = {str(path.absolute()): path for path in paths if isinstance(path, Path)}
+    files = {str(path.absolute()): path for step in steps for path in step.files}
     return {"shipped models": _shipped_digest(), **digests(files)}
 
 

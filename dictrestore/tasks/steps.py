@@ -8,6 +8,7 @@ import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -38,13 +39,19 @@ class Step:
     plan: Plan
     mask: Any = None  # a `Path`; or from Python, an array or a `Picture`
     invert_mask: bool = False
-    files: Mapping[str, Path] = field(default_factory=dict)  # by option: model, mask or psf
+    named: Mapping[str, Any] = field(default_factory=dict)  # model, mask and psf, by absolute paths
     label: str = ""  # its name in messages, if it is from a recipe
 
     @property
     def request(self) -> Request:
         """Return its task and options."""
         return self.plan.request
+
+    @property
+    def files(self) -> list[Path]:
+        """Return the files and folders that it reads."""
+        listed = (each if isinstance(each, list) else [each] for each in self.named.values())
+        return [path for path in chain([self.mask], *listed) if isinstance(path, Path)]
 
     @property
     def only_fills(self) -> bool:
