@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from dictrestore.core.errors import DictrestoreError, InputError, RestorationWarning, UsageError
+from dictrestore.core.resources import VERSION
 
 if TYPE_CHECKING:
     from dictrestore.api import (
@@ -26,7 +27,7 @@ if TYPE_CHECKING:
         write,
     )
 
-__version__ = "0.3.0"
+__version__ = VERSION
 __all__ = [
     "DictrestoreError",
     "InputError",

@@ -1,6 +1,8 @@
-"""Where the files that ship with the package are."""
+"""The package's version, and where the files that ship with it are."""
 
 from pathlib import Path
+
+VERSION = "0.4.0.dev0"
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

@@ -21,7 +21,7 @@ from dictrestore.pipeline.source import invalid_pixels
 
 _RIM = 6  # pixels beyond a constant region, on which it is judged
 _SHORTEST_RUN = 12  # equal pixels along an edge; noise that is not clipped never has so many
-_MOST_LINES = 256  # that are followed inwards from each edge
+_MOST_LINES = 128  # that are followed inwards from each edge
 _MOST_FLAT = 0.5  # share of the rim that may equal its neighbours
 # The share of the rim that may have the region's value. A straight bar is evidence in itself.
 _MOST_EQUAL, _MOST_EQUAL_BY_A_BAR = 0.2, 0.7
@@ -144,11 +144,13 @@ def _shape(colour: Array, unread: Mask, sharp_only: bool) -> Mask | None:
     rims, rises = [], []
     for lines, gaps in sides:
         step = -(-gaps.shape[1] // _MOST_LINES)
-        distances = _distances(lines[:, ::step], gaps[:, ::step], value)
-        ends = (distances > 0).argmax(axis=0)
-        crosses = np.flatnonzero((distances[0] == 0) & (ends > 0) & (ends <= len(lines) - _RIM))
-        rims.append(distances[ends[crosses] + np.arange(_RIM)[:, None], crosses])
-        rises.append((lines[ends[crosses], crosses * step] > value).any(axis=1))
+        lines, gaps = lines[:, ::step], gaps[:, ::step]
+        starts = np.flatnonzero((lines[0] == value).all(axis=1) & ~gaps[0])
+        ends = ((lines[:, starts] != value).any(axis=2) & ~gaps[:, starts]).argmax(axis=0)
+        crosses = (ends > 0) & (ends <= len(lines) - _RIM)
+        places = ends[crosses] + np.arange(_RIM)[:, None], starts[crosses]
+        rims.append(_distances(lines[places], gaps[places], value))
+        rises.append((lines[places][0] > value).any(axis=1))
     rim = np.concatenate(rims, axis=1)
     if len(np.unique(rim)) < _FEWEST_VALUES or not _is_rim_of_padding(rim, _MOST_EQUAL):
         return None

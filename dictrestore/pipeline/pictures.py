@@ -49,6 +49,8 @@ class RestoredPicture:
 def as_requested(picture: Picture, request: Request) -> Picture:
     """Return the picture with the request's axes and no-data value in place of its own."""
     picture = with_axes(picture, request.axes)
+    if request.mask_rule == "infrared":  # a last channel that the file calls associated alpha
+        picture = replace(picture, pages=[page.with_stored_colours() for page in picture.pages])
     if request.task.enlarges:
         check_can_enlarge(picture)
     return picture if request.nodata is None else _with_nodata(picture, request.nodata)
