@@ -13,9 +13,15 @@ from dictrestore.batch.options import Batch
 from dictrestore.batch.scoring import reference_pixels, scale_warnings, scores
 from dictrestore.core.atomic import atomic_write, prepare_output
 from dictrestore.core.errors import DictrestoreError, InputError, blaming, option
-from dictrestore.files.conversion import conversion_warnings
+from dictrestore.files.conversion import clipping_warnings, conversion_warnings
 from dictrestore.files.formats import FORMATS, Format, format_for_name, stand_in_format
-from dictrestore.files.images import read_picture, sidecar_notes, write_picture
+from dictrestore.files.images import (
+    array_dimensions,
+    companion,
+    read_picture,
+    sidecar_notes,
+    write_picture,
+)
 from dictrestore.files.picture import Picture
 from dictrestore.pipeline.depth import blank_at_depth
 from dictrestore.pipeline.pictures import as_requested
@@ -24,14 +30,7 @@ from dictrestore.pipeline.request import DEPTHS
 from dictrestore.reports.previews import file_previews
 from dictrestore.reports.report import Result
 from dictrestore.tasks.recipes import as_stored, digests, model_digests
-from dictrestore.tasks.steps import (
-    Step,
-    apply_steps,
-    array_dimensions,
-    companion,
-    have_equal_pixels,
-    input_axes,
-)
+from dictrestore.tasks.steps import Step, apply_steps, have_equal_pixels, input_axes
 
 
 @dataclass(frozen=True)
@@ -108,6 +107,7 @@ def _run(job: Job, spread: Spread) -> Result:
         losses = sidecar_notes(job.input)
     else:
         write_picture(job.output, done.picture, target, batch.quality)
+        losses += clipping_warnings(done.picture, target)
         if is_lossy and all(step.only_fills for step in job.steps):
             losses.append(
                 f"{target.name} is lossy here, so the pixels outside the mask change a little too; "

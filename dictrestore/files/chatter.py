@@ -21,31 +21,26 @@ for _library in ("imagecodecs", "PIL"):
     logging.getLogger(_library).addHandler(logging.NullHandler())
 
 
-class _Listener(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.messages: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # We read that tag ourselves: tifffile refuses float32's usual -3.4e38.
-        if "GDAL_NODATA" not in (message := record.getMessage()):
-            self.messages.append(_OBJECT.sub("", message))
-
-
 @contextmanager
 def overheard() -> Iterator[list[str]]:
     """Yield a list that, after the block, holds a line for each warning that a library gave."""
-    notes: list[str] = []
-    listener, logger = _Listener(), logging.getLogger("tifffile")
+    notes, logged, logger = list[str](), list[str](), logging.getLogger("tifffile")
+
+    def listen(record: logging.LogRecord) -> bool:
+        # We read GDAL's tag ourselves: tifffile refuses float32's usual -3.4e38.
+        if record.levelno >= logging.WARNING and "GDAL_NODATA" not in record.getMessage():
+            logged.append(_OBJECT.sub("", record.getMessage()))
+        return record.levelno < logging.WARNING
+
     with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("ignore")
         warnings.simplefilter("always", UserWarning)
-        logger.addHandler(listener)
+        logger.addFilter(listen)
         try:
             yield notes
         finally:
-            logger.removeHandler(listener)
-    said = dict.fromkeys(listener.messages + [str(each.message) for each in caught])
+            logger.removeFilter(listen)
+    said = dict.fromkeys(logged + [str(each.message) for each in caught])
     notes += [f"the decoder reports: {brief(each)}" for each in list(said)[:_MOST_NOTES]]
 
 

@@ -1,7 +1,10 @@
 """The table of image formats: how each is recognised, and what it can hold."""
 
+import gzip
 import re
-from contextlib import suppress
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
@@ -9,11 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from dictrestore.core.errors import InputError, UsageError
-from dictrestore.files import gzipped, refusals
+from dictrestore.files import refusals
 
 ICC, EXIF, XMP, RESOLUTION = "ICC profile", "EXIF", "XMP", "resolution"
 NODATA, MASK, CICP = "no-data value", "mask of missing pixels", "wide-gamut or HDR colour space"
 LINEAR, INFRARED = "linear light, so it will look too dark", "infrared page"
+GZIP, GZIP_MARK = ".gz", b"\x1f\x8b"
 
 
 @dataclass(frozen=True)
@@ -173,9 +177,7 @@ _SIGNATURES = {
     rb"|.{12}([\0-\6]\0{3}.{48}([\1-\3]\0{3}){3}|\0{3}[\0-\6].{48}(\0{3}[\1-\3]){3})",
 }
 _BY_EXTENSION = {extension: each for each in _TABLE for extension in each.extensions}
-_BY_EXTENSION |= {
-    name + gzipped.EXTENSION: each for name, each in _BY_EXTENSION.items() if each.gzip
-}
+_BY_EXTENSION |= {name + GZIP: each for name, each in _BY_EXTENSION.items() if each.gzip}
 _TILE_COMPRESSED = ".fz"  # fpack adds it to the name of a FITS file
 _HEAD_BYTES = 1024
 
@@ -243,10 +245,20 @@ def stand_in_format(found: Format) -> Format:
     return found if found.writable else FORMATS["PNG"]
 
 
+@contextmanager
+def gunzipped(path: Path) -> Iterator[gzip.GzipFile]:
+    """Yield a stream of what a gzip file holds. Any damage to it raises InputError."""
+    try:
+        with gzip.open(path) as stream:
+            yield stream
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise InputError("damaged or truncated gzip file") from error
+
+
 def _format_extension(name: str) -> str:
     """Return a name's last suffix, or its last two if the last only says "compressed"."""
     outer, inner = Path(name).suffix, Path(Path(name).stem).suffix
-    is_wrapper = outer.lower() in (gzipped.EXTENSION, _TILE_COMPRESSED)
+    is_wrapper = outer.lower() in (GZIP, _TILE_COMPRESSED)
     return inner + outer if is_wrapper and inner.lower() in _BY_EXTENSION else outer
 
 
@@ -259,8 +271,8 @@ def _identify(path: Path) -> Format | refusals.Refusal | None:
         head = stream.read(_HEAD_BYTES)
     if not head:
         raise InputError("the file is empty")
-    if is_packed := head.startswith(gzipped.SIGNATURE):
-        with gzipped.opened(path) as inner:
+    if is_packed := head.startswith(GZIP_MARK):
+        with gunzipped(path) as inner:
             head = inner.read(_HEAD_BYTES)
     matches = (FORMATS[name] for name, form in _SIGNATURES.items() if re.match(form, head, re.S))
     found = (

@@ -32,8 +32,8 @@ class Tag:
     @property
     def numbers(self) -> tuple[Any, ...]:
         """Return the value as numbers, two for each fraction."""
-        form = _FORMS[self.type]
-        return struct.unpack(f"{self.order}{len(self.value) // _size(form)}{form}", self.value)
+        count = self.count * (2 if self.type in FRACTIONS else 1)
+        return struct.unpack(f"{self.order}{count}{_FORMS[self.type]}", self.value)
 
     @property
     def count(self) -> int:
@@ -169,9 +169,5 @@ class DirectoryReader:
         return self._stream.read(size)
 
 
-def _size(form: str) -> int:
-    return struct.calcsize("<" + form)
-
-
 def _item_size(kind: int) -> int:
-    return _size(_FORMS[kind]) * (2 if kind in FRACTIONS else 1)
+    return struct.calcsize("<" + _FORMS[kind]) * (2 if kind in FRACTIONS else 1)

@@ -1,25 +1,32 @@
-"""Read and write image files of every supported format."""
+"""Read and write image files of every format. No format's own code sees a gzip wrapper."""
 
+import gzip
 import os
-from contextlib import nullcontext
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, cast
 
 import numpy as np
 
 from dictrestore.core.atomic import atomic_write
-from dictrestore.core.errors import InputError, blaming
+from dictrestore.core.errors import InputError, blaming, option
 from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.model import read_array_header
 from dictrestore.core.threads import interruptibly
-from dictrestore.files import gzipped
+from dictrestore.files.arrays import aligned
 from dictrestore.files.chatter import brief, listing, overheard
 from dictrestore.files.conversion import convert
 from dictrestore.files.exif import current_metadata, with_camera
-from dictrestore.files.formats import Format, detect_format, split_name
-from dictrestore.files.picture import Enlargement, Picture, PixelLimit
+from dictrestore.files.formats import GZIP, GZIP_MARK, Format, detect_format, gunzipped, split_name
+from dictrestore.files.picture import Enlargement, Page, Picture, PixelLimit
 
+_PIECE, _BYTES_IN_MEMORY = 1 << 20, 1 << 26
+_MOST_BYTES_PER_PIXEL = 16  # of a float64 picture, with as much again beside it
 # What follows the picture's name, with or without its extension.
 _SIDECAR_ENDINGS = (
     *(".wld", ".prj", ".tab", ".points"),  # its place on a map
@@ -45,7 +52,7 @@ def read_picture(
         read = found.load("read" if found.pages else "decode")
         read = partial(read, axes=axes) if found.name == "NPY" else read
         try:
-            with gzipped.unpacked(path, max_pixels) as plain, overheard() as said:
+            with _unpacked(path, max_pixels) as plain, overheard() as said:
                 source = plain if found.pages else plain.read_bytes()
                 picture = interruptibly(partial(read, source, PixelLimit(max_pixels, scale)))
         except (InputError, MemoryError):
@@ -68,14 +75,14 @@ def write_picture(path: Path, picture: Picture, target: Format, quality: int | N
         pages = [replace(page, pixels=np.asarray(page.pixels)) for page in pages]
     pages = [convert(replace(page, metadata=current_metadata(page)), target) for page in pages]
 
-    is_packed = target.gzip and path.suffix.lower() == gzipped.EXTENSION
+    is_packed = target.gzip and path.suffix.lower() == GZIP
 
     def encode(stream: BinaryIO) -> None:
         try:
             if not target.pages:
                 stream.write(write(*pages))
                 return
-            with gzipped.packing(stream) if is_packed else nullcontext(stream) as plain:
+            with _packing(stream) if is_packed else nullcontext(stream) as plain:
                 write(plain, replace(picture, pages=pages))
         except (OSError, MemoryError):
             raise
@@ -86,6 +93,29 @@ def write_picture(path: Path, picture: Picture, target: Format, quality: int | N
 
     with atomic_write(path) as stream, overheard():
         interruptibly(partial(encode, stream))
+
+
+def companion(path: Path, picture: Picture, max_pixels: int, align: bool = False) -> list[Page]:
+    """Read a mask or a reference, and return its page for each page of `picture`.
+
+    With `align`, it is first turned to lie on the picture's voxels, as by `arrays.aligned`.
+    """
+    # An array has no axes of its own, so one for a whole stack takes the picture's.
+    is_stack = len(picture.pages) > 1 and array_dimensions(path) > 2
+    found = read_picture(path, max_pixels, axes=picture.whole.axes if is_stack else None)
+    pages = (aligned(found, picture) if align else found).pages
+    if len(pages) not in (1, len(picture.pages)):
+        raise InputError(f"it has {len(picture.pages)} pages, but {path} has {len(pages)}")
+    return pages * (len(picture.pages) // len(pages))
+
+
+def array_dimensions(path: Path) -> int:
+    """Return the number of dimensions of a .npy file, or 0 for any other file."""
+    with suppress(Exception):  # reading it will say what is wrong
+        if path.is_file():  # a look at a pipe would use it up
+            with path.open("rb") as stream:
+                return len(read_array_header(stream)[0])
+    return 0
 
 
 def _failure(found: Format, error: Exception) -> str:
@@ -113,3 +143,39 @@ def sidecar_notes(path: Path) -> list[str]:
         return []
     found = listing(sorted(each for each in beside if each.lower() in wanted and each != path.name))
     return [f"not copied, though they may place or describe it: {found}"] if found else []
+
+
+@contextmanager
+def _unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
+    """Yield the path itself or, if the file is gzipped, a temporary copy of what it holds."""
+    with path.open("rb") as stream:
+        is_plain = stream.read(len(GZIP_MARK)) != GZIP_MARK
+    if is_plain:
+        yield path
+        return
+    most = _PIECE + max_pixels * _MOST_BYTES_PER_PIXEL
+    with tempfile.TemporaryDirectory(prefix="dictrestore-") as folder:
+        plain = Path(folder, path.stem)
+        try:
+            with gunzipped(path) as source, plain.open("wb") as copy:
+                while piece := source.read(_PIECE):
+                    copy.write(piece)
+                    if copy.tell() > most:
+                        raise InputError(
+                            f"it unpacks to over {most:,} bytes, too many for the limit of "
+                            f"{max_pixels:,} pixels; raise that with {option('max_pixels')}"
+                        )
+        except OSError as error:
+            raise InputError(f"cannot unpack it into {folder}: {error.strerror}") from error
+        yield plain
+
+
+@contextmanager
+def _packing(stream: BinaryIO) -> Iterator[BinaryIO]:
+    """Yield a stream that is gzipped into `stream`, with no name or time, so that runs repeat."""
+    # Writers may seek, which gzip does not allow.
+    with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as plain:
+        yield cast(BinaryIO, plain)
+        plain.seek(0)
+        with gzip.GzipFile("", "wb", compresslevel=4, fileobj=stream, mtime=0) as packed:
+            shutil.copyfileobj(plain, packed)

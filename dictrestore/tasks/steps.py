@@ -6,7 +6,7 @@ own units, and are rounded once, at the end.
 
 import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -16,10 +16,8 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.deferred import Spool
-from dictrestore.core.errors import MARK, DictrestoreError, InputError, UsageError, option
+from dictrestore.core.errors import MARK, DictrestoreError, UsageError, option
 from dictrestore.core.limits import MAX_PIXELS
-from dictrestore.core.model import read_array_header
-from dictrestore.files.images import read_picture
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import marker, step_aside
 from dictrestore.pipeline.axes import as_given, put_back
@@ -28,8 +26,7 @@ from dictrestore.pipeline.pictures import RestoredPicture, as_requested, restore
 from dictrestore.pipeline.pieces import Spread, one_by_one
 from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
-from dictrestore.tasks.inpaint.mask_rules import page_masks, ruled_mask
-from dictrestore.tasks.inpaint.masks import masks_and_doubt, painted_mask
+from dictrestore.tasks.inpaint.mask_rules import page_masks
 
 
 @dataclass(frozen=True)
@@ -97,7 +94,7 @@ def apply_steps(
         depth = "float" if to_float else None if in_float else step.request.depth
         with under(step.label):
             start = as_requested(done.unrounded, step.request)
-            masks, doubts = _masks(step, start, max_pixels)
+            masks, doubts = page_masks(step.mask, start, step.request, step.invert_mask, max_pixels)
             restored = restore_picture(step.changed(depth=depth).plan, start, masks or None, spread)
         done.facts.append(_facts(step, restored, masks))
         done.warnings += [_labelled(step.label, each) for each in (*doubts, *restored.warnings)]
@@ -185,44 +182,3 @@ def mean_of_known(values: Iterable[float | None]) -> float | None:
     """Return the mean of the values that are not None, or None if there are none."""
     known = [value for value in values if value is not None]
     return statistics.fmean(known) if known else None
-
-
-def _masks(step: Step, picture: Picture, max_pixels: int) -> tuple[list[Mask], list[str]]:
-    """Return the pixels to fill in each page of `as_given(picture)`, and the first doubt."""
-    request, invert = step.request, step.invert_mask
-    if not request.task.needs_mask:
-        return [], []
-    if step.mask is None and invert:
-        return masks_and_doubt(
-            [ruled_mask(each, request, True) for each in as_given(picture).pages]
-        )
-    if not isinstance(step.mask, Path):
-        levels = getattr(step.mask, "pixels", step.mask)
-        return page_masks(np.logical_not(levels) if invert else levels, picture, request)
-    picture, found = as_given(picture), []
-    for page, painted in zip(picture.pages, companion(step.mask, picture, max_pixels), strict=True):
-        if painted.pixels.shape[:2] != page.pixels.shape[:2]:
-            raise InputError(
-                f"the mask {step.mask} is {painted.size}, but the image is {page.size}"
-            )
-        found.append(painted_mask(page, painted, invert, request.grow))
-    return masks_and_doubt(found)
-
-
-def companion(path: Path, picture: Picture, max_pixels: int) -> list[Page]:
-    """Read a mask or a reference, and return its page for each page of `picture`."""
-    # An array has no axes of its own, so one for a whole stack takes the picture's.
-    is_stack = len(picture.pages) > 1 and array_dimensions(path) > 2
-    pages = read_picture(path, max_pixels, axes=picture.whole.axes if is_stack else None).pages
-    if len(pages) not in (1, len(picture.pages)):
-        raise InputError(f"it has {len(picture.pages)} pages, but {path} has {len(pages)}")
-    return pages * (len(picture.pages) // len(pages))
-
-
-def array_dimensions(path: Path) -> int:
-    """Return the number of dimensions of a .npy file, or 0 for any other file."""
-    with suppress(Exception):  # reading it will say what is wrong
-        if path.is_file():  # a look at a pipe would use it up
-            with path.open("rb") as stream:
-                return len(read_array_header(stream)[0])
-    return 0

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import accumulate, islice
 
@@ -223,16 +223,29 @@ def _take_offsets(
     if not suspects:
         return
     form = file.tiff
+    # The stretches of the file that its directories account for, each as (start, length).
     stacks = (entry for entry in entries if entry.repeats > 1)
     stretches = [(each.page.dataoffsets[0], each.repeats * each.page.nbytes) for each in stacks]
     for page in pages:
         table = form.tagnosize + len(page.tags) * form.tagsize + form.offsetsize
         stretches += [(page.offset, table), *_segments(page)]
         stretches += [(tag.valueoffset, tag.valuebytecount) for tag in page.tags]
-    blocks = (tag for entry in suspects for tag in entry.tags if tags.is_unknown(tag))
-    known = _FileMap(stretches, file.filehandle.size, blocks)
+    size = file.filehandle.size
+    ordered = sorted([(0, _HEADER), *stretches, (size, 0)])
+    starts, ends = [start for start, _ in ordered], list(accumulate(map(sum, ordered), max))
+    # A maker's tag may also point at the value of another of its tags.
+    unknown = (tag for entry in suspects for tag in entry.tags if tags.is_unknown(tag))
+    blocks = {tag.position for tag in unknown if len(tag.value) >= _PADDING}
+
+    def is_unclaimed(position: int) -> bool:
+        if position >= size or position in blocks:
+            return position < size
+        following = bisect_right(starts, position)
+        return ends[following - 1] <= min(position, starts[following] - _PADDING)
+
     for entry in suspects:
-        stale = [tag for tag in entry.tags if is_suspect(tag) and known.is_offset(tag)]
+        pointers = (tag for tag in entry.tags if is_suspect(tag) and any(tag.numbers))
+        stale = [tag for tag in pointers if all(map(is_unclaimed, filter(None, tag.numbers)))]
         entry.tags = tuple(tag for tag in entry.tags if tag not in stale)
         yield from (f"{tags.name(tag.code)} and what it points to" for tag in stale)
 
@@ -255,31 +268,6 @@ def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
                 raise InputError("a compressed stack behind one TIFF page is not supported")
             if entry.page.dataoffsets[0] + entry.repeats * entry.page.nbytes > file.filehandle.size:
                 raise InputError(_TRUNCATED)
-
-
-class _FileMap:
-    """The stretches of a file that its directories account for, each as (start, length)."""
-
-    def __init__(
-        self, stretches: Iterable[tuple[int, int]], size: int, blocks: Iterable[Tag]
-    ) -> None:
-        ordered = sorted([(0, _HEADER), *stretches, (size, 0)])
-        self._starts = [start for start, _ in ordered]
-        self._ends = list(accumulate(map(sum, ordered), max))
-        self._size = size
-        # A maker's tag may also point at the value of another of its tags.
-        self._blocks = {tag.position for tag in blocks if len(tag.value) >= _PADDING}
-
-    def is_offset(self, tag: Tag) -> bool:
-        """Return whether all of a tag's numbers point to bytes that nothing else accounts for."""
-        return any(tag.numbers) and all(self._is_unclaimed(each) for each in tag.numbers if each)
-
-    def _is_unclaimed(self, position: int) -> bool:
-        if position >= self._size or position in self._blocks:
-            return position < self._size
-        following = bisect_right(self._starts, position)
-        gap_start, gap_end = self._ends[following - 1], self._starts[following]
-        return gap_start <= position and gap_end - gap_start >= _PADDING
 
 
 def _segments(page: TiffPage) -> Iterator[tuple[int, int]]:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +20,7 @@ from dictrestore.files.tiff import gdal, imagej, ome, samples, segments, tags
 from dictrestore.files.tiff.inventory import Entry, Inventory, take_inventory
 from dictrestore.files.tiff.layout import UNITS_PER_INCH, Layout, ShapeNote, layout_of
 from dictrestore.files.tiff.series import channel_numbers, find_series, restated
+from dictrestore.imaging.masks import union
 from dictrestore.imaging.nodata import marker
 
 _MAYBE_A_STACK = (
@@ -114,7 +114,7 @@ def _pages(
 
     is_first = True
     for block in entry.blocks():
-        gaps = _union(beside.missing, masked, gdal.pixels_of_colour(block, gap_colour))
+        gaps = union(union(beside.missing, masked), gdal.pixels_of_colour(block, gap_colour))
         for pixels in [block] if block.shape[2] > entry.bands else np.moveaxis(block, 2, 0):
             page, layout = samples.interpret(pixels, stored, note, nodata)
             layout, dpi = _with_resolution(stored, _with_storage(entry, layout, dialect))
@@ -122,7 +122,7 @@ def _pages(
                 layout = replace(layout, tags=own, shape_note=entry.note)
             block_of_exif, is_first = metadata.exif if is_first else None, False
             described = replace(metadata, dpi=dpi, exif=block_of_exif, native=_native(layout))
-            page = replace(page, metadata=described, missing=_union(gaps, page.missing))
+            page = replace(page, metadata=described, missing=union(gaps, page.missing))
             yield upright(replace(page, infrared=infrared), orientation)
 
 
@@ -138,11 +138,6 @@ def _attached(mask: TiffPage | None) -> tuple[Mask | None, Array | None]:
         if ((plane != 0) & (plane != plane.max())).any():
             return None, plane
     return gdal.gaps_of_mask(mask), None
-
-
-def _union(*masks: Mask | None) -> Mask | None:
-    present = [each for each in masks if each is not None]
-    return reduce(np.logical_or, present) if present else None
 
 
 def _share_out(carried: list[Tag], is_stk: bool) -> tuple[Metadata, tuple[Tag, ...]]:

@@ -33,9 +33,10 @@ _CURVE_BASIS = np.hstack([np.log(_GREYS + _FLOOR), np.log(1 - _GREYS + _FLOOR), 
 _REACH, _BLURS = 5, (0.7, 1.3, 2.5)  # the kernel's radius, and the sigmas it mixes, in pixels
 _OFFSETS = np.indices((2 * _REACH + 1,) * 2).reshape(2, -1) - _REACH
 _LEAST_SPAN, _SPANS_A_SIDE = 41, 40  # what is darker over a wider span is not dirt
+# A mark has a seed this far above the noise, and reaches out to where it is the second.
 _SEED_SIGMAS, _EDGE_SIGMAS = 6.0, 2.5
 _SEED_DEPTH, _EDGE_DEPTH = 0.06, 0.025  # the least, however quiet the scanner is
-_SPILL = 0.1  # of a pixel's depth, that its neighbours are taken to share in the colours
+# A mark's rim is filled where its depth is over this share of the detail beside it, within limits.
 _DETAIL_COST, _FAINTEST_RIM, _DEEPEST_RIM = 0.5, 0.015, 0.25
 _OPAQUE = 0.1  # of the usual infrared: the film's holder
 
@@ -73,12 +74,10 @@ def infrared_dirt(
         edges = depth - margin / 2 > caution**0.5 * max(_EDGE_SIGMAS * sigma, _EDGE_DEPTH)
         dirt = whole_marks(edges, seeds)
     # The faint rim of a speck shows on a smooth ground. Amid detail, filling it would lose more.
-    depth *= dirt
-    np.maximum(depth, _SPILL * ndimage.maximum_filter(depth, 3), out=depth)
     least = (_DETAIL_COST * _detail_beside(colours, dirt | ~is_film)).clip(
         _FAINTEST_RIM, _DEEPEST_RIM
     )
-    return is_film & (depth > caution**0.5 * least), share
+    return dirt & (depth > caution**0.5 * least), share
 
 
 def _lamp(darkness: Floats) -> Floats:

@@ -1,16 +1,20 @@
-"""The rules of `mask_from`: each finds the pixels to fill from the picture itself."""
+"""Decide which pixels to fill. Start at `page_masks`.
+
+A mask is given, and read by `masks`; or a rule of `mask_from` finds it in the picture itself.
+"""
 
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dictrestore.core.arrays import Mask
 from dictrestore.core.errors import InputError, UsageError, option
+from dictrestore.core.limits import MAX_PIXELS
 from dictrestore.core.threads import using_cores
-from dictrestore.files.arrays import aligned
 from dictrestore.files.picture import Page, Picture
 from dictrestore.pipeline.axes import as_given
 from dictrestore.pipeline.padding import mark_padding
@@ -19,7 +23,7 @@ from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.inpaint import masks
 from dictrestore.tasks.inpaint.dust import find_dust
 from dictrestore.tasks.inpaint.mask_signs import looks_inverted
-from dictrestore.tasks.inpaint.masks import array_mask, masks_and_doubt, percentage
+from dictrestore.tasks.inpaint.masks import percentage
 
 USUAL_SENSITIVITY = 0.5
 _NO_DIRT = f"no dirt was found, so nothing was filled; a higher {option('sensitivity')} finds more"
@@ -38,7 +42,43 @@ def check_mask_rule(rule: str) -> None:
         raise UsageError(f"{option('mask_from')} takes {choices}, not {rule!r}")
 
 
-def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask, str | None]:
+def page_masks(
+    mask: Any, picture: Picture, request: Request, invert: bool = False, limit: int = MAX_PIXELS
+) -> tuple[list[Mask], list[str]]:
+    """Return the pixels to fill in each page of `as_given(picture)`, and at most one warning.
+
+    `mask` is the path of a file of at most `limit` pixels, a `Picture` or an array; or None, for
+    the request's rule. A task that fills nothing gets no masks.
+    """
+    if not request.task.needs_mask:
+        return [], []
+    if (mask is None) == (request.mask_from is None):
+        raise UsageError(f"give either `mask` or {option('mask_from')}")
+    picture = as_given(picture)
+    if mask is None:
+        found = _ruled_masks(picture, request, invert)
+    elif isinstance(mask, Path):
+        found = masks.file_masks(mask, picture, invert, request.grow, limit)
+    else:
+        found = masks.array_masks(mask, picture, invert, request.grow)
+    marked, warnings = [each for each, _ in found], [warning for _, warning in found if warning]
+    if not any(each.any() for each in marked):
+        warnings.append("the mask is empty, so nothing was filled")
+    return marked, warnings[:1]
+
+
+def _ruled_masks(picture: Picture, request: Request, invert: bool) -> list[masks.Found]:
+    # A border is no dirt, and must not enter the estimates that find it.
+    pages = (mark_padding(picture).picture if request.mask_rule in _FINDERS else picture).pages
+    shapes = [page.pixels.shape for page in pages]
+    if request.mask_rule == "infrared" and shapes == [(*shapes[-1], 3), shapes[-1]]:
+        # The second page is the infrared of the first.
+        found = ruled_mask(replace(pages[0], infrared=pages[1].pixels), request, invert)
+        return [found, (np.zeros_like(found[0]), None)]
+    return [ruled_mask(page, request, invert) for page in pages]
+
+
+def ruled_mask(page: Page, request: Request, invert: bool = False) -> masks.Found:
     """Return a page's mask by the request's rule, grown as it asks; and a warning or None."""
     rule = request.mask_rule
     marked = _RULES.get(rule, _of_one_colour)(page, request)
@@ -53,44 +93,10 @@ def ruled_mask(page: Page, request: Request, invert: bool = False) -> tuple[Mask
     mask = masks.grow_mask(found, request.grow)
     if rule in ("nan", "nodata") and not invert:
         return mask, None  # missing data is missing, whatever its shape
-    doubt = masks.inversion_warning(found, remedy)
+    warning = masks.inversion_warning(found, remedy)
     if rule in _FINDERS:  # nobody painted these edges
-        return mask, doubt if marked.any() else _NO_DIRT
-    return mask, doubt or masks.edge_warning(page, mask, request.grow)
-
-
-def page_masks(mask: Any, picture: Picture, request: Request) -> tuple[list[Mask], list[str]]:
-    """Return a mask for each page of `as_given(picture)`, from `mask` or a rule; and warnings."""
-    if (mask is None) == (request.mask_from is None):
-        raise UsageError(f"give either `mask` or {option('mask_from')}")
-    mask = aligned(mask, picture) if isinstance(mask, Picture) else mask
-    picture, levels = as_given(picture), np.asarray(getattr(mask, "pixels", mask))
-    # A border is no dirt, and must not enter the estimates that find it.
-    pages = (mark_padding(picture).picture if request.mask_rule in _FINDERS else picture).pages
-    shapes = [page.pixels.shape for page in pages]
-    if request.mask_rule == "infrared" and shapes == [(*shapes[-1], 3), shapes[-1]]:
-        # The second page is the infrared of the first.
-        found = ruled_mask(replace(pages[0], infrared=pages[1].pixels), request)
-        return masks_and_doubt([found, (np.zeros_like(found[0]), None)])
-    if mask is None:
-        return masks_and_doubt([ruled_mask(page, request) for page in pages])
-    is_named = bool(picture.series) or len(pages) > 1
-    if not is_named or (levels.ndim == 2 and len(picture.shape) > 2):
-        if is_named and picture.axes.index("X") < picture.axes.index("Y"):
-            levels = levels.T
-        return masks_and_doubt([array_mask(levels, request.grow)] * len(pages))
-    whole = picture.whole
-    if whole.channels and levels.ndim < len(whole.axes):
-        levels = np.expand_dims(levels, min(whole.axes.rindex(whole.channels), levels.ndim))
-    if len(pages) == 1 and levels.ndim == 3 and whole.axes == "YX":
-        return masks_and_doubt([array_mask(levels, request.grow)])
-    parts = zip(whole.axes, levels.shape, picture.shape, strict=False)
-    if levels.ndim != len(whole.axes) or any(a != b and n != whole.channels for n, a, b in parts):
-        raise InputError(
-            f"the mask has shape {levels.shape}, which is neither that of one page nor the "
-            f"image's {picture.shape}"
-        )
-    return masks_and_doubt([array_mask(each, request.grow) for each in whole.split(levels)])
+        return mask, warning if marked.any() else _NO_DIRT
+    return mask, warning or masks.edge_warning(page, mask, request.grow)
 
 
 def ends_in_infrared(page: Page) -> bool:

@@ -3,18 +3,23 @@
 A mask that is probably not the one that was meant comes with a warning.
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError, option
-from dictrestore.files.picture import Page
+from dictrestore.files.arrays import aligned
+from dictrestore.files.images import companion
+from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.masks import grown
 from dictrestore.imaging.nodata import absent_samples
 from dictrestore.tasks.inpaint import mask_signs as signs
+
+Found = tuple[Mask, str | None]  # a page's mask, and any warning about it
 
 _STEPS = (1, 2, 3, 4, 6, 9, 14)  # of growth, that a warning may advise
 
@@ -35,18 +40,48 @@ class Painting:
         return Painting(self.levels.max() - self.levels, self.white, 1 - self.share)
 
 
-def array_mask(levels: Array, grow: int) -> tuple[Array, str | None]:
+def file_masks(path: Path, picture: Picture, invert: bool, grow: int, limit: int) -> list[Found]:
+    """Return each page's grown mask from a file that has one page, or as many as the picture."""
+    found = []
+    for page, painted in zip(picture.pages, companion(path, picture, limit, True), strict=True):
+        if painted.pixels.shape[:2] != page.pixels.shape[:2]:
+            raise InputError(f"the mask {path} is {painted.size}, but the image is {page.size}")
+        found.append(painted_mask(page, painted, invert, grow))
+    return found
+
+
+def array_masks(mask: Any, picture: Picture, invert: bool, grow: int) -> list[Found]:
+    """Return each page's grown mask from an array or `Picture` shaped as one page, or as all."""
+    levels = aligned(mask, picture).pixels if isinstance(mask, Picture) else np.asarray(mask)
+    levels, pages = np.logical_not(levels) if invert else levels, len(picture.pages)
+    is_named = bool(picture.series) or pages > 1
+    if not is_named or (levels.ndim == 2 and len(picture.shape) > 2) or picture.axes == "YX":
+        is_turned = is_named and picture.axes.index("X") < picture.axes.index("Y")
+        return [_array_mask(levels.T if is_turned else levels, grow)] * pages
+    whole = picture.whole
+    if whole.channels and levels.ndim < len(whole.axes):
+        levels = np.expand_dims(levels, min(whole.axes.rindex(whole.channels), levels.ndim))
+    parts = zip(whole.axes, levels.shape, picture.shape, strict=False)
+    if levels.ndim != len(whole.axes) or any(a != b and n != whole.channels for n, a, b in parts):
+        raise InputError(
+            f"the mask has shape {levels.shape}, which is neither that of one page nor the "
+            f"image's {picture.shape}"
+        )
+    return [_array_mask(each, grow) for each in whole.split(levels)]
+
+
+def _array_mask(levels: Array, grow: int) -> Found:
     """Return the grown mask of an array's non-zero pixels, and a warning or None."""
     if levels.dtype.kind not in "buif" or levels.ndim not in (2, 3) or not levels.size:
         return levels, None  # `make_source` says what is wrong with it
     mask = np.asarray(np.atleast_3d(levels != 0).any(axis=2))
-    doubt = inversion_warning(mask, f"pass {option('invert_mask', python='~mask')}")
+    warning = inversion_warning(mask, f"pass {option('invert_mask', python='~mask')}")
     if levels.dtype.kind in "ui" and signs.is_faint(levels, 255) and signs.is_scattered(mask):
-        doubt = (
+        warning = (
             f"the mask holds only faint noise, of levels {level_range(levels)}, and fills "
             f"{percentage(mask)} of the picture; pass an array of booleans"
         )
-    return grow_mask(mask, grow), doubt
+    return grow_mask(mask, grow), warning
 
 
 def grow_mask(mask: Mask, pixels: int) -> Mask:
@@ -108,26 +143,26 @@ def percentage(mask: Mask) -> str:
     return f"{share if mask.all() else min(share, 99.9):.3g}%"
 
 
-def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> tuple[Mask, str | None]:
+def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> Found:
     """Return the grown mask that the picture `painted` marks on `page`, and a warning or None."""
     if (marked := erased_part(painted)) is not None:
         # To invert an opaque sheet is to ask for its holes, too.
-        warning = (
+        erased = (
             "the mask was erased rather than painted, so its transparent part is filled: "
             f"{percentage(marked)} of the picture; {option('invert_mask')} asks for that"
         )
-        doubt, painting = None if invert else warning, None
+        warning, painting = None if invert else erased, None
     else:
         painting = read_painting(painted)
-        marked, doubt = _thresholded(painting, invert)
+        marked, warning = _thresholded(painting, invert)
         painting = painting.negative() if invert else painting
     mask = grow_mask(marked, grow)
     remedy = f"{'leave out' if invert else 'give'} {option('invert_mask')}"
-    doubt = doubt or inversion_warning(marked, remedy)
-    return mask, doubt or edge_warning(page, mask, grow, painting)
+    warning = warning or inversion_warning(marked, remedy)
+    return mask, warning or edge_warning(page, mask, grow, painting)
 
 
-def _thresholded(painting: Painting, invert: bool) -> tuple[Mask, str | None]:
+def _thresholded(painting: Painting, invert: bool) -> Found:
     """Return a painting's mask, and a warning if it is not clearly black and white."""
     mask, levels, top = painting.marked != invert, painting.levels, float(painting.levels.max())
     fills = f"fills {percentage(mask)} of the picture; {option('save_mask')} shows which pixels"
@@ -141,14 +176,6 @@ def _thresholded(painting: Painting, invert: bool) -> tuple[Mask, str | None]:
         return mask, f"the mask is nearly black, with levels {level_range(levels)}, and {fills}"
     is_grey = np.count_nonzero((levels > top / 5) & (levels < 4 * top / 5)) > levels.size / 3
     return mask, f"the mask is largely grey, not black and white, and {fills}" if is_grey else None
-
-
-def masks_and_doubt(found: Sequence[tuple[Mask, str | None]]) -> tuple[list[Mask], list[str]]:
-    """Return the masks of (mask, warning) pairs, one for each page, and at most one warning."""
-    masks, doubts = [mask for mask, _ in found], [doubt for _, doubt in found if doubt]
-    if not any(mask.any() for mask in masks):
-        doubts.append("the mask is empty, so nothing was filled")
-    return masks, doubts[:1]
 
 
 def read_painting(page: Page) -> Painting:
