@@ -96,9 +96,7 @@ def noise_across(volume: Floats, sigma: float, axis: int = 0, stride: int = 2) -
 
     # Every second window is turned over, so that those which overlap err differently.
     turns = [(slice(None, None, -1 if index % 2 else 1),) * 3 for index in range(len(starts))]
-    windows = [
-        pages[start : start + PAGES][turn] for start, turn in zip(starts, turns, strict=True)
-    ]
+    windows = [pages[start:][:PAGES][turn] for start, turn in zip(starts, turns, strict=True)]
 
     def in_window(window: Floats) -> Floats:
         planes = np.tensordot(dct.T, window, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any, NamedTuple
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -23,9 +23,8 @@ from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.source import pad_to_fit, page_source
 from dictrestore.pipeline.tiles import grid_tiles
 from dictrestore.tasks import DENOISE
-from dictrestore.tasks.denoise.fine_tuning import fine_tune
+from dictrestore.tasks.denoise.fine_tuning import fine_tune, pairs_of
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
-from dictrestore.tasks.denoise.pairs import pairs_of
 from dictrestore.tasks.planning import learner_of, make_plan
 
 _PIECE_SIDE = 512
@@ -34,16 +33,11 @@ _MAX_PIECES = 128
 _LOWEST_ASSUMED_SIGMA = 10.0
 
 
-class _Clean(NamedTuple):
-    """A piece of a picture that has no target."""
-
-    planes: Floats  # decorrelated
-    sigma: float  # as it was given, on the 0-255 scale; or 0
-    unit: float  # one step of that scale, in the picture's own
-
-
 def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> Iterator[Any]:
-    """Yield what `train` takes from one picture, and from its target if there is one."""
+    """Yield what `train` takes from one picture, and from its target if there is one.
+
+    That is pairs; or else planes, each with the given sigma (or 0) on the 0-255 scale and its unit.
+    """
     if plan.request.has_pairs:
         yield from pairs_of(plan.request, picture, target)
         return
@@ -53,7 +47,7 @@ def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> It
         sigma = (plan.sigma(source.scaling.span) or 0.0) / unit
         for tile in grid_tiles(source.shape, _PIECE_SIDE, 0):
             if source.hidden is None or not source.hidden[tile.window].all():
-                yield _Clean(to_planes(source.planes(tile.window)), sigma, unit)
+                yield to_planes(source.planes(tile.window)), (sigma, unit)
 
 
 def pieces_in_order(plan: Plan, images: Any, alpha: bool | None) -> Iterator[Any]:
@@ -88,8 +82,8 @@ def train(plan: Plan, pieces: Iterable[Any]) -> tuple[Model, Learned]:
             learned = fine_tune(sample, params, context, _by_default)
             used = {"iterations": params.iterations, "rate": params.rate}
             return Model(plan.name, learned.arrays, used, learned.info), learned
-        planes = [each.planes for each in sample]
-        sigma, unit = np.median([each[1:] for each in sample], axis=0).tolist()
+        planes, levels = zip(*sample, strict=True)
+        sigma, unit = np.median(levels, axis=0).tolist()
         if learner.adaptive:
             sigma = sigma or max(estimate_sigma(planes), _LOWEST_ASSUMED_SIGMA)
         context = replace(context, sigma=sigma)

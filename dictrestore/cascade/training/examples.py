@@ -9,7 +9,6 @@ from dictrestore.cascade.training.gradient import Example
 from dictrestore.cascade.white import encode_white
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.pyramid import pixel_unshuffle
-from dictrestore.imaging.resample import resize
 
 CROP_SIDE = 64
 # A crop is always taken if neighbours differ by this much (0-255), and else in proportion.
@@ -53,17 +52,6 @@ def _recoloured(crop: Floats, channels: int, rng: np.random.Generator) -> Floats
     cosine, sine = rng.uniform(0.6, 1.1) * np.array([np.cos(angle), np.sin(angle)])
     turn = np.array([[1, 0, 0], [0, cosine, -sine], [0, sine, cosine]], np.float32)
     return np.tensordot(turn, crop, 1)
-
-
-def with_reductions(pictures: Sequence[Floats], factors: Sequence[float]) -> list[Floats]:
-    """Return the pictures, and each reduced by each of `factors` if it still holds a crop."""
-    reductions = [
-        resize(picture, *(round(length * factor) for length in picture.shape[1:]))
-        for picture in pictures
-        for factor in factors
-        if min(picture.shape[1:]) * factor >= CROP_SIDE
-    ]
-    return [*pictures, *reductions]
 
 
 def mosaic(crops: Floats) -> Floats:

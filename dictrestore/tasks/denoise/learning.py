@@ -16,7 +16,7 @@ from dictrestore import contract
 from dictrestore.cascade import Cascade
 from dictrestore.cascade.blind import CONDITIONING_MAPS
 from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
-from dictrestore.cascade.training.examples import CROP_SIDE, Crops, noisy_example, with_reductions
+from dictrestore.cascade.training.examples import CROP_SIDE, Crops, noisy_example
 from dictrestore.cascade.training.start import untrained_cascade
 from dictrestore.cascade.white import CHANNELS, removed_noise
 from dictrestore.contract import Context, Learned, fill_unset
@@ -24,6 +24,7 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model
 from dictrestore.imaging.pyramid import pixel_shuffle
+from dictrestore.imaging.resample import resize
 from dictrestore.pipeline.request import Request
 
 ITERATIONS_A_MINUTE = 1000  # roughly, on two cores
@@ -61,15 +62,13 @@ def learn(images: Sequence[Floats], params: CascadeParams, context: Context) -> 
         is_new = not any(key.startswith(name) for key in arrays)
         start = _untrained(name, params, context) if is_new else Cascade.from_arrays(arrays, name)
         kept, strips = _hold_out(chosen, CHANNELS[name])
-        crops = Crops(with_reductions(kept, _REDUCTIONS), CHANNELS[name])
-        draw = partial(noisy_example, crops, sigma=context.sigma or None)
+        sizes = [(each, np.multiply(each.shape[1:], by)) for each in kept for by in _REDUCTIONS]
+        kept += [resize(each, *map(round, size)) for each, size in sizes if min(size) >= CROP_SIDE]
+        draw = partial(noisy_example, Crops(kept, CHANNELS[name]), sigma=context.sigma or None)
         rate = params.rate or _rate(params.iterations, seconds, is_new)
-        trained = train(
-            Descent(start, draw, BATCH, context.seed),
-            Schedule(rate, params.iterations, seconds),
-            name,
-            partial(_error, strips, context.sigma or _VALIDATION_SIGMA) if strips else None,
-        )
+        validate = partial(_error, strips, context.sigma or _VALIDATION_SIGMA) if strips else None
+        descent = Descent(start, draw, BATCH, context.seed)
+        trained = train(descent, Schedule(rate, params.iterations, seconds), name, validate)
         # Colour goes through the grey cascade better than through one that has barely begun.
         if not (trained.interrupted and is_new and name == "colour"):
             arrays |= trained.cascade.to_arrays(name)

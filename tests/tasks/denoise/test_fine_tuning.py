@@ -21,8 +21,7 @@ from dictrestore.imaging.metrics import psnr
 from dictrestore.pipeline.axes import as_picture
 from dictrestore.pipeline.request import Request
 from dictrestore.tasks import LEARN, learn
-from dictrestore.tasks.denoise.fine_tuning import _PairExamples
-from dictrestore.tasks.denoise.pairs import pairs_of
+from dictrestore.tasks.denoise.fine_tuning import _PairExamples, pairs_of
 
 CAMERA = np.asarray(Image.open(SAMPLES / "camera.png"), np.float32)
 SCENE = CAMERA[100:228, 180:308]
