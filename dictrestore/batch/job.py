@@ -85,8 +85,9 @@ def _run(job: Job, spread: Spread) -> Result:
         picture = as_requested(picture, job.steps[0].request)
         losses = [*_output_warnings(job, picture, target), *picture.notes]
         cleans = companion(job.reference, picture, batch.max_pixels) if job.reference else []
+        name = f"the reference {job.reference}"
         pairs = zip(cleans, picture.pages, strict=False)
-        references = [reference_pixels(*pair, job.enlarged, job.reference) for pair in pairs]
+        references = [reference_pixels(*pair, job.enlarged, name) for pair in pairs]
     for path in job.output, *job.by_products.values():
         prepare_output(path)
     # Now, as the output may replace the input.
@@ -96,7 +97,7 @@ def _run(job: Job, spread: Spread) -> Result:
     with blaming(job.input):
         done = apply_steps(job.steps, replace(picture, notes=()), spread, batch.max_pixels)
         seconds = time.perf_counter() - started
-        saved = {p: BY_PRODUCTS[name].make(picture, done, p) for name, p in job.by_products.items()}
+        saved = {p: BY_PRODUCTS[kind].make(picture, done, p) for kind, p in job.by_products.items()}
 
     pages = zip(picture.pages, done.picture.pages, strict=True)
     is_same = all((a.pixels.dtype, a.white) == (b.pixels.dtype, b.white) for a, b in pages)
@@ -118,7 +119,7 @@ def _run(job: Job, spread: Spread) -> Result:
         losses += each.notes
 
     output = done.unrounded
-    losses += scale_warnings(output.pages[0], references[0], job.reference) if references else []
+    losses += scale_warnings(output.pages[0], references[0], name) if references else []
     # Each fact is that of the first step which has it.
     facts = {name: max((f[name] for f in done.facts), key=_weight) for name in done.facts[0]}
     facts["assumed"] = {k: v for each in done.facts[::-1] for k, v in each["assumed"].items()}

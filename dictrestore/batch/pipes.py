@@ -1,11 +1,10 @@
 """Take one picture from stdin, or send one to stdout, by way of a temporary file."""
 
-import os
 import shutil
 import sys
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -73,11 +72,6 @@ def piped(names: Sequence[str], batch: Batch) -> Iterator[Pipes]:
         stdout = Path(folder, "out") if writes else None
         batch = replace(batch, out=str(stdout)) if stdout else batch
         yield Pipes([str(stdin)] if stdin else names, batch, stdin, stdout)
-
-
-def read_from(names: Sequence[str]) -> AbstractContextManager[Pipes]:
-    """Return `piped` for a call that writes no picture."""
-    return piped(names, Batch(out=os.devnull))
 
 
 def _spooled(path: Path) -> Path:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
@@ -23,24 +22,20 @@ _SCORES = ("psnr_before", "ssim_before", "psnr", "ssim")
 Resizing = Callable[[int, int], tuple[int, int]]  # from (height, width) to the result's
 
 
-def reference_pixels(clean: Page, page: Page, enlarged: Resizing, path: Path | None) -> Page:
-    """Return the reference in the page's units. Raise InputError unless it fits the result."""
+def reference_pixels(clean: Page, page: Page, enlarged: Resizing, name: str) -> Page:
+    """Return the reference in the page's units. Raise InputError, by `name`, unless it fits."""
     height, width, channels = page.colour_samples.shape
     scale = math.ceil(enlarged(height, width)[0] / height)
     height, width = enlarged(height, width)
     rows, columns, clean_channels = clean.colour_samples.shape
     # A reference loses its last few rows and columns when it is reduced.
     if not (0 <= rows - height < scale and 0 <= columns - width < scale):
-        raise InputError(
-            f"the reference {path} is {clean.size}, but the result is {width}x{height}"
-        )
+        raise InputError(f"{name} is {clean.size}, but the result is {width}x{height}")
     if clean_channels != channels:
-        raise InputError(
-            f"it has {channels} colour channels, the reference {path} {clean_channels}"
-        )
+        raise InputError(f"it has {channels} colour channels, {name} {clean_channels}")
     pixels = clean.pixels[:height, :width]
     if not np.isfinite(pixels).any():
-        raise InputError(f"the reference {path} holds only NaN or infinity")
+        raise InputError(f"{name} holds only NaN or infinity")
     if pixels.dtype.kind == page.pixels.dtype.kind == "u" and clean.peak != page.peak:
         ratio = page.peak / clean.peak
         nodata = clean.nodata and clean.nodata * ratio
@@ -48,7 +43,7 @@ def reference_pixels(clean: Page, page: Page, enlarged: Resizing, path: Path | N
     return replace(clean, pixels=pixels)
 
 
-def scale_warnings(after: Page, clean: Page, path: Path | None) -> list[str]:
+def scale_warnings(after: Page, clean: Page, name: str) -> list[str]:
     """Return a warning if the mean and spread of either page are many times those of the other."""
     rows = slice(None, None, max(len(clean.pixels) // _SAMPLED_ROWS, 1))
     known = ~(_absent(after, rows) | _absent(clean, rows))
@@ -63,7 +58,7 @@ def scale_warnings(after: Page, clean: Page, path: Path | None) -> list[str]:
     if not (dwarfs(result, truth) or dwarfs(truth, result)):
         return []
     return [
-        f"the reference {path} runs from {truth.min():.4g} to {truth.max():.4g}, but the result "
+        f"{name} runs from {truth.min():.4g} to {truth.max():.4g}, but the result "
         f"from {result.min():.4g} to {result.max():.4g}; the scores mean nothing until both are "
         "on one scale"
     ]

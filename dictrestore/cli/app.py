@@ -123,11 +123,8 @@ def tune_process() -> None:
     atexit.register(gc.freeze)  # and so is the last collection, on the way out
     with suppress(AttributeError, OSError, ValueError):  # not every system has glibc
         if os.confstr("CS_GNU_LIBC_VERSION"):
-            _keep_freed_memory(ctypes.CDLL(None))
-
-
-def _keep_freed_memory(libc: ctypes.CDLL) -> None:
-    """Let each tile reuse the last one's memory, which the kernel would otherwise wipe anew."""
-    libc.mallopt(_MMAP_THRESHOLD, 31 << 20)
-    libc.mallopt(_TRIM_THRESHOLD, 512 << 20)
-    libc.mallopt(_ARENA_MAX, 1)  # or each thread would keep its own; numpy allocates under the GIL
+            # Let each tile reuse the last one's memory, which the kernel would otherwise wipe anew.
+            mallopt = ctypes.CDLL(None).mallopt
+            mallopt(_MMAP_THRESHOLD, 31 << 20)
+            mallopt(_TRIM_THRESHOLD, 512 << 20)
+            mallopt(_ARENA_MAX, 1)  # or each thread would keep its own; numpy allocates serially

@@ -1,6 +1,7 @@
 """`dictrestore inspect` and `dictrestore methods`, the commands that only describe."""
 
 import json
+import os
 import textwrap
 from collections.abc import Iterable
 from pathlib import Path
@@ -27,13 +28,14 @@ class Inspect(ReadingFlags):
         """Describe each file, and return 1 if any could not be read."""
         from dictrestore.batch.describing import is_model, picture_facts
         from dictrestore.batch.inputs import find_inputs
-        from dictrestore.batch.pipes import read_from
+        from dictrestore.batch.options import Batch
+        from dictrestore.batch.pipes import piped
         from dictrestore.files.images import read_picture
         from dictrestore.pipeline.request import Request
         from dictrestore.tasks.planning import make_plan
 
         plan, status = make_plan(Request(DENOISE, **self.given(Request))), 0
-        with read_from(self.names) as pipes:
+        with piped(self.names, Batch(out=os.devnull)) as pipes:
             paths = [each.path for each in find_inputs(pipes.names, recursive=False)]
             if self.atoms_png and len(paths) > 1:
                 raise UsageError("--atoms-png draws one model, so name only one FILE")

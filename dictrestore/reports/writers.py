@@ -11,8 +11,8 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from dictrestore import __version__
 from dictrestore.core.atomic import atomic_write
+from dictrestore.core.resources import VERSION
 from dictrestore.reports.html import as_html, versions_text
 from dictrestore.reports.report import FORMAT_VERSION, Report, Result, printable
 from dictrestore.tasks.recipes import versions
@@ -23,7 +23,7 @@ _MARKUP = re.compile(r"[\\`*_\[\]|~#!$@]|:(?=//)|(?<=www)\.")
 def as_json(report: Report) -> str:
     """Return the versions and a record for each result, as strict JSON."""
     results = [_record(result) for result in report.results]
-    content = {"format": FORMAT_VERSION, "version": __version__, "results": results}
+    content = {"format": FORMAT_VERSION, "version": VERSION, "results": results}
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 

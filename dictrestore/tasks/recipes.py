@@ -16,9 +16,8 @@ from typing import Annotated, Any
 import msgspec
 import numpy as np
 
-from dictrestore import __version__
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
-from dictrestore.core.resources import CONFIGS, MODELS
+from dictrestore.core.resources import CONFIGS, MODELS, VERSION
 from dictrestore.files.formats import format_for_extension, looks_like_image
 from dictrestore.pipeline.request import CONFIG_KEYS, SHARED_OPTIONS, Request
 from dictrestore.pipeline.task import Task
@@ -210,7 +209,7 @@ def as_stored(steps: Sequence[Step], **output: Any) -> dict[str, Any]:
 
 def versions() -> dict[str, str]:
     """Return the versions of the packages that compute the pixels."""
-    return {"dictrestore": __version__, "numpy": np.__version__}
+    return {"dictrestore": VERSION, "numpy": np.__version__}
 
 
 def digests(files: Mapping[str, Path]) -> dict[str, str]:
