@@ -1,10 +1,10 @@
 """The dictionary learners of `dictrestore.sparse` as scikit-learn transformers.
 
-Parameters have the names that they have in scikit-learn's ``DictionaryLearning``.
+Parameters have the names that they have in scikit-learn's ``DictionaryLearning``. Errors may give
+the names in `dictrestore.sparse`, such as `sparsity` for `transform_n_nonzero_coefs`.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from dictrestore import sparse
 from dictrestore.core.arrays import Floats
-from dictrestore.core.errors import MARK, DictrestoreError
+from dictrestore.sparse.api import LearnedDictionary
 from dictrestore.sparse.checks import whole_number
 from dictrestore.sparse.orthogonal import hard_threshold
 
@@ -26,23 +26,6 @@ except ImportError as error:
 __all__ = ["KSVD", "OrthogonalDictionary"]
 
 _FLOATS = [np.float64, np.float32]
-_SKLEARN_NAMES = {
-    "atoms": "n_components",
-    "sparsity": "transform_n_nonzero_coefs",
-    "iterations": "max_iter",
-    "start": "dict_init.T",
-    "jobs": "n_jobs",
-} | dict.fromkeys(["tolerance", "penalty", "threshold"], "transform_alpha")
-
-
-@contextmanager
-def _in_sklearn_terms() -> Iterator[None]:
-    """Rename the arguments that our errors mention to the estimators' parameters."""
-    try:
-        yield
-    except DictrestoreError as error:
-        text = MARK.sub(lambda m: f"`{_SKLEARN_NAMES.get(m['name'], m['name'])}`", error.marked)
-        raise type(error)(text) from None
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -52,22 +35,21 @@ class _DictionaryTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     transform_alpha: float | None = None
     max_iter: int = 30
     dict_init: ArrayLike | None = None
-    callback: Callable[[sparse.LearnedDictionary], object] | None = None
+    callback: Callable[[LearnedDictionary], object] | None = None
     n_jobs: int | None = None
     random_state: int | np.random.RandomState | None = None
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:  # noqa: N803
         """Learn `components_` from `X` (n_samples, n_features), and return self. `y` is unused."""
         signals = validation.validate_data(self, X, dtype=_FLOATS)
-        with _in_sklearn_terms():
-            learned = self._learn(
-                signals,
-                iterations=self.max_iter,
-                start=None if self.dict_init is None else np.transpose(self.dict_init),
-                seed=validation.check_random_state(self.random_state).randint(2**31 - 1),
-                callback=self.callback,
-                jobs=self._jobs(),
-            )
+        learned = self._learn(
+            signals,
+            iterations=self.max_iter,
+            start=None if self.dict_init is None else np.transpose(self.dict_init),
+            seed=validation.check_random_state(self.random_state).randint(2**31 - 1),
+            callback=self.callback,
+            jobs=self._jobs(),
+        )
         self.components_, self.error_ = learned.dictionary.T, learned.objective
         self.n_iter_, self._n_features_out = len(self.error_), len(self.components_)
         return self
@@ -92,8 +74,7 @@ class _DictionaryTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, 
     def _signals_and_codes(self, data: ArrayLike) -> tuple[Floats, Floats]:
         validation.check_is_fitted(self)
         signals = validation.validate_data(self, data, dtype=_FLOATS, reset=False)
-        with _in_sklearn_terms():
-            return signals, self._encode(signals, self.components_.T.astype(signals.dtype))
+        return signals, self._encode(signals, self.components_.T.astype(signals.dtype))
 
     def _jobs(self) -> int | None:
         return None if self.n_jobs == -1 else self.n_jobs or 1
@@ -121,7 +102,7 @@ class KSVD(_DictionaryTransformer):
     max_iter : The number of iterations.
     accelerate : Whether early iterations work on samples, and are over-relaxed.
     dict_init : (n_components, n_features) array of first atoms.
-    callback : Is given a `dictrestore.sparse.LearnedDictionary` after each iteration.
+    callback : Is given the `dictionary` and `objective` so far after each iteration.
     n_jobs : The number of threads; -1 for all cores.
     random_state : The seed of the first atoms and of the samples.
 
@@ -146,11 +127,11 @@ class KSVD(_DictionaryTransformer):
     max_iter: int = 8
     accelerate: bool = True
 
-    def _learn(self, signals: Floats, **options: Any) -> sparse.LearnedDictionary:
+    def _learn(self, signals: Floats, **options: Any) -> LearnedDictionary:
         atoms = self.n_components
         if atoms is None:
             atoms = np.shape(signals if self.dict_init is None else options["start"])[-1]
-        options |= self._limits(signals.shape[1], whole_number("atoms", atoms, 1))
+        options |= self._limits(signals.shape[1], whole_number("n_components", atoms, 1))
         options |= {"coder": self.transform_algorithm, "update": self.fit_algorithm}
         return sparse.learn_ksvd(signals, atoms, accelerate=self.accelerate, **options)
 
@@ -182,7 +163,7 @@ class OrthogonalDictionary(_DictionaryTransformer):
     max_iter : The number of iterations.
     dict_init : Array of up to n_features orthonormal first atoms, one in each row.
     fixed_atoms : The indices of those rows of `dict_init` that are not learned.
-    callback : Is given a `dictrestore.sparse.LearnedDictionary` after each iteration.
+    callback : Is given the `dictionary` and `objective` so far after each iteration.
     n_jobs : The number of threads; -1 for all cores.
     random_state : The seed of the atoms that `dict_init` lacks.
 
@@ -202,7 +183,7 @@ class OrthogonalDictionary(_DictionaryTransformer):
 
     fixed_atoms: Sequence[int] = ()
 
-    def _learn(self, signals: Floats, **options: Any) -> sparse.LearnedDictionary:
+    def _learn(self, signals: Floats, **options: Any) -> LearnedDictionary:
         typical = float(np.square(signals, dtype=np.float64).mean()) ** 0.5
         self.threshold_ = typical if self.transform_alpha is None else self.transform_alpha
         return sparse.learn_orthogonal(

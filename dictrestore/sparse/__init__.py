@@ -8,8 +8,6 @@ A `dictionary` is (n, k); kernels that take `atoms` want its transpose, (k, n).
 """
 
 from dictrestore.sparse.api import (
-    LearnedDictionary,
-    LearnedOperator,
     lasso,
     learn_analysis_operator,
     learn_ksvd,
@@ -18,13 +16,4 @@ from dictrestore.sparse.api import (
     pdas,
 )
 
-__all__ = [
-    "LearnedDictionary",
-    "LearnedOperator",
-    "lasso",
-    "learn_analysis_operator",
-    "learn_ksvd",
-    "learn_orthogonal",
-    "omp",
-    "pdas",
-]
+__all__ = ["lasso", "learn_analysis_operator", "learn_ksvd", "learn_orthogonal", "omp", "pdas"]

@@ -22,7 +22,7 @@ _LASSO_RIDGE, _PDAS_RIDGE = 1e-9, 1e-6
 # its atom in, so that rounding cannot; and the most steps for each feature. In float32, rounding
 # could still keep a signal cycling; in float64, a tiny penalty can need many steps.
 _LASSO_LIMITS = {"float32": (1.001, 6), "float64": (1 + 1e-7, 100)}
-PDAS_ROUNDS = 20  # most signals stop after a handful, so this limit costs little
+_PDAS_ROUNDS = 20  # most signals stop after a handful, so this limit costs little
 
 
 def lasso_coder(atoms: Floats, penalty: float) -> Coder:
@@ -86,7 +86,7 @@ def _solve_on_support(gram: Floats, support: Indices, filled: Mask, targets: Flo
     return np.linalg.solve(system, (targets * filled)[..., None])[..., 0]
 
 
-def pdas_coder(atoms: Floats, sparsity: int, rounds: int = PDAS_ROUNDS) -> Coder:
+def pdas_coder(atoms: Floats, sparsity: int, rounds: int = _PDAS_ROUNDS) -> Coder:
     """Return a coder that seeks the least |y - x D|^2 with `sparsity` atoms: xiao2020, (2).
 
     D is `atoms` (k, n), of unit norm. Each round of the primal-dual active set method fits the

@@ -18,7 +18,7 @@ from dictrestore.core.arrays import Array, Floats, Indices
 from dictrestore.core.errors import InputError, UsageError, option, unknown_name
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.sparse import analysis, checks, ksvd, orthogonal
-from dictrestore.sparse.active_set import PDAS_ROUNDS, lasso_coder, pdas_coder
+from dictrestore.sparse.active_set import lasso_coder, pdas_coder
 from dictrestore.sparse.alternation import Observer
 from dictrestore.sparse.codes import SparseCodes, squared_norms, unit_rows
 from dictrestore.sparse.pursuit import omp_coder
@@ -120,24 +120,18 @@ def lasso(
 
 
 def pdas(
-    signals: ArrayLike,
-    dictionary: ArrayLike,
-    *,
-    sparsity: int,
-    rounds: int = PDAS_ROUNDS,
-    jobs: int | None = None,
+    signals: ArrayLike, dictionary: ArrayLike, *, sparsity: int, jobs: int | None = None
 ) -> Any:
     """Seek the least ``|y - D x|^2`` with `sparsity` non-zeros in x, for each signal y.
 
     This is the primal-dual active set method of Xiao, Wen and Yan (WACV 2020). It exchanges atoms
-    until the set stops changing, and returns the best set that it met.
+    until the set stops changing, at most 20 times, and returns the best set that it met.
 
     Parameters
     ----------
     signals : (m, n) array, one signal in each row.
     dictionary : (n, k) array D, one atom of any norm in each column.
     sparsity : The number of atoms, from 1 to min(n, k).
-    rounds : The most sets to try for one signal.
     jobs : The number of threads; by default, all allowed cores.
 
     Returns
@@ -149,7 +143,7 @@ def pdas(
     >>> pdas([[3.0, -2.0, 0.4]], np.eye(3), sparsity=2).toarray().round(3)
     array([[ 3., -2.,  0.]])
     """
-    return _code("pdas", signals, dictionary, jobs, sparsity=sparsity, rounds=rounds)
+    return _code("pdas", signals, dictionary, jobs, sparsity=sparsity)
 
 
 def learn_ksvd(
@@ -435,7 +429,7 @@ def _limits(coder: str, shape: tuple[int, ...], unit: float, **given: Any) -> di
     if coder not in tuple(_LIMITS):
         raise unknown_name("coder", coder, _LIMITS)
     limits = {name: value for name, value in given.items() if value is not None}
-    if not (names := set(limits) - {"rounds"}) or names.difference(_LIMITS[coder]):
+    if not limits or set(limits).difference(_LIMITS[coder]):
         wanted = " or ".join(map(option, _LIMITS[coder]))
         raise UsageError(f"{coder} needs {wanted}, and takes no other limit")
     if "sparsity" in limits:
@@ -445,8 +439,6 @@ def _limits(coder: str, shape: tuple[int, ...], unit: float, **given: Any) -> di
         limits["tolerance"] = checks.real_number("tolerance", given["tolerance"]) / unit / unit
     if "penalty" in limits:
         limits["penalty"] = checks.real_number("penalty", given["penalty"], positive=True) / unit
-    if "rounds" in limits:
-        checks.whole_number("rounds", given["rounds"], 1)
     return limits
 
 

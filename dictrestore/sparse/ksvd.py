@@ -73,10 +73,10 @@ def update_atoms(
     atoms, columns = atoms.copy(), codes.columns
     # numpy sorts small integers by radix, in linear time.
     order = np.argsort(columns.astype(np.min_scalar_type(len(atoms))), kind="stable")
-    for uses in np.split(order, np.flatnonzero(np.diff(columns[order])) + 1):
-        if uses.size == 0:
-            continue
-        atom, users, weights = atoms[columns[uses[0]]], codes.rows[uses], codes.values[uses]
+    rows, values, counts = codes.rows[order], codes.values[order], np.bincount(columns)
+    for index, end in zip(np.flatnonzero(counts), np.cumsum(counts[counts > 0]), strict=True):
+        uses = slice(end - counts[index], end)
+        atom, users, weights = atoms[index], rows[uses], values[uses]
         errors = codes.residuals.take(users, axis=0)
         errors += weights[:, None] * atom
         direction = fit(errors, weights)

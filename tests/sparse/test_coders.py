@@ -83,7 +83,6 @@ def test_the_released_omp_takes_too_large_a_sparsity_as_no_limit():
         (omp, {"sparsity": 0}, "from 1 to 3"),
         (omp, {"sparsity": 4}, "3 features and 5 atoms"),
         (pdas, {"sparsity": 1.5}, "whole number"),
-        (pdas, {"sparsity": 1, "rounds": 0}, "`rounds`"),
         (omp, {"tolerance": -1}, "0 or more"),
         (omp, {"sparsity": 1, "jobs": -1}, "`jobs`"),
         (lasso, {"penalty": 0}, "above 0"),
