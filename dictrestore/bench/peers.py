@@ -249,7 +249,9 @@ def _spams_dictionary(signals: Floats, cores: int) -> Floats:
 def _sklearn_dictionary(signals: Floats, cores: int) -> Floats:
     from sklearn.decomposition import MiniBatchDictionaryLearning
 
-    return MiniBatchDictionaryLearning(256, max_iter=1, random_state=0).fit(signals).components_.T
+    # Its default penalty of 1 is far too weak for the 0-255 scale: 20 times slower, and worse.
+    learner = MiniBatchDictionaryLearning(256, alpha=50, max_iter=1, random_state=0)
+    return learner.fit(signals).components_.T
 
 
 def _our_omp(signals: Floats, dictionary: Floats, tolerance: float, cores: int) -> Any:
