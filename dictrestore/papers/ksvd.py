@@ -24,10 +24,8 @@ from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import average_patches, sample_patches
 from dictrestore.sparse import ksvd
-from dictrestore.sparse.active_set import lasso_coder, pdas_coder
-from dictrestore.sparse.codes import Coder, SparseCodes
+from dictrestore.sparse.coders import Coder, SparseCodes, lasso_coder, omp_coder, pdas_coder
 from dictrestore.sparse.ksvd import RankOneFit, approximate_fit, exact_fit
-from dictrestore.sparse.pursuit import omp_coder
 
 # Blocks are large, because each ends in rounds with few patches left, whose short numpy calls keep
 # the other threads waiting for the GIL.

@@ -19,10 +19,9 @@ from dictrestore.imaging.resample import resize
 from dictrestore.imaging.statistics import chi_square_quantile
 from dictrestore.papers.ksvd import approximate_patches, centred_rows, check_unit_atoms
 from dictrestore.sparse import multiscale
-from dictrestore.sparse.codes import Coder, unit_rows
+from dictrestore.sparse.coders import Coder, StoppingRule, jointly_until_below, pursue, unit_rows
 from dictrestore.sparse.ksvd import FITS
 from dictrestore.sparse.multiscale import Quadtree
-from dictrestore.sparse.pursuit import StoppingRule, jointly_until_below, pursue
 
 # Table 1 of the paper: (highest sigma, (patch side, C, m)).
 _ONE_SCALE = (

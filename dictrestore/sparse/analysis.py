@@ -13,7 +13,7 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.sparse.alternation import Observer
-from dictrestore.sparse.codes import unit_rows
+from dictrestore.sparse.coders import unit_rows
 from dictrestore.sparse.optimisers import Minimum, conjugate_gradient
 
 _BLOCK_SIGNALS = 1024  # whose responses fit the cache

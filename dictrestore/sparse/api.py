@@ -17,11 +17,9 @@ from numpy.typing import ArrayLike
 from dictrestore.core.arrays import Array, Floats, Indices
 from dictrestore.core.errors import InputError, UsageError, option, unknown_name
 from dictrestore.core.threads import map_blocks, spans
-from dictrestore.sparse import analysis, checks, ksvd, orthogonal
-from dictrestore.sparse.active_set import lasso_coder, pdas_coder
+from dictrestore.sparse import analysis, checks, coders, ksvd, orthogonal
 from dictrestore.sparse.alternation import Observer
-from dictrestore.sparse.codes import SparseCodes, squared_norms, unit_rows
-from dictrestore.sparse.pursuit import omp_coder
+from dictrestore.sparse.coders import lasso_coder, omp_coder, pdas_coder, squared_norms, unit_rows
 
 Result = TypeVar("Result")
 Seed = int | np.random.Generator | None
@@ -211,7 +209,7 @@ def learn_ksvd(
         sample = next(samples) if accelerate else rows
         return [sample[span] for span in _blocks(coder, len(sample), shape)]
 
-    def cost(codes: SparseCodes) -> float:
+    def cost(codes: coders.SparseCodes) -> float:
         if coder == "lasso":
             return (codes.mean_error() / 2 + limits["penalty"] * codes.mean_l1_norm()) * unit * unit
         return codes.mean_size() if "tolerance" in limits else codes.mean_error() * unit * unit

@@ -6,7 +6,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats
 from dictrestore.sparse.alternation import Alternation, Observer, alternate
-from dictrestore.sparse.codes import Coder, SparseCodes, code_blocks, squared_norms, unit_rows
+from dictrestore.sparse.coders import Coder, SparseCodes, code_blocks, squared_norms, unit_rows
 
 # Given E (uses, n), what one atom has to explain, and its coefficients: a vector along its update.
 RankOneFit = Callable[[Floats, Floats], Floats]

@@ -13,10 +13,10 @@ import numpy as np
 from dictrestore.core.arrays import Floats, Indices
 from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.patches import box_mean
+from dictrestore.sparse import coders
 from dictrestore.sparse.alternation import Alternation, alternate
-from dictrestore.sparse.codes import Coder, SparseCodes, code_blocks, squared_norms, unit_rows
+from dictrestore.sparse.coders import Coder, SparseCodes, code_blocks, squared_norms, unit_rows
 from dictrestore.sparse.ksvd import Draw, RankOneFit, match_signs, update_atoms
-from dictrestore.sparse.pursuit import Chooser, cached_spans
 
 # The share of the iterations, at the end, whose atoms are averaged, and the weight that the average
 # keeps at each. Fitted on the tuning pictures: averaging from the start slows learning, and loses
@@ -62,7 +62,7 @@ class Quadtree:
             np.matmul(pieces.swapaxes(0, 1), selector, out=by_position)
         return scores
 
-    def chooser(self, count: int) -> Chooser:
+    def chooser(self, count: int) -> coders.Chooser:
         """Return the order-recursive chooser for one pursuit of `count` zero-mean patches.
 
         The best atom is the one that would lower the residual most: its squared correlation over
@@ -72,7 +72,7 @@ class Quadtree:
         outside = np.tile(squared_norms(self.joint_atoms) + 1e-3, (count, 1))
         last, last_errors = np.zeros_like(outside), np.full(count, np.inf, outside.dtype)
 
-        def choose_some(active: Indices, residuals: Floats) -> Indices:
+        def choose(active: Indices, residuals: Floats) -> Indices:
             scores, errors = self.correlate(residuals), squared_norms(residuals)
             # The last step took g q off the residual, for a unit vector q. So each correlation fell
             # by g <q, atom> and the error by g^2, which gives <q, atom>^2 without forming q.
@@ -87,10 +87,6 @@ class Quadtree:
             scores[:, self._constants] *= self.constant_preference**2
             return scores.argmax(axis=1)
 
-        def choose(active: Indices, residuals: Floats) -> Indices:
-            parts = cached_spans(len(active), len(self.joint_atoms))
-            return np.concatenate([choose_some(active[part], residuals[part]) for part in parts])
-
         return choose
 
     @cached_property
@@ -99,13 +95,10 @@ class Quadtree:
 
         Their means are removed, which equals giving every patch the root's constant atom.
         """
-        placed = [
-            merge_patches(
-                np.kron(np.eye(4**scale, dtype=atoms.dtype), atoms).reshape(-1, atoms.shape[1]),
-                scale,
-            )
-            for scale, atoms in enumerate(self.scales)
-        ]
+        placed = []
+        for scale, atoms in enumerate(self.scales):
+            everywhere = np.kron(np.eye(4**scale, dtype=atoms.dtype), atoms)
+            placed.append(merge_patches(everywhere.reshape(-1, atoms.shape[1]), scale))
         joint = np.concatenate(placed)
         return joint - joint.mean(axis=1, keepdims=True)
 

@@ -1,7 +1,8 @@
 """Two optimisers of a smooth cost, which share their arguments and their result.
 
 `lbfgs` is for image-sized problems: scipy's works in float64, and spends longer on its own
-bookkeeping than we do on the gradient. `conjugate_gradient` is for matrices with unit rows.
+bookkeeping than we do on the gradient. `conjugate_gradient` works on the oblique manifold of
+(k, n) matrices with unit rows, the transposes of those in hawe2013, whose equations it cites.
 """
 
 from collections import deque
@@ -13,9 +14,8 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats
 from dictrestore.core.progress import tracked
-from dictrestore.sparse import oblique
 from dictrestore.sparse.alternation import Observer
-from dictrestore.sparse.codes import unit_rows
+from dictrestore.sparse.coders import unit_rows
 
 # The value of a cost at a point, and its gradient there.
 Objective = Callable[[Floats], tuple[float, Floats]]
@@ -99,7 +99,7 @@ def conjugate_gradient(
     """
     point = start
     cost, gradient = objective(point)
-    gradient = oblique.project(point, gradient)
+    gradient = project(point, gradient)
     direction, costs = -gradient, [cost]
     step = 1 / max(float(np.linalg.norm(gradient)), 1e-30)  # equation (44)
     for _ in tracked(range(iterations), "learning"):
@@ -107,7 +107,7 @@ def conjugate_gradient(
         if slope >= 0:
             direction, slope = -gradient, -np.vdot(gradient, gradient)
         while True:
-            moved = unit_rows(oblique.geodesic(point, direction, step))
+            moved = unit_rows(geodesic(point, direction, step))
             cost, new_gradient = objective(moved)
             if cost <= costs[-1] + _GEODESIC_DECREASE * step * slope:
                 break
@@ -119,9 +119,9 @@ def conjugate_gradient(
             observe(moved, costs)
         if np.linalg.norm(moved - point) < _SMALLEST_MOVE:
             return Minimum(moved, costs, "converged")
-        new_gradient = oblique.project(moved, new_gradient)
-        change = new_gradient - oblique.transport(gradient, point, direction, step)
-        carried = oblique.transport(direction, point, direction, step)
+        new_gradient = project(moved, new_gradient)
+        change = new_gradient - transport(gradient, point, direction, step)
+        carried = transport(direction, point, direction, step)
         direction = _hybrid_beta(new_gradient, change, carried) * carried - new_gradient
         point, gradient = moved, new_gradient
         step /= _SHRINK
@@ -134,3 +134,26 @@ def _hybrid_beta(gradient: Floats, change: Floats, direction: Floats) -> float:
     if curvature <= 0:
         return 0.0
     return max(0.0, float(min(np.vdot(gradient, gradient), np.vdot(gradient, change))) / curvature)
+
+
+def project(point: Floats, vector: Floats) -> Floats:
+    """Return the part of `vector` that is tangent at `point`: equation (32)."""
+    return vector - point * np.sum(point * vector, axis=1, keepdims=True)
+
+
+def geodesic(point: Floats, direction: Floats, step: float) -> Floats:
+    """Return `point` with each row moved along its great circle by `step` x `direction`: (33)."""
+    heading, angle = _heading_and_angle(direction, step)
+    return point * np.cos(angle) + heading * np.sin(angle)
+
+
+def transport(vector: Floats, point: Floats, direction: Floats, step: float) -> Floats:
+    """Return a tangent `vector` carried along `geodesic(point, direction, step)`: equation (34)."""
+    heading, angle = _heading_and_angle(direction, step)
+    along = np.sum(vector * heading, axis=1, keepdims=True)
+    return vector - along * (point * np.sin(angle) + heading * (1 - np.cos(angle)))
+
+
+def _heading_and_angle(direction: Floats, step: float) -> tuple[Floats, Floats]:
+    speed = np.linalg.norm(direction, axis=1, keepdims=True)
+    return direction / np.where(speed > 0, speed, 1), step * speed

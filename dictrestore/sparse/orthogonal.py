@@ -10,7 +10,7 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.sparse.alternation import Alternation, Observer, alternate
-from dictrestore.sparse.codes import squared_norms, unit_rows
+from dictrestore.sparse.coders import squared_norms, unit_rows
 
 _BLOCK_SIGNALS = 2560  # whose codes fit the cache
 # The signals and steps that `complete_basis` takes; they recover a planted basis of 64 atoms.

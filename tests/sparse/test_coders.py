@@ -9,7 +9,7 @@ from sklearn.linear_model import Lasso, orthogonal_mp
 from dictrestore import InputError, UsageError, coding
 from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.sparse import lasso, omp, pdas
-from dictrestore.sparse.pursuit import jointly_until_below, pursue
+from dictrestore.sparse.coders import jointly_until_below, pursue
 
 seeds = st.integers(0, 1000)
 CODERS = {

@@ -5,7 +5,7 @@ import dictrestore
 from dictrestore.imaging import operators
 from dictrestore.papers.goal import AnalysisPrior, reconstruction_cost
 from dictrestore.sparse import analysis
-from dictrestore.sparse.codes import unit_rows
+from dictrestore.sparse.coders import unit_rows
 from dictrestore.sparse.optimisers import conjugate_gradient
 
 BLOCKS = np.split(np.random.default_rng(5).standard_normal((9, 40)), 2, axis=1)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dictrestore.sparse import ksvd
-from dictrestore.sparse.codes import SparseCodes, unit_rows
+from dictrestore.sparse.coders import SparseCodes, unit_rows
 
 
 @pytest.mark.parametrize("uses", [3, 40])

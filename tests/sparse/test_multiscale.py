@@ -8,7 +8,7 @@ import dictrestore
 from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import extract_patches
 from dictrestore.sparse import ksvd, multiscale
-from dictrestore.sparse.codes import unit_rows
+from dictrestore.sparse.coders import pursue, unit_rows, until_below
 from dictrestore.sparse.multiscale import (
     AtomDenoiser,
     Quadtree,
@@ -16,7 +16,6 @@ from dictrestore.sparse.multiscale import (
     shrink_atoms,
     split_patches,
 )
-from dictrestore.sparse.pursuit import pursue, until_below
 
 
 def edges(count, side=12):

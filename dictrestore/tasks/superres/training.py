@@ -16,8 +16,7 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.resample import enlarge_bicubic, reduce_bicubic, resize
 from dictrestore.sparse import ksvd
-from dictrestore.sparse.codes import largest_columns, squared_norms
-from dictrestore.sparse.pursuit import omp_coder
+from dictrestore.sparse.coders import largest_columns, omp_coder, squared_norms
 from dictrestore.tasks.superres.regression import (
     Neighbourhoods,
     Poses,
