@@ -2,6 +2,6 @@
 
 A run goes through these modules in order: `suite` reads the file, `cells` expands it and reads the
 pictures, `degradations` makes a problem of each, `measure` solves it with a method of ours or one
-of `peers` or `plugins`, `scoring` and `fidelity` compare the result with the truth, `checks` looks
-for regressions, and `summary` lays out the report.
+of `peers`, `scoring` compares the result with the truth, and `summary` looks for regressions and
+lays out the report.
 """

@@ -15,8 +15,7 @@ import numpy as np
 
 from dictrestore.api import load_model
 from dictrestore.bench.degradations import Degradation, Problem, Stored, Units, degrade
-from dictrestore.bench.peers import PEERS
-from dictrestore.bench.plugins import Plugin
+from dictrestore.bench.peers import PEERS, Plugin
 from dictrestore.bench.suite import ROW_OPTIONS, SUITES, Case, Row, Suite
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
@@ -25,8 +24,7 @@ from dictrestore.files.formats import looks_like_image
 from dictrestore.files.images import read_picture
 from dictrestore.pipeline.request import Request
 from dictrestore.simulate import blur
-from dictrestore.simulate.drawings import DRAWINGS, drawing
-from dictrestore.simulate.phantoms import PHANTOMS, phantom
+from dictrestore.simulate.drawings import DRAWINGS, PHANTOMS, drawing
 from dictrestore.tasks.deblur.psfs import open_psf
 from dictrestore.tasks.planning import make_plan
 
@@ -243,7 +241,7 @@ def _check_picture(cell: Cell) -> None:
             raise unknown_name("drawing", cell.drawing, DRAWINGS | PHANTOMS)
         if degradation.pair:
             raise UsageError(f"{cell.entry} has no files to make a pair of")
-        if (_drawn(cell.drawing).ndim == 4) != bool(case.axes):
+        if (drawing(cell.drawing).ndim == 4) != bool(case.axes):
             raise UsageError(f"{cell.entry} is {'not ' * bool(case.axes)}a stack: check its `axes`")
     is_cut = degradation.blur and degradation.outside == "unknown"
     if cell.drawing in PHANTOMS and (case.crop or is_cut or degradation.given & _MOVE_PIXELS):
@@ -324,7 +322,7 @@ def make_problem(cell: Cell) -> Problem:
 def _pixels(cell: Cell, index: int) -> Array:
     """Return one of a cell's pictures, cropped, and on the 0-255 scale unless it is ready-made."""
     if cell.drawing:
-        return _cropped(_drawn(cell.drawing), cell.case.crop)
+        return _cropped(drawing(cell.drawing), cell.case.crop)
     pages = read_picture(cell.files[index]).pages
     pixels = np.asarray(pages[0].colour_samples)
     if cell.case.axes:
@@ -338,11 +336,6 @@ def _pixels(cell: Cell, index: int) -> Array:
         pixels = pixels[..., :1]  # many copies of the classic grey pictures are stored as RGB
     is_unit_range = pixels.dtype.kind != "f" or pixels.max() <= 2
     return (pixels * (255 / pages[0].peak if is_unit_range else 1)).astype(np.float32)
-
-
-def _drawn(name: str) -> Floats:
-    """Return a drawing or a phantom, with an axis of channels."""
-    return phantom(name).image.astype(np.float32)[..., None] if name in PHANTOMS else drawing(name)
 
 
 def _kernel(psf: object) -> Floats | None:

@@ -32,13 +32,8 @@ _LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 _CUT = 3, 5  # rows and columns, which leave a JPEG's blocks off their usual grid
 _NEED_A_FILE = {"photons", "impulses", "jpeg", "damage", "as_float"}
 # Keys that mean nothing without another.
-_NEEDS = {
-    "resave": "jpeg",
-    "outside": "blur",
-    "gamma": "blur",
-    "kernel": "reduce",
-    "read_noise": "photons",
-}
+_NEEDS = {"resave": "jpeg", "kernel": "reduce", "read_noise": "photons"}
+_NEEDS |= dict.fromkeys(("outside", "gamma"), "blur")
 
 _Share = Annotated[float, msgspec.Meta(gt=0, lt=1)]
 _Power = Annotated[float, msgspec.Meta(ge=1, le=4)]
@@ -272,7 +267,7 @@ def degrade(
         degraded = instruments.photons(degraded, rng, degradation.photons, degradation.read_noise)
         units = Units(_BLACK_LEVEL, degradation.photons * _COUNTS_PER_PHOTON / 255)
     if degradation.noise:
-        degraded = instruments.white(degraded, rng, degradation.noise)
+        degraded = degraded + degradation.noise * rng.standard_normal(degraded.shape)
     if degradation.impulses:
         degraded = instruments.impulses(degraded, rng, degradation.impulses)
     if degradation.blank:

@@ -61,7 +61,7 @@ class CellResult(Result):
     bias: float | None = None  # the mean error there
     lead: float | None = None  # in dB, over the row's rival on the same problem
     structure_ratio: float | None = None  # to the rival's
-    measures: Mapping[str, float] = field(default_factory=dict)  # of a phantom: see `fidelity`
+    measures: Mapping[str, float] = field(default_factory=dict)  # of a phantom: see `scoring`
 
     @property
     def gain(self) -> float | None:

@@ -1,24 +1,168 @@
-"""Lay out the tables and plots of a run."""
+"""Sum up a run: name its regressions, and lay out its tables and plots."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from statistics import fmean
+from typing import Any
 
-from dictrestore.bench.cells import Cell
-from dictrestore.bench.checks import Run, grouped, mean, verdicts
-from dictrestore.bench.fidelity import AT
+import msgspec
+
+from dictrestore.bench.cells import Cell, Key, Selection
 from dictrestore.bench.measure import CellResult
+from dictrestore.bench.scoring import AT, quantity
 from dictrestore.bench.suite import Limits
-from dictrestore.reports.report import Plot, Report, Table, figure, mean_of_all
+from dictrestore.core.errors import UsageError, blaming
+from dictrestore.reports.report import FORMAT_VERSION, Plot, Report, Table, figure, mean_of_all
 
+Run = Sequence[tuple[Cell, CellResult]]
+# Each key of `Limits`: the result's field, whether it is the lowest allowed, and the complaint.
+_LIMITS = {
+    "psnr": ("psnr", True, "PSNR of {:.2f} dB is under {:g}"),
+    "gain": ("gain", True, "gain of {:.2f} dB is under {:g}"),
+    "lead": ("lead", True, "lead of {:+.2f} dB is under {:+g}"),
+    "signal": ("signal_change", False, "the mean signal changed by {:+.1%}; {:.1%} is allowed"),
+    "structure": ("structure_ratio", False, "{:.2f} times its rival's structure; {:g} is allowed"),
+    "bias": ("bias", False, "flat parts are off by {:+.1f} grey levels; {:g} is allowed"),
+}
 _NAMES = "Case", "Image", "Degradation", "Method", "Seed", "Status"
+
+
+class BaselineCell(msgspec.Struct):
+    """The fields of a JSON report's result that a baseline needs."""
+
+    case: str
+    image: str
+    degradation: str
+    label: str
+    seed: int
+    method: str
+    status: str
+    psnr: float | None
+    measures: dict[str, float] = {}
+
+
+class _Report(msgspec.Struct):
+    format: int
+    results: Any = None  # checked once the format is known
+
+
+def _grouped(run: Run, **pooled: Any) -> dict[Key, Run]:
+    """Group cells by their keys, once the fields in `pooled` and the seed are made the same."""
+    groups = defaultdict(list)
+    for cell, result in run:
+        groups[cell.key._replace(seed=0, **pooled)].append((cell, result))
+    return dict(groups)
+
+
+def _mean(run: Run, field: str) -> float | None:
+    """Return the mean of a field of the results, or None unless all of them have it."""
+    return mean_of_all(getattr(result, field) for _, result in run)
+
+
+def read_baseline(path: Path) -> list[BaselineCell]:
+    """Read the cells of an earlier JSON report. Raises UsageError if it is not one."""
+    with blaming(path):
+        try:
+            content = path.read_bytes()
+            text = content.decode(json.detect_encoding(content))  # PowerShell's > writes UTF-16
+            report = msgspec.json.decode(text, type=_Report)
+            if report.format <= FORMAT_VERSION:
+                return msgspec.convert(report.results, list[BaselineCell])
+        except OSError as error:
+            raise UsageError(f"cannot read the baseline: {error.strerror}") from error
+        except (msgspec.DecodeError, UnicodeDecodeError) as error:
+            raise UsageError(f"not a JSON report of `dictrestore bench` ({error})") from error
+        raise UsageError(f"format {report.format} is too new for this release; upgrade dictrestore")
+
+
+def check_baseline(
+    run: Run, baseline: Sequence[BaselineCell], selection: Selection, tolerance: float
+) -> Iterator[str]:
+    """Name each selected cell of the baseline that is missing, or is worse than it was.
+
+    PSNR may fall by `tolerance` dB, and a measure may move from its ideal by its quantity's slack.
+    """
+    now = {cell.key: result for cell, result in run}
+    keyed = {Key(*msgspec.structs.astuple(old)[:5]): old for old in baseline if old.status == "ok"}
+    expected = {key: old for key, old in keyed.items() if selection.admits(old.method, key)}
+    if not expected:
+        yield "the baseline holds none of this run's cells, so nothing was compared"
+    for key, old in expected.items():
+        before = math.inf if old.psnr is None else old.psnr  # a perfect score is stored as null
+        if (result := now.get(key)) is None:
+            yield f"{key}: in the baseline but missing from this run"
+        elif result.psnr is not None:  # a failure has been named already
+            if result.psnr < before - tolerance:
+                yield f"{key}: fell from {before:.3f} to {result.psnr:.3f} dB"
+            for name, was in old.measures.items():
+                if (value := result.measures.get(name)) is None:
+                    yield f"{key}: {name} is in the baseline but missing from this run"
+                elif quantity(name).error(value) > quantity(name).error(was) + quantity(name).slack:
+                    yield f"{key}: {name} went from {was:.3f} to {value:.3f}"
+
+
+def _check_published(run: Run, selection: Selection) -> Iterator[str]:
+    """Name each cell and mean that is further under its published value than its row allows.
+
+    A mean over some of a table's cells proves nothing, so a narrowed run checks cells alone.
+    """
+    shortfalls, allowed = defaultdict(list), {}
+    for cell, result in run:
+        key, tolerance = cell.key._replace(seed=0), cell.row.tolerance
+        comparisons = [(key, result.published, tolerance.cell)]
+        if not selection.images:
+            key = key._replace(image="mean")
+            comparisons.append((key, cell.published("mean"), tolerance.mean))
+            if not selection.degradations:
+                comparisons.append((key._replace(degradation=""), result.published, tolerance.mean))
+        for key, published, limit in comparisons:
+            if result.psnr is not None and published is not None and limit is not None:
+                shortfalls[key].append(published - result.psnr)
+                allowed[key] = limit
+    for key, limit in allowed.items():
+        if (shortfall := fmean(shortfalls[key])) > limit:
+            yield f"{key}: {shortfall:.3f} dB under the published value; {limit:g} is allowed"
+
+
+def check_suite(run: Run, selection: Selection) -> Iterator[str]:
+    """Name each failure, and each shortfall from a published value or a limit.
+
+    A run on some of the pictures has no mean to check.
+    """
+    yield from (f"{cell.key}: failed: {result.error}" for cell, result in run if result.error)
+    yield from _check_published(run, selection)
+    for cell, result in run:
+        yield from (f"{cell.key}: {x}" for x in _verdicts(cell.row.limits, [(cell, result)]) if x)
+        wanted = cell.row.warns
+        if wanted and result.status == "ok" and not any(wanted in w for w in result.warnings):
+            yield f"{cell.key}: no warning holds {wanted!r}"
+    for key, group in _grouped(run, image="mean").items() if not selection.images else ():
+        yield from (f"{key}: {x}" for x in _verdicts(group[0][0].row.mean_limits, group) if x)
+
+
+def _verdicts(limits: Limits, group: Run) -> Iterator[str]:
+    """Yield, for each limit that can be checked, how these cells' mean breaks it, or else ""."""
+    for key, (field, is_lowest, complaint) in _LIMITS.items():
+        limit, value = getattr(limits, key), _mean(group, field)
+        if limit is not None and value is not None:
+            is_broken = value < limit if is_lowest else abs(value) > limit
+            yield complaint.format(value, limit) if is_broken else ""
+    for name, limit in limits.measures.items() if _mean(group, "psnr") is not None else ():
+        if (value := mean_of_all(result.measures.get(name) for _, result in group)) is None:
+            yield f"it has no measure named {name!r}"
+        else:
+            complaint = f"{name} is {value:.3f}, not within {limit:g} of {quantity(name).ideal:g}"
+            yield complaint if quantity(name).error(value) > limit else ""
 
 
 def bench_report(title: str, run: Run, problems: Sequence[str]) -> Report:
     """Return a report of each cell, the means over images and seeds, and over degradations too."""
     done = [(cell, result) for cell, result in run if result.status == "ok"]
-    means = grouped(done, image="")
-    overall = grouped([p for p in done if p[1].published is not None], image="", degradation="")
+    means = _grouped(done, image="")
+    overall = _grouped([p for p in done if p[1].published is not None], image="", degradation="")
     seeded, cells = len({cell.seed for cell, _ in run}) > 1, []
     for cell, result in run:
         names = *cell.key[:4], str(cell.seed) * seeded, "failed" * (result.status != "ok")
@@ -28,10 +172,8 @@ def bench_report(title: str, run: Run, problems: Sequence[str]) -> Report:
     for name, groups in (("Means", means), ("Means over the published cells", overall)):
         rows = []
         for key, group in groups.items():
-            first = group[0][0]
-            is_whole = groups is means and len({c.entry for c, _ in group}) >= len(
-                first.case.images
-            )
+            first, images = group[0][0], {cell.entry for cell, _ in group}
+            is_whole = groups is means and len(images) >= len(first.case.images)
             aim = _aim(first.row.mean_aims if is_whole else Limits(), group)
             rows.append(((*key[:4], "", ""), _figures(group, done, is_whole) | aim))
         if any(len(group) > 1 for group in groups.values()) or any(row["Aim"] for _, row in rows):
@@ -40,7 +182,7 @@ def bench_report(title: str, run: Run, problems: Sequence[str]) -> Report:
 
     points: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
     for key, group in means.items():
-        seconds, score = mean(group, "seconds"), mean(group, "psnr")
+        seconds, score = _mean(group, "seconds"), _mean(group, "psnr")
         if seconds and score is not None and math.isfinite(score):
             points[str(key._replace(label=""))][key.label] = seconds, score
     plots = [Plot(name, each) for name, each in points.items()]
@@ -55,13 +197,13 @@ def _table(title: str, rows: Sequence[tuple[Sequence[str], Mapping[str, str]]]) 
 
 def _measure_tables(done: Run) -> Iterator[Table]:
     """Yield a table for each phantom of each case: a row a quantity, and a column an amplitude."""
-    for scene, cells in grouped(done, degradation="", label="").items():
+    for scene, cells in _grouped(done, degradation="", label="").items():
         rows: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
-        for key, group in grouped(cells).items():
+        for key, group in _grouped(cells).items():
             for name in group[0][1].measures:
-                quantity, _, amplitude = name.partition(AT)
+                what, _, amplitude = name.partition(AT)
                 value = figure(mean_of_all(result.measures[name] for _, result in group), "z.2f")
-                rows[quantity, key.degradation, key.label][amplitude or "Share"] = value
+                rows[what, key.degradation, key.label][amplitude or "Share"] = value
         if rows:
             names = "Quantity", "Degradation", "Method"
             texts = [(*key, *rows[key].values()) for key in sorted(rows, key=lambda key: key[0])]
@@ -70,7 +212,7 @@ def _measure_tables(done: Run) -> Iterator[Table]:
 
 def _aim(aims: Limits, group: Run) -> dict[str, str]:
     """Return the column that says whether the aims are met. It is empty if none can be checked."""
-    found = list(verdicts(aims, group))
+    found = list(_verdicts(aims, group))
     missed = "; ".join(filter(None, found))
     return {"Aim": f"missed: {missed}" if missed else "met" * bool(found)}
 
@@ -78,7 +220,7 @@ def _aim(aims: Limits, group: Run) -> dict[str, str]:
 def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, str]:
     """Return the note and the figures of one cell, or of the mean of several, by heading."""
     results, first = [result for _, result in group], group[0][0]
-    score, seconds, published = (mean(group, each) for each in ("psnr", "seconds", "published"))
+    score, seconds, published = (_mean(group, each) for each in ("psnr", "seconds", "published"))
     if has_all_images and published is None:
         published = first.published("mean")
     harm, unit = _harm(group), _time_unit(group, done)
@@ -88,13 +230,13 @@ def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, s
         "Sigma": _sigma(first, results),
         "PSNR": figure(score, ".2f"),
         **(harm if first.as_file or first.request.task.needs_psf else dict.fromkeys(harm, "")),
-        "Lead": figure(mean(group, "lead"), "+z.2f"),
+        "Lead": figure(_mean(group, "lead"), "+z.2f"),
         "Least lead": "{1} {0:+z.2f}".format(*min(leads)) if len(leads) > 1 else "",
         "Structure": figure(_largest(group, "structure_ratio"), ".2f"),
         "Bias": figure(_largest(group, "bias"), "+z.1f"),
         "Published": figure(published, ".2f"),
         "Diff.": figure(None if score is None or published is None else score - published, "+.2f"),
-        "SSIM": figure(mean(group, "ssim"), ".4f"),
+        "SSIM": figure(_mean(group, "ssim"), ".4f"),
         "Seconds": figure(seconds, ".2f"),
         "Time ratio": figure(seconds / unit if seconds and unit else None, ".3f"),
         "Coding s/iter.": figure(mean_of_all(r.timings.get("coding") for r in results), ".4f"),
@@ -119,8 +261,7 @@ def _sigma(cell: Cell, results: Sequence[CellResult]) -> str:
     if results[0].sigma_estimated:
         return f"{sigma:.1f} estimated"
     is_stated = "sigma" in cell.row.options or cell.row.params.get("sigma")
-    is_stated = is_stated or results[0].sigma != cell.true_sigma
-    return f"{sigma:.1f} stated" if is_stated else ""
+    return f"{sigma:.1f} stated" if is_stated or results[0].sigma != cell.true_sigma else ""
 
 
 def _harm(group: Run) -> dict[str, str]:
@@ -128,8 +269,8 @@ def _harm(group: Run) -> dict[str, str]:
     worst, several = min((r for _, r in group), key=lambda r: (r.gain or 0, r.psnr or 0)), group[1:]
     by = "" if worst.gain is None else f" ({worst.gain:+z.2f})"
     return {
-        "Gain": figure(mean(group, "gain"), "+z.2f"),
-        "Signal": figure(mean(group, "signal_change"), "+z.1%"),
+        "Gain": figure(_mean(group, "gain"), "+z.2f"),
+        "Signal": figure(_mean(group, "signal_change"), "+z.1%"),
         "Worst cell": f"{worst.image} {worst.psnr:.2f}{by}" if several else "",
         "Worst signal": figure(_largest(group, "signal_change"), "+z.1%") if several else "",
     }
@@ -145,6 +286,5 @@ def _time_unit(group: Run, done: Run) -> float | None:
     """Return the time of the `relative_to` row on the same problems, or else in the whole run."""
     yardsticks = [pair for pair in done if pair[1].label == group[0][0].case.relative_to]
     problems = {cell.key[:3] for cell, _ in group}
-    return mean(
-        [pair for pair in yardsticks if pair[0].key[:3] in problems] or yardsticks, "seconds"
-    )
+    same = [pair for pair in yardsticks if pair[0].key[:3] in problems]
+    return _mean(same or yardsticks, "seconds")

@@ -47,12 +47,11 @@ class Command(RunningFlags):
         """Check the whole call, run the cells, and report."""
         if self.list_suites:
             return _list()
-        from dictrestore.bench import checks
+        from dictrestore.bench import summary
         from dictrestore.bench.cells import Selection, absent_peers, plan_cells
         from dictrestore.bench.measure import measure_all
-        from dictrestore.bench.plugins import load_plugins
+        from dictrestore.bench.peers import load_plugins
         from dictrestore.bench.suite import load_suite
-        from dictrestore.bench.summary import bench_report
         from dictrestore.cli.reporting import Reporter, spelled
         from dictrestore.files.configs import parse_settings
 
@@ -62,7 +61,7 @@ class Command(RunningFlags):
         reporter, suite = Reporter(self.reports, self.quiet), load_suite(self.suite)
         if baseline and baseline.resolve() in map(Path.resolve, reporter.paths):
             raise UsageError(f"{baseline}: the report would replace the baseline; rename one")
-        expected = checks.read_baseline(baseline) if baseline else None
+        expected = summary.read_baseline(baseline) if baseline else None
         plugins = load_plugins(self.plugin or ())
         methods = [*self.method, *(each.label for each in plugins)] if self.method else []
         absent = [name for name in absent_peers(suite) if name not in methods]
@@ -83,11 +82,10 @@ class Command(RunningFlags):
         console = reporter.console
         with console.progress():
             run = list(zip(cells, map(spelled, measure_all(cells, self.scheduler)), strict=True))
-        problems = [f"{result.title}: failed: {result.error}" for _, result in run if result.error]
-        problems += [*checks.check_published(run, selection), *checks.check_limits(run, selection)]
+        problems = list(summary.check_suite(run, selection))
         if expected is not None:
-            problems += checks.check_baseline(run, expected, selection, tolerance)
-        report = bench_report(suite.title, run, problems)
+            problems += summary.check_baseline(run, expected, selection, tolerance)
+        report = summary.bench_report(suite.title, run, problems)
         console.say(report.title)
         for table in report.tables:
             console.show(table)

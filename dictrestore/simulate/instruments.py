@@ -14,11 +14,6 @@ from dictrestore.simulate import sensors
 _ROWS, _COLUMNS = -3, -2
 
 
-def white(picture: Floats, rng: np.random.Generator, sigma: float) -> Floats:
-    """Add Gaussian noise of standard deviation `sigma`, without clipping."""
-    return picture + sigma * rng.standard_normal(picture.shape)
-
-
 def photons(
     picture: Floats, rng: np.random.Generator, at_white: float, read_noise: float = 0
 ) -> Floats:

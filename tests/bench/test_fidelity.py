@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from dictrestore.bench.fidelity import measures, quantity
-from dictrestore.simulate.phantoms import phantom
+from dictrestore.bench.scoring import measures, quantity
+from dictrestore.simulate.drawings import phantom
 
 FILAMENTS = {"images": ["drawn:filaments"], "degradations": [{"noise": 10, "as_float": True}]}
 
