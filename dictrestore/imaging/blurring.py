@@ -1,25 +1,24 @@
 """Convolution with a PSF, where only some of the blurred samples were measured.
 
 The FFT wraps around, and a picture does not. So a picture is laid on a larger canvas whose margin
-is unknown, like its pixels without data. A clipped sample is known only to be at least its value.
+is unknown, like its invalid pixels. A clipped sample is known only to be at least its value.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
-from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.operators import Degradation
 
-_SEAM_RATIO = 1.5
+_SEAM_RATIO = 1.5  # how much more a periodic picture may bend across its borders than beside them
 
 
 def spectrum(kernel: Floats, shape: Sequence[int]) -> Array:
-    """The real FFT of a kernel, centred on the origin of a periodic grid of `shape`."""
+    """Return the real FFT of a kernel, centred on the origin of a periodic grid of `shape`."""
     from scipy import fft
 
     grid = np.zeros(shape, np.float32)
@@ -29,7 +28,7 @@ def spectrum(kernel: Floats, shape: Sequence[int]) -> Array:
 
 
 def filtered(values: Floats, gains: Array) -> Floats:
-    """`values` with the spectrum of their last axes multiplied by `gains`."""
+    """Return `values` with the spectrum of their last axes multiplied by `gains`."""
     from scipy import fft
 
     shape = values.shape[-gains.ndim :]
@@ -39,7 +38,10 @@ def filtered(values: Floats, gains: Array) -> Floats:
 
 
 def canvas_padding(shape: Sequence[int], reaches: Sequence[int]) -> list[tuple[int, int]]:
-    """Margins of at least `reaches` that give sides on which the FFT is quick. No reach, none."""
+    """Return margins of at least `reaches` that give sides on which the FFT is quick.
+
+    An axis whose reach is 0 gets none.
+    """
     from scipy.fft import next_fast_len
 
     spare = [
@@ -50,7 +52,7 @@ def canvas_padding(shape: Sequence[int], reaches: Sequence[int]) -> list[tuple[i
 
 
 def on_canvas(values: Floats, padding: Sequence[tuple[int, int]]) -> Floats:
-    """`values` with margins on their last axes that fade from each border into the opposite one."""
+    """Return `values` padded on their last axes, fading from each border into the opposite one."""
     for axis, (before, after) in enumerate(padding, values.ndim - len(padding)):
         lines = np.moveaxis(values, axis, -1)
         shares = np.linspace(0, 1, before + after + 2, dtype=np.float32)[1:-1]
@@ -95,43 +97,70 @@ class ToneCurve:
         return np.where(values > knee, rising, np.float32(toe))
 
 
+@dataclass(frozen=True)
+class VarianceLine:
+    """Noise whose variance at the value v is `dark_variance` + `gain` (v - `dark`)."""
+
+    gain: float
+    dark: float
+    dark_variance: float
+
+    @property
+    def zero(self) -> float:
+        """The value at which the variance would vanish."""
+        return self.dark - self.dark_variance / self.gain
+
+    def variance(self, value: float) -> float:
+        """Return the variance at `value`."""
+        return max(self.dark_variance + self.gain * (value - self.dark), 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Blur:
-    """The A of y = A x + noise on a canvas: convolve with `kernel`, and keep what was measured.
+    """How a sharp canvas (C, ...) became the data: convolved with `kernels`, and partly measured.
 
-    The masks are (C, H, W), and mark samples in the picture's own channels. The planes that go in
-    and out are decorrelated, as every method's are.
+    The masks mark samples in the picture's own channels. The planes that go in and out are
+    decorrelated, as every method's are.
     """
 
-    kernel: Floats
+    kernels: Sequence[Floats]  # one for each channel, or one for all
     unknown: Mask
     clipped: Mask
-    darkest: float = -np.inf  # the level of no light, if the picture is one of light
+    darkest: float = -np.inf  # the grey level of no light, if that is known
+    curve: ToneCurve | None = None  # that encoded the light after the blur
+    photons: Sequence[VarianceLine] = ()  # for each channel, unless the noise is Gaussian
     has_glare: bool = False  # some clipped samples were far brighter than white
 
-    @cached_property
-    def gains(self) -> Array:
-        return spectrum(self.kernel, self.unknown.shape[1:])
+    @property
+    def kernel(self) -> Floats:
+        """The largest of the kernels."""
+        return max(self.kernels, key=np.size)
 
     @cached_property
-    def power(self) -> Floats:
-        return np.square(np.abs(self.gains))
+    def gains(self) -> list[Array]:
+        """The spectrum of each channel's kernel on the canvas."""
+        spectra = [spectrum(kernel, self.unknown.shape[1:]) for kernel in self.kernels]
+        return spectra * (len(self.unknown) // len(spectra))
 
     def as_degradation(self) -> Degradation:
-        """As a linear operator, for which a clipped sample is simply unknown."""
+        """Return the linear operator that ignores `curve`, and takes clipped samples as unknown."""
+
+        def apply(planes: Floats, gains: Iterable[Array]) -> Floats:
+            return to_planes(np.stack(list(map(filtered, to_channels(planes), gains))))
+
         return Degradation(
-            lambda x: self.measured(filtered(x, self.gains)),
-            lambda y: filtered(self.measured(y), self.gains.conj()),
-            lambda x, damping: filtered(x, 1 / (self.power + np.float32(damping))),
+            lambda x: self.measured(apply(x, self.gains)),
+            lambda y: apply(self.measured(y), map(np.conj, self.gains)),
+            lambda x, damping: apply(x, (1 / (abs(g) ** 2 + float(damping)) for g in self.gains)),
         )
 
     def measured(self, planes: Floats) -> Floats:
-        """Blurred `planes`, with zero for each sample that was not measured."""
+        """Return blurred `planes` with zero for each sample that was not measured."""
         return to_planes(to_channels(planes) * ~(self.unknown | self.clipped))
 
     @cached_property
-    def doubt(self) -> Floats:
-        """(H, W): near 1 within the kernel's reach of samples that were not measured, else 0."""
+    def near_gaps(self) -> Floats:
+        """Weights that are near 1 within the kernel's reach of unmeasured samples, and else 0."""
         from scipy.ndimage import uniform_filter
 
         share = (self.unknown | self.clipped).any(axis=0).astype(np.float32)
@@ -140,64 +169,8 @@ class Blur:
         return (4 * share).clip(0, 1)
 
 
-class Fit:
-    """The data step: the x that minimises |A x - y|^2 + weight |x - guess|^2.
-
-    Were all of y measured, the FFT would give x, and the minimum would be r'W r, with the residual
-    r = y - K guess and W = weight / (|K|^2 + weight). So conjugate gradients find the missing
-    samples of y that make this least (after Reeves, 2005). Each call starts from the last one's.
-    """
-
-    def __init__(self, blur: Blur, blurred: Floats, iterations: int) -> None:
-        self._blur, self._iterations = blur, iterations
-        self._least = to_channels(blurred)
-        self._completed = self._least.copy()
-        self._is_first = True
-
-    def __call__(self, guess: Floats, weight: float) -> Floats:
-        blur = self._blur
-        channels = to_channels(guess).clip(blur.darkest)
-        inverse = 1 / (blur.power + np.float32(weight))
-        misfit_gains, correction_gains = np.float32(weight) * inverse, blur.gains.conj() * inverse
-        iterations = self._iterations * (3 if self._is_first else 1)
-        self._is_first = False
-
-        def correct(channel: int) -> Floats:
-            predicted = filtered(channels[channel], blur.gains)
-            self._complete(channel, predicted, misfit_gains, iterations)
-            return filtered(self._completed[channel] - predicted, correction_gains)
-
-        channels += np.stack(list(map_blocks(correct, range(len(guess)))))
-        return to_planes(channels)
-
-    def _complete(self, channel: int, predicted: Floats, gains: Floats, iterations: int) -> None:
-        from scipy.sparse.linalg import LinearOperator, cg
-
-        completed, least = self._completed[channel], self._least[channel]
-        unknown, clipped = self._blur.unknown[channel], self._blur.clipped[channel]
-        if not (unknown.any() or clipped.any()):
-            return
-        np.maximum(completed, least, out=completed, where=clipped)
-        pull = filtered(predicted - completed, gains)
-        # A clipped sample that is being pulled below its value is held there.
-        free = np.flatnonzero(unknown | clipped & ((completed > least) | (pull > 0)))
-
-        def among_free(gains: Floats) -> LinearOperator:
-            def apply(values: Floats) -> Floats:
-                plane = np.zeros_like(completed)
-                plane.ravel()[free] = values
-                return filtered(plane, gains).ravel()[free]
-
-            return LinearOperator((len(free), len(free)), apply, dtype=np.float32)
-
-        change, _ = cg(
-            among_free(gains), pull.ravel()[free], maxiter=iterations, M=among_free(1 / gains)
-        )
-        completed.ravel()[free] += change
-
-
 def is_periodic(channels: Floats) -> bool:
-    """Whether each border of (C, ...) continues into the opposite one, as after a blur by the FFT.
+    """Return whether each border of (C, ...) continues into the opposite one, as the FFT has it.
 
     Once the noise is averaged away along the seams, the picture must bend no more across them than
     beside them. Borders that hold nothing but noise say nothing.

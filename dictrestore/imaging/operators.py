@@ -22,18 +22,19 @@ class Operator:
 
 @dataclass(frozen=True)
 class Degradation(Operator):
-    """The A of y = A x + noise."""
+    """The linear operator A of a model y = A x + noise."""
 
     # (A'A + c I)^-1 applied to planes, given c: what a solver preconditions with.
     damped_inverse: Callable[[Floats, float], Floats]
 
 
 def identity() -> Degradation:
+    """Return the degradation that changes nothing, as for denoising."""
     return Degradation(lambda x: x, lambda y: y, lambda x, damping: x / (1 + damping))
 
 
 def masking(mask: Mask) -> Degradation:
-    """Zeroes the pixels under `mask`."""
+    """Return the degradation that zeroes the pixels under `mask`."""
     known = (~mask).astype(np.float32)
     return Degradation(
         lambda x: x * known, lambda y: y * known, lambda x, damping: x / (known + damping)
@@ -41,7 +42,7 @@ def masking(mask: Mask) -> Degradation:
 
 
 def blur_and_decimate(shape: tuple[int, ...], scale: int, blur: Blur) -> Degradation:
-    """A x = R x C', which reduces planes `scale` times, to `shape` (h, w).
+    """Return A x = R x C', which reduces planes `scale` times, to `shape` (h, w).
 
     R and C act on one axis each, so their SVDs give the damped inverse exactly.
     """
@@ -61,9 +62,9 @@ def blur_and_decimate(shape: tuple[int, ...], scale: int, blur: Blur) -> Degrada
 
 
 def edge_padding(width: int) -> Operator:
-    """Repeats the border pixels `width` times."""
+    """Return the operator that repeats the border pixels `width` times."""
 
-    def fold(planes: Floats) -> Floats:
+    def adjoint(planes: Floats) -> Floats:
         for _ in range(2):
             inner = planes[:, width:-width].copy()
             inner[:, 0] += planes[:, :width].sum(axis=1)
@@ -72,15 +73,15 @@ def edge_padding(width: int) -> Operator:
         return planes
 
     padding = ((0, 0), (width, width), (width, width))
-    return Operator(lambda planes: np.pad(planes, padding, mode="edge"), fold)
+    return Operator(lambda planes: np.pad(planes, padding, mode="edge"), adjoint)
 
 
 def _reduction_matrix(length: int, scale: int, blur: Blur) -> Floats:
-    """The (length, length * scale) matrix that reduces one axis."""
+    """Return the (length, length * scale) matrix that reduces one axis."""
     if blur == "bicubic":
         impulses = np.eye(length * scale, dtype=np.float32)[None]
         return resize(impulses, length, length * scale)[0]
-    # hawe2013's Gaussian. At even scales the centre lies between pixels, so it has one more tap.
+    # Hawe et al.'s Gaussian. At even scales its centre lies between pixels, which adds a tap.
     distance = np.arange(length * scale) - (np.arange(length)[:, None] * scale + (scale - 1) / 2)
     weights = np.exp(-0.5 * (3 * distance / scale) ** 2) * (np.abs(distance) < scale)
     return (weights / weights.sum(axis=1, keepdims=True)).astype(np.float32)

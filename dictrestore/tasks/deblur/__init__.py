@@ -1,5 +1,6 @@
-"""Deblurring. Start at `task.py`.
+"""Deblurring. Start at `task.py`, which follows a page; `volume.py` does the same for a z-stack.
 
-`psfs` opens a given PSF and `estimate` finds one. `methods` has the solver for pages, and `poisson`
-the one for volumes.
+`psfs` opens the given PSF, and `estimate` finds one with the help of `shake` and `spectrum`.
+`noise` measures the noise. `canvas` pads each tile for the solver in `methods`, which alternates
+between one of the `data_terms` and a denoiser.
 """

@@ -1,105 +1,126 @@
-"""Lay a window of a picture on a canvas for a method to deblur, and take it off again.
-
-Lamps and glints: clipped highlights that were far brighter than white.
-
-What little a solver gets wrong of such a source is as strong as the rest of the picture.
-"""
+"""Lay a window of a picture on a canvas for a method to deblur, and take it off again."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dictrestore.core.arrays import Floats, Mask
+from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.core.errors import option
 from dictrestore.imaging.blurring import Blur, canvas_padding, on_canvas
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.interpolation import fill_smoothly
-from dictrestore.imaging.patches import Window
-from dictrestore.pipeline.source import Source
+from dictrestore.pipeline.scaling import Scaling
 
-_SMALLEST_CANVAS = 32
+Solve = Callable[[Floats, Blur], Floats]  # from decorrelated planes on a canvas to the sharp ones
 
-
-def unread(source: Source, window: Window) -> Mask:
-    """(C, H, W): the samples of a window that hold no data."""
-    unknown = np.zeros(source.colour[window].shape, bool)
-    if source.unknown is not None:
-        unknown |= source.unknown[window][..., None]
-    if source.absent is not None:
-        unknown |= source.absent[window]
-    return np.moveaxis(unknown, 2, 0)
+_SMALLEST_CANVAS = 32  # pixels a side, for a method's patches
+_TOO_STEEP = 1.25  # times the slope of a blurred step from black to white
+_FAR_ABOVE_WHITE = 1.5  # times white, where a highlight counts as a lamp
+_RING_LENGTH = 2.0  # times the kernel's side
+_RING_DEPTH = 0.15  # the share of white by which a ring lies under the darkest blurred level nearby
 
 
-def deblur_window(
-    channels: Floats, blur: Blur, wraps: bool, solve: Callable[[Floats, Blur], Floats]
-) -> Floats:
-    """The sharp channels (C, H, W). `solve` is given decorrelated planes, as methods are.
+def deblur_window(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Floats:
+    """Return the sharp channels behind blurred ones, (C, H, W) or (C, Z, H, W).
 
-    A lamp that cannot be undone without rings is left blurred, and the rest is solved without it.
+    Unless the window `wraps` around, the sharp picture also fills a margin, whose blurred samples
+    are unknown (Bertero and Boccacci, 2005).
     """
-    from scipy.ndimage import uniform_filter
-
-    blur = replace(blur, has_glare=has_glare(channels, blur.clipped, blur.kernel))
-    sharp = _solved(channels, blur, wraps, solve)
-    lit = ringing_lamps(sharp, channels, blur.clipped, blur.kernel)
-    if lit.all():
-        return channels
-    if lit.any():
-        rest = replace(blur, unknown=blur.unknown | lit, clipped=blur.clipped & ~lit)
-        sharp = _solved(fill_smoothly(channels, lit), rest, wraps, solve)
-        sharp += uniform_filter(lit.astype(np.float32), 3) * (channels - sharp)
-    return sharp
-
-
-def _solved(
-    channels: Floats, blur: Blur, wraps: bool, solve: Callable[[Floats, Blur], Floats]
-) -> Floats:
-    _, height, width = channels.shape
+    shape = channels.shape[1:]
+    # Opposite sides share one margin. In a volume it only takes up haze, so half of it will do.
     reaches = [
-        0 if wraps else max(side // 2, (_SMALLEST_CANVAS + 1 - length) // 2, 2)
-        for side, length in zip(blur.kernel.shape, (height, width), strict=True)
+        max(side // 2, (_SMALLEST_CANVAS + 1 - n) // 2, 2) if len(shape) == 2 else (side + 2) // 4
+        for side, n in zip(blur.kernel.shape, shape, strict=True)
     ]
-    (top, _), (left, _) = padding = canvas_padding((height, width), reaches)
+    padding = canvas_padding(shape, [0 if wraps else reach for reach in reaches])
     widened = replace(
         blur,
         unknown=np.pad(blur.unknown, [(0, 0), *padding], constant_values=True),
         clipped=np.pad(blur.clipped, [(0, 0), *padding]),
     )
     sharp = solve(to_planes(on_canvas(channels, padding)), widened)
-    return to_channels(sharp[:, top : top + height, left : left + width])
+    inside = [slice(first, first + n) for (first, _), n in zip(padding, shape, strict=True)]
+    return to_channels(sharp[:, *inside])
 
 
-_TOO_STEEP = 1.25  # times the slope of a blurred step from black to white
-_FAR_ABOVE_WHITE = 1.5
-_RING_LENGTH = 2.0  # of the kernel's side
-_RING_DEPTH = 0.15  # of white, below the darkest blurred level nearby
+def deblur_around_lamps(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Floats:
+    """Return what `deblur_window` does for (C, H, W), but leave blurred any lamp that it rings.
+
+    A lamp is a clipped highlight that was far brighter than white. What little a solver gets wrong
+    of it is as strong as the rest of the picture.
+    """
+    from scipy.ndimage import uniform_filter
+
+    blur = replace(blur, has_glare=_has_glare(channels, blur))
+    sharp = deblur_window(channels, blur, wraps, solve)
+    lit = _ringed_lamps(sharp, channels, blur.clipped, max(*blur.kernel.shape, 5))
+    if lit.all():
+        return channels
+    if lit.any():
+        rest = replace(blur, unknown=blur.unknown | lit, clipped=blur.clipped & ~lit)
+        sharp = deblur_window(fill_smoothly(channels, lit), rest, wraps, solve)
+        sharp += uniform_filter(lit.astype(np.float32), 3) * (channels - sharp)
+    return sharp
 
 
-def has_glare(channels: Floats, clipped: Mask, kernel: Floats) -> bool:
-    """Whether some highlight in blurred (C, H, W) falls off more steeply than a white one could."""
-    if not clipped.any():
+def _has_glare(channels: Floats, blur: Blur) -> bool:
+    """Return whether some highlight falls off more steeply than a white one could."""
+    if not blur.clipped.any():
         return False
-    white = float(channels[clipped].max())
+    light = blur.curve.decode(channels) if blur.curve else channels
+    white = float(light[blur.clipped].max())
     for axis in (1, 2):
-        drops = np.abs(np.diff(channels, axis=axis)[np.diff(clipped, axis=axis)])
-        steepest = min(_TOO_STEEP * float(kernel.sum(axis=2 - axis).max()), 0.9)
+        drops = np.abs(np.diff(light, axis=axis)[np.diff(blur.clipped, axis=axis)])
+        steepest = min(_TOO_STEEP * float(blur.kernel.sum(axis=2 - axis).max()), 0.9)
         if np.count_nonzero(drops > white * steepest) > 2:
             return True
     return False
 
 
-def ringing_lamps(sharp: Floats, blurred: Floats, clipped: Mask, kernel: Floats) -> Mask:
-    """(H, W): all that is lit by those lamps in `blurred` which `sharp` has ringed with black."""
+def _ringed_lamps(sharp: Floats, blurred: Floats, clipped: Mask, side: int) -> Mask:
+    """Return the pixels (H, W) within `side` of the lamps that `sharp` has ringed with black."""
     from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 
     white = blurred[clipped].max(initial=0)
     lamps = (sharp > _FAR_ABOVE_WHITE * white).any(axis=0)
     if not (clipped.any() and lamps.any()):
         return np.zeros_like(lamps)
-    side = max(*kernel.shape, 5)
     is_dark = sharp < minimum_filter(blurred, (1, side, side)) - _RING_DEPTH * white
     dark = is_dark.any(axis=0) & maximum_filter(lamps, side // 2 + 2)
     # A few dark specks are less harm than the blur would be.
     rings = uniform_filter(dark.astype(np.float32), side) * side > _RING_LENGTH
     lit: Mask = maximum_filter(clipped.any(axis=0) & maximum_filter(rings, 2 * side + 1), side)
     return lit
+
+
+def clipping_level(values: Array) -> float:
+    """Return the highest of the values if several share it, as clipped ones do; or else infinity.
+
+    NaN is ignored. A large array is read a row or a page at a time.
+    """
+    highest = float(np.fmax.reduce(values, None, initial=values.flat[0]))
+    is_shared = sum(np.count_nonzero(part == highest) for part in values) >= 4
+    return highest if is_shared and np.nanmin(values) < highest else np.inf
+
+
+def spill_overflow(
+    sharp: Floats, scaling: Scaling, dtype: np.dtype[Any], white: int | None
+) -> list[str]:
+    """Move flux that `dtype` cannot hold to the neighbouring samples of (C, ...), in place.
+
+    Clipping would lose most of a bright star's flux. Return a warning if there was much to move.
+    """
+    from scipy.ndimage import uniform_filter
+
+    largest = white or np.iinfo(dtype).max if dtype.kind in "iu" else np.inf
+    ceiling = (largest - scaling.black) / scaling.unit
+    excess = (sharp - ceiling).clip(0)
+    if excess.sum() <= 0.01 * (sharp - sharp.min()).sum():
+        return []
+    for _ in range(50 * (dtype.itemsize > 1)):  # 8 bits are for looking at, so they are clipped
+        sharp += uniform_filter(excess, (1, *[3] * (sharp.ndim - 1))) - excess
+        excess = (sharp - ceiling).clip(0)
+    remedy = f"{option('depth', 'float')} keeps them"
+    return [f"its peaks are too bright for {dtype}, and were flattened; {remedy}"]

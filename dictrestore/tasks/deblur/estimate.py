@@ -5,6 +5,7 @@ most detail, and is checked against other evidence than that which made it.
 """
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,104 +15,119 @@ from dictrestore.contract import Context
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import option
 from dictrestore.core.threads import map_blocks
-from dictrestore.imaging.blurring import Blur
+from dictrestore.imaging.blurring import Blur, ToneCurve
+from dictrestore.imaging.masks import widened
 from dictrestore.imaging.patches import Window
-from dictrestore.imaging.psf import gaussian
+from dictrestore.imaging.psf import disc, gaussian
+from dictrestore.imaging.pyramid import binomial
 from dictrestore.pipeline.source import Source
 from dictrestore.tasks.deblur.canvas import deblur_window
 from dictrestore.tasks.deblur.methods import cascade_deblur
 from dictrestore.tasks.deblur.shake import estimate_shake
 from dictrestore.tasks.deblur.spectrum import Spectrum, smear, steepest_edge, steepness
 
-_CROP_SIDE, _SMALLEST_SIDE = 512, 64
-_LEAST_SIGMA = 0.5
-_LENS_SOFTNESS = 0.5  # the sigma that sharp photographs show
-_LEAST_SOFTNESS = 0.85
-_CAUTION = 0.95  # too small a sigma costs a little, and too large a one rings
+_CROP_SIDE, _SMALLEST_SIDE = 512, 64  # pixels
+_LENS_SOFTNESS, _LEAST_SOFTNESS = 0.5, 0.85  # Gaussian sigmas: of sharp photographs; of soft ones
 # Each attempt has a largest kernel, and a first and last penalty on edges. They fail on
 # different pictures, and the evidence tells which did best.
 _ATTEMPTS = ((25, (400, 15)), (35, (400, 15)), (35, (1000, 30)), (65, (600, 20)))
-_PICTURE_TO_KERNEL = 5  # the least ratio of their sides
-# A shake must pass three checks, since each alone is fooled by some sharp photographs.
-_LEAST_EVIDENCE, _MOST_STEEPNESS, _MOST_SMEAR_LEFT = 0.04, 1.5, 0.92
+# A shake must pass three checks, since each alone is fooled by some sharp photographs. Of the
+# evidence (in nats a frequency) and the share of the smear that goes, one may make up for half of
+# the other.
+_LEAST_EVIDENCE, _LEAST_CRISPING, _MOST_STEEPNESS = 0.04, 0.08, 1.5
 
 
 class PsfEstimate(NamedTuple):
-    """A kernel and a few words on it; or none, and why."""
+    """A kernel and a few words on it; or no kernel, and the reason."""
 
     kernel: Floats | None
     remark: str
 
 
-def estimate_psf(kind: str, crop: Floats, sigma: float) -> PsfEstimate:
-    """`kind` is "soft" or "shake". The channels of `crop` hold white noise of `sigma`."""
-    plane, sigma = crop.mean(axis=0), max(sigma / len(crop) ** 0.5, _LEAST_SIGMA)
-    if min(plane.shape) < _SMALLEST_SIDE or plane.std() < 2 * sigma:
+def estimate_psf(kind: str, crop: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
+    """Return the PSF of `kind`, "soft" or "shake", for channels with white noise of `sigma`.
+
+    The blur is sought in the light that `curve` decodes them to.
+    """
+    grey = curve.encode(curve.decode(crop).mean(axis=0)) if curve else crop.mean(axis=0)
+    sigma = max(sigma / len(crop) ** 0.5, 0.5)
+    if min(grey.shape) < _SMALLEST_SIDE or grey.std() < 2 * sigma:
         return PsfEstimate(None, "it is too small or too plain to show its blur")
-    return _soft(plane) if kind == "soft" else _shake(plane, sigma)
+    return _soft(grey, curve) if kind == "soft" else _shake(grey, sigma, curve)
 
 
-def _soft(plane: Floats) -> PsfEstimate:
-    found = min(Spectrum(plane).softness(), steepest_edge(plane))
-    sigma = round(_CAUTION * math.sqrt(max(found**2 - _LENS_SOFTNESS**2, 0)), 2)
-    if sigma < _LEAST_SOFTNESS:
+def _linear(plane: Floats, curve: ToneCurve | None) -> Floats:
+    """Return the light that an encoded plane stands for, scaled to the same contrast."""
+    light = curve.decode(plane) if curve else plane
+    return light * (plane.std() / light.std())
+
+
+def _soft(plane: Floats, curve: ToneCurve | None) -> PsfEstimate:
+    """Return a disc if the spectrum shows one, or else a Gaussian, within what the edges allow."""
+    spectrum, widest = Spectrum(_linear(plane, curve)), steepest_edge(plane)
+    softness = min(spectrum.softness(), widest)
+    if softness < _LEAST_SOFTNESS:
         mild = option("psf", "gaussian:0.7")
         return PsfEstimate(
             None, f"its sharpest part is not clearly soft ({mild} sharpens it anyway)"
         )
+    if radius := spectrum.defocus(2 * widest):
+        return PsfEstimate(disc(radius), f"disc:{radius:g}")
+    # Too small a sigma costs a little, and too large a one rings.
+    sigma = round(0.95 * math.sqrt(softness**2 - _LENS_SOFTNESS**2), 2)
     return PsfEstimate(gaussian(sigma), f"gaussian:{sigma:g}")
 
 
-def _shake(plane: Floats, sigma: float) -> PsfEstimate:
-    widest = min(plane.shape) // _PICTURE_TO_KERNEL
+def _shake(plane: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
+    """Return the best of several estimates of a shake, if it passes the checks."""
+    widest = min(plane.shape) // 5
     attempts = [each for each in _ATTEMPTS if each[0] <= widest] or [(widest, _ATTEMPTS[0][1])]
-    denoised = cascade_denoise(plane[None], sigma)[0]
+    denoised = _linear(cascade_denoise(plane[None], sigma)[0], curve)
     kernels = list(map_blocks(lambda attempt: estimate_shake(denoised, *attempt), attempts))
-    evidence = Spectrum(plane).evidence(kernels)
-    kernel = kernels[int(np.argmax(evidence))]
+    evidence = Spectrum(_linear(plane, curve)).evidence(kernels)
+    kernel, support = kernels[int(np.argmax(evidence))], max(evidence) / _LEAST_EVIDENCE
     if (
-        max(evidence) >= _LEAST_EVIDENCE
+        support >= 0.5
         and steepness(denoised, kernel) <= _MOST_STEEPNESS
-        and _smear_left(plane, kernel, sigma) <= _MOST_SMEAR_LEFT
+        and _crisping(plane, kernel, sigma, curve) >= _LEAST_CRISPING * max(2 - support, 0.5)
     ):
         return PsfEstimate(kernel, f"shake of {kernel.shape[1]}x{kernel.shape[0]} pixels")
     other = f"if it is out of focus, try {option('psf', 'soft')}"
     return PsfEstimate(None, f"no shake explains it clearly better than none ({other})")
 
 
-def _smear_left(plane: Floats, kernel: Floats, sigma: float) -> float:
-    """After a quick, cautious deblurring, against that after denoising alone."""
+def _crisping(plane: Floats, kernel: Floats, sigma: float, curve: ToneCurve | None) -> float:
+    """Return the share of the `smear` that a cautious deblurring removes beyond denoising."""
     contrast, nowhere = float(np.ptp(plane)), np.zeros((1, *plane.shape), bool)
     context = Context(sigma=max(sigma, 0.014 * contrast), contrast=contrast)
     sharp = deblur_window(
         plane[None],
-        Blur(kernel, nowhere, nowhere),
+        Blur([kernel], nowhere, nowhere, curve=curve),
         False,
         lambda planes, blur: cascade_deblur(planes, blur, 4, context),
     )
     rim = min(plane.shape) // 12
     inner = np.s_[0, rim:-rim, rim:-rim]
-    return smear(sharp[inner]) / smear(cascade_denoise(plane[None], context.sigma)[inner])
+    return 1 - smear(sharp[inner]) / smear(cascade_denoise(plane[None], context.sigma)[inner])
 
 
 def most_detailed(source: Source) -> Window:
-    """The crop with the strongest fine detail, short of the very finest, which may be noise."""
+    """Return the crop with the strongest fine detail, short of the finest, which may be noise."""
 
-    def crops(length: int) -> list[slice]:
+    def crops(span: slice) -> list[slice]:
+        length = span.stop - span.start
         side = min(length, _CROP_SIDE)
-        starts = np.linspace(0, length - side, math.ceil(length / side)).astype(int).tolist()
-        return [slice(start, start + side) for start in starts]
+        starts = np.linspace(span.start, span.stop - side, math.ceil(length / side)).astype(int)
+        return [slice(start, start + side) for start in starts.tolist()]
 
     def detail(window: Window) -> float:
-        from scipy.ndimage import gaussian_laplace, maximum_filter
-
         channels = source.planes(window)
         # Clipped highlights have sharp edges however blurred the picture is.
-        is_fair = ~maximum_filter(channels.max(axis=0) > 0.98 * channels.max(), 9)
-        return float(np.mean(gaussian_laplace(channels.mean(axis=0), 1.0) ** 4 * is_fair))
+        is_fair = ~widened(channels.max(axis=0) > 0.98 * channels.max(), 4)
+        smooth = binomial(channels.mean(axis=0)[None], 2)
+        return float(np.mean(np.square(np.square(smooth - binomial(smooth, 1))) * is_fair))
 
-    height, width, _ = source.pixels.shape
-    windows = [(down, across) for down in crops(height) for across in crops(width)]
+    windows = list(product(*map(crops, source.extent)))
     if len(windows) == 1:
         return windows[0]
     return windows[int(np.argmax(list(map_blocks(detail, windows))))]

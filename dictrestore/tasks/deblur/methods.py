@@ -1,91 +1,132 @@
-"""Deblurring with the cascade as the prior: half-quadratic splitting, after Zhang et al.'s DPIR.
+"""The cascade's solver for deblurring: plug and play, after Zhang et al.'s DPIR.
 
-Solve an inverse problem with a denoiser as its prior (Venkatakrishnan et al., 2013).
+Each round takes a data step, with a pull of weight lambda sigma^2 / s^2 towards the last result,
+and then denoises at the noise level s, which falls from round to round. Only the data term differs
+between photographs, star fields and volumes.
 """
 
-from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from dictrestore.cascade.white import cascade_denoise
+from dictrestore.cascade.white import cascade_denoise, noise_across
 from dictrestore.contract import Context, Solver, fill_unset
 from dictrestore.core.arrays import Floats
 from dictrestore.core.progress import tracked
-from dictrestore.imaging.blurring import Blur, Fit
+from dictrestore.core.threads import map_blocks
+from dictrestore.imaging.blurring import Blur
+from dictrestore.imaging.colour import to_channels, to_planes
+from dictrestore.imaging.pyramid import binomial
+from dictrestore.imaging.resample import resize
+from dictrestore.pipeline.tiles import TILE_SIDE
+from dictrestore.tasks.deblur.data_terms import LeastSquares, Poisson
 from dictrestore.tasks.denoise import methods as denoising
 from dictrestore.tasks.denoise.methods import FOR_LEARNING, CascadeParams, denoise_by_default
 
-# These were fitted on the tuning pictures, under shaken and Gaussian kernels.
-_FIRST_LEVEL = 0.25  # of the picture's contrast
-_LAST_LEVEL, _LAST_QUICK_LEVEL = 1.1, 3.0  # times the noise
-_LINGERING = 3.0  # an exponent: borders settle only while the level is high
-_LEAST_WEIGHT, _WEIGHT_FOR_NOISE = 0.155, 0.6
-_MOMENTUM = 0.85
-_FEW_ROUNDS = 6
-_ROUNDS_IN_GLARE, _LEVEL_IN_GLARE = 12, 200.0  # a lamp has far more contrast than the picture shows
+
+class _Schedule(NamedTuple):
+    """How the noise level falls, and the effort of each data step."""
+
+    first: float  # as a share of the picture's contrast; for photons, in sigmas
+    last: float  # in sigmas
+    lingering: float  # an exponent: borders settle only while the level is high
+    steps: int
+
+
+# All were fitted on the tuning pictures and on drawn specimens.
+_THOROUGH, _QUICK = _Schedule(0.25, 1.1, 3.0, 12), _Schedule(0.22, 5.0, 1.1, 4)
+_FOR_PHOTONS = _Schedule(8.0, 2.5, 1.0, 8)
+_IN_GLARE = _Schedule(0.4, 1.1, 3.0, 20)  # a lamp has far more contrast than the picture shows
+_LEAST_WEIGHT, _WEIGHT_FOR_NOISE = 0.155, 0.6  # lambda is the first, plus a share of the second
+_FEW_ROUNDS = 6  # up to so many are quick; of more, the last so many take the better denoisers
+_EDGE_ENERGY = 3.0  # noise variances a plane; the half-size denoiser keeps steeper squared slopes
 
 
 def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) -> Floats:
-    """The sharp canvas behind the blurred `planes` (C, H, W).
-
-    Round k fits the data, with a pull of weight lambda sigma^2 / s_k^2 towards the last result,
-    and then denoises at the level s_k, which falls from round to round.
-    """
-    rounds = max(rounds, _ROUNDS_IN_GLARE) if blur.has_glare else rounds
-    sigma, is_quick = context.sigma, rounds <= _FEW_ROUNDS
-    last = sigma * (_LAST_QUICK_LEVEL if is_quick else _LAST_LEVEL)
-    first = max(_FIRST_LEVEL * context.contrast, _LEVEL_IN_GLARE * blur.has_glare, 2 * last)
-    progress = np.linspace(0, 1, rounds) ** (1.5 if is_quick else _LINGERING)
-    levels = (first * (last / first) ** progress).tolist()
-    fit = Fit(blur, planes, iterations=8 if blur.has_glare else 2 if is_quick else 3)
-
-    haste = 0.85 if is_quick else 1.0  # few rounds must each go further
-
-    def denoise(guess: Floats, index: int) -> Floats:
-        left = rounds - 1 - index
-        is_rough = is_quick or left >= _FEW_ROUNDS
-        # The cascade errs differently in each flip, so its errors do not pile up.
-        flip = np.s_[:, :: -1 if index & 1 else 1, :: -1 if index & 2 else 1]
-        if not (is_rough or context.model or context.is_large) and left in (1, 3):
-            return denoise_by_default(guess[flip], replace(context, sigma=levels[index]))[flip]
-        return cascade_denoise(guess[flip], levels[index], 1, context.model, is_rough)[flip]
-
-    # Only what the data hardly see needs momentum, and the first move is too large to repeat.
-    momenta: list[Floats | float] = [0.0, 0.0]
-    momenta += [_MOMENTUM * blur.doubt] * (rounds - 2)
-    return plug_and_play(
-        planes,
-        lambda guess, index: fit(guess, _weight(blur, haste * (sigma / levels[index]) ** 2)),
-        denoise,
-        momenta,
-    )
+    """Return the sharp canvas behind blurred `planes`: (C, H, W), or (1, Z, H, W) with photons."""
+    sigma, schedule = context.sigma, _QUICK if rounds <= _FEW_ROUNDS else _THOROUGH
+    if blur.photons:
+        schedule = _FOR_PHOTONS
+    elif blur.has_glare:
+        schedule, rounds = _IN_GLARE, max(rounds, 2 * _FEW_ROUNDS)
+    last = sigma * schedule.last
+    first = max(schedule.first * (sigma if blur.photons else context.contrast), 2 * last)
+    levels = first * (last / first) ** np.linspace(0, 1, rounds) ** schedule.lingering
+    is_hurried = schedule is _QUICK and context.pixels > TILE_SIDE**2
+    kind = Poisson if blur.photons else partial(LeastSquares, fills_once=is_hurried)
+    terms = [kind(blur, *each, schedule.steps, sigma) for each in enumerate(to_channels(planes))]
+    guess = np.stack([term.start for term in terms])
+    for index, level in enumerate(tracked(levels.tolist(), "deblurring")):
+        weight = _weight(blur, (sigma / level) ** 2)
+        steps = [(term, each, weight) for term, each in zip(terms, guess, strict=True)]
+        fitted = np.stack(list(map_blocks(lambda each: each[0].step(*each[1:]), steps)))
+        if fitted.ndim == 4:
+            guess = _denoised_volume(fitted, blur, level, index)
+        else:
+            guess = _denoised(fitted, index, rounds, replace(context, sigma=level))
+    return to_planes(np.stack([term.finish(each) for term, each in zip(terms, guess, strict=True)]))
 
 
 def _weight(blur: Blur, ratio: float) -> float:
-    """lambda times `ratio`. A kernel that lets more noise through the data step needs more."""
-    weight = np.float32(0.2 * ratio)
-    passed = float(np.mean(weight * blur.power / np.square(blur.power + weight)))
+    """Return lambda times `ratio`. A kernel that lets more noise through a data step needs more."""
+    weight, power = 0.2 * ratio, np.square(np.abs(blur.gains[0][..., ::2, ::2]))
+    passed = float(np.mean(weight * power / np.square(power + weight)))
     return (_LEAST_WEIGHT + _WEIGHT_FOR_NOISE * passed) * ratio
 
 
-# Both are given a guess and the number of the round.
-Step = Callable[[Floats, int], Floats]
+def _denoised(channels: Floats, index: int, rounds: int, context: Context) -> Floats:
+    """Return channels (C, H, W) denoised for round `index`. Later rounds take better denoisers."""
+    # The cascade errs differently in each flip, so its errors do not pile up.
+    flip = np.s_[:, :: -1 if index & 1 else 1, :: -1 if index & 2 else 1]
+    planes, left = to_planes(channels)[flip], rounds - 1 - index
+    is_short = rounds <= _FEW_ROUNDS or left >= _FEW_ROUNDS
+    if rounds <= _FEW_ROUNDS and left:
+        planes = _denoised_coarsely(planes, context, 1 if index else 2)
+    elif left in (1, 3) and not (context.model or context.is_large):
+        planes = denoise_by_default(planes, context)
+    else:
+        planes = cascade_denoise(planes, context.sigma, 1, context.model, is_short)
+    return to_channels(planes[flip])
 
 
-def plug_and_play(
-    start: Floats, fit: Step, denoise: Step, momenta: Sequence[Floats | float]
-) -> Floats:
-    """Alternate between `fit`, which moves a guess towards the data, and `denoise`.
+def _denoised_coarsely(planes: Floats, context: Context, halvings: int) -> Floats:
+    """Return planes denoised by the cascade at a size that is halved so many times.
 
-    There is a round for each of `momenta`: the share of the last round's move that it repeats
-    first. That speeds up whatever the data hardly see, which only the denoiser moves.
+    Each finer octave takes one step of Perona and Malik's diffusion, which costs far less.
     """
-    point = previous = start
-    for index, momentum in enumerate(tracked(momenta, "deblurring")):
-        ahead = point + momentum * (point - previous)
-        previous, point = point, denoise(fit(ahead, index), index)
-    return point
+    if not halvings:
+        return cascade_denoise(planes, context.sigma, 1, context.model, is_short=True)
+    count, height, width = planes.shape
+    energy = np.zeros((height, width), np.float32)
+    for plane in planes:
+        energy[:-1] += np.square(plane[1:] - plane[:-1])
+        energy[:, :-1] += np.square(plane[:, 1:] - plane[:, :-1])
+    threshold = _EDGE_ENERGY * (count + 1.5) * context.sigma**2  # noise varies less in more planes
+    conductance, fine = threshold / 4 / binomial(energy[None], 1)[0].clip(threshold), planes.copy()
+    for plane in fine:
+        for lines, rates in (plane, conductance), (plane.T, conductance.T):
+            flow = (lines[1:] - lines[:-1]) * rates[:-1]
+            lines[:-1] += flow
+            lines[1:] -= flow
+    noisy, diffused = (resize(each, height // 2, width // 2, "lanczos") for each in (planes, fine))
+    coarse = _denoised_coarsely(noisy, replace(context, sigma=context.sigma / 2), halvings - 1)
+    return fine + resize(coarse - diffused, height, width, "lanczos")
+
+
+def _denoised_volume(channels: Floats, blur: Blur, level: float, index: int) -> Floats:
+    """Return (1, Z, H, W) denoised in place, across another axis in each round.
+
+    The canvas's margins, which can be most of it, only take up haze, and are left as they are.
+    """
+    from scipy.ndimage import find_objects
+
+    (box,) = find_objects((~blur.unknown[0]).view(np.uint8))
+    volume = channels[0][box]
+    if axes := [axis for axis, side in enumerate(volume.shape) if side >= 4]:
+        volume -= noise_across(volume, level, axes[index % len(axes)], stride=4)
+    return channels
 
 
 def _deblur(planes: Floats, params: CascadeParams, context: Context) -> Floats:
@@ -93,11 +134,11 @@ def _deblur(planes: Floats, params: CascadeParams, context: Context) -> Floats:
     return cascade_deblur(planes, context.blur, params.rounds, context)
 
 
-def resolve_deblurring(params: CascadeParams, context: Context) -> CascadeParams:
+def _resolve(params: CascadeParams, context: Context) -> CascadeParams:
     return fill_unset(params, rounds=10 if context.is_large else 16)
 
 
 CASCADE = replace(
     denoising.CASCADE,
-    solvers={"deblur": Solver(_deblur, resolve_deblurring, unused=(*FOR_LEARNING, "passes"))},
+    solvers={"deblur": Solver(_deblur, _resolve, unused=(*FOR_LEARNING, "passes"))},
 )

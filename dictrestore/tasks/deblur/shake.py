@@ -14,16 +14,15 @@ from dictrestore.imaging.psf import normalised
 from dictrestore.imaging.resample import resize
 
 _DEVIATION = 50  # the picture is scaled to this, so that the prices of edges mean the same in all
-_ZOOM = 2**0.5
-_SMALLEST_SIDE = 7
-_ROUNDS = 8  # at each size
-_KERNEL_STEPS = 30
+_ZOOM = 2**0.5  # from one pyramid level to the next
+_SMALLEST_SIDE = 7  # of the kernel at the coarsest level, in pixels
+_ROUNDS, _KERNEL_STEPS = 8, 30  # at each level; of descent in each round
 _RIDGE = 0.01  # of the edges' energy; it keeps a noisy kernel from breaking into dots
 _FAINTEST, _LIGHTEST_PART = 0.04, 0.04  # of the kernel's peak, and of its sum
 
 
 def estimate_shake(plane: Floats, side: int, prices: tuple[float, float]) -> Floats:
-    """A kernel of at most `side` pixels, centred on its mean. Every picture gives one, even sharp.
+    """Return a kernel of at most `side` pixels, centred on its mean, even for a sharp picture.
 
     The price of one pixel of edge, in squared error, falls from the first of `prices` to the last.
     """
@@ -39,7 +38,7 @@ def estimate_shake(plane: Floats, side: int, prices: tuple[float, float]) -> Flo
 
 
 def _redrawn(kernel: Floats, reach: int, zoom: float) -> Floats:
-    """Enlarged about the pixel nearest to its mean, which becomes its centre."""
+    """Return the kernel enlarged about the pixel nearest to its mean, which becomes its centre."""
     from scipy import ndimage
 
     places = np.mgrid[-reach : reach + 1, -reach : reach + 1] / zoom
@@ -49,6 +48,7 @@ def _redrawn(kernel: Floats, reach: int, zoom: float) -> Floats:
 
 
 def _refined(plane: Floats, kernel: Floats, prices: list[float]) -> Floats:
+    """Return the kernel after one cartoon and one fit for each of the `prices` of an edge."""
     padding = canvas_padding(plane.shape, [len(kernel) // 2 + 2] * 2)
     canvas, is_seen = on_canvas(plane, padding), np.pad(np.ones(plane.shape, bool), padding)
     for price in prices:
@@ -66,7 +66,7 @@ def _slopes(plane: Floats) -> Floats:
 
 
 def _cartoon(canvas: Floats, gains: Array, price: float) -> tuple[Floats, Floats]:
-    """The x that minimises |k * x - y|^2 + price (pixels where x has a slope), and its slopes."""
+    """Return the x that minimises |k * x - y|^2 + price |grad x|_0, and its slopes."""
     from scipy import fft
 
     laplacian = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32)
@@ -83,7 +83,7 @@ def _cartoon(canvas: Floats, gains: Array, price: float) -> tuple[Floats, Floats
 
 
 def _best_kernel(sharp: Floats, blurred: Floats, start: Floats) -> Floats:
-    """The k >= 0 that minimises |k * sharp - blurred|^2, by accelerated projected descent."""
+    """Return the k >= 0 that minimises |k * sharp - blurred|^2, by projected gradient descent."""
     from scipy import fft
 
     side, sharp_spectra = len(start), fft.rfft2(sharp)
@@ -106,7 +106,7 @@ def _best_kernel(sharp: Floats, blurred: Floats, start: Floats) -> Floats:
 
 
 def _without_specks(kernel: Floats) -> Floats:
-    """A shake is one path, so faint haze and small parts that lie apart are errors."""
+    """Return the kernel without faint haze and small separate parts: a shake is one path."""
     from scipy import ndimage
 
     parts, _ = ndimage.label(kernel > _FAINTEST * kernel.max(), np.ones((3, 3)))

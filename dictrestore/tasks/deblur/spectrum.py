@@ -5,22 +5,25 @@ own, and noise adds a floor. Whittle's likelihood says how well such a model fit
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.blurring import canvas_padding, filtered, on_canvas, spectrum
+from dictrestore.imaging.psf import disc
 
 _LOWEST, _HIGHEST = 0.015, 0.5  # cycles a pixel
-_SPARED = 0.03  # the least share of its power that a frequency keeps, to speak for the scene
-_SCENE_SLOPE, _FLATTEST_SLOPE = -2.2, -1.3  # of a photograph's power, against frequency
-_STOPPED = 1 / 300  # about the share at which deblurring magnifies noise most
+_SLOPES = -1.3, -2.6  # the range of a sharp photograph's log power against log frequency
+_RADII = np.geomspace(2, 12, 24).round(1).tolist()  # of the discs that are tried, in pixels
+_LEAST_LEAD = 0.03  # nats a frequency, for a disc over a Gaussian
+_STOPPED = 1 / 300  # about the share of the power passed at which deblurring magnifies noise most
 _BRIGHTNESSES = (0, 0.3, 0.6, 0.9, 0.98, 1)  # quantiles
-_FEWEST_PIXELS = 1000
+_FEWEST_PIXELS = 1000  # to measure noise in
 _SMOOTHING = 0.8  # pixels, against noise in the slopes of edges
-_STEPS = 30
-_MOST_TERMS = 20_000
+_STEPS = 30  # of a fit, at most
+_MOST_TERMS = 20_000  # frequencies in a fit
 _ROUNDING_POWER = 1 / 12  # on the 0-255 scale; no picture is believed to be cleaner
 
 
@@ -56,7 +59,7 @@ class Spectrum:
         self._power_law = [np.ones_like(angles), np.log(self._radii), *waves]
 
     def evidence(self, kernels: Sequence[Floats]) -> list[float]:
-        """How much better each kernel explains it than any smooth spectrum, in nats a frequency.
+        """Return how much better each kernel fits than any smooth spectrum, in nats a frequency.
 
         A real shake leaves dark stripes in the spectrum, and a false one predicts stripes that are
         not there. Softness, grain and a fabric's weave are broader, so they count for nothing.
@@ -66,50 +69,54 @@ class Spectrum:
         rings = [np.cos(turns * phases) for turns in range(1, 6)]
         lobes = [wave * ring for wave in self._power_law[2:] for ring in rings[:2]]
         terms = [*self._power_law, 5 * self._radii, *rings, *lobes]
-        plain = self._fit(terms, np.ones_like(logs)).misfit
+        plain = self._fit(terms, 1).misfit
         return [plain - self._fit(terms, self._passed(each) + 1e-4).misfit for each in kernels]
 
     def softness(self) -> float:
-        """The sigma of the Gaussian that best explains how it falls below a power law.
+        """Return the sigma of the Gaussian that best explains the fall below a power law.
 
-        It is 0 if that law is no photograph's, as in a regular pattern.
+        It is 0 if that law is too flat for a photograph, as in a regular pattern.
         """
-        terms = [*self._power_law, -10 * self._radii**2]
-        _, slope, *_, fall = self._fit(terms, np.ones_like(self._radii)).coefficients
-        return float(np.sqrt(max(10 * fall, 0)) / (2 * np.pi)) if slope < _FLATTEST_SLOPE else 0.0
+        fall = self._soft_fit(1).coefficients[-1] * (self._slope < _SLOPES[0])
+        return float(np.sqrt(max(10 * fall, 0)) / (2 * np.pi))
 
-    def noise_to_allow_for(self, kernel: Floats) -> float:
-        """The white noise that is as harmful as the power which `kernel` cannot have let through.
+    def defocus(self, largest: float) -> float:
+        """Return the radius of a disc, up to `largest`, that clearly beats any Gaussian; or 0."""
+        radii = [radius for radius in _RADII if radius <= largest]
+        misfits = {radius: self._soft_fit(self._passed(disc(radius))).misfit for radius in radii}
+        misfits[0] = self._soft_fit(1).misfit - _LEAST_LEAD
+        return float(min(misfits, key=misfits.__getitem__))
 
-        A camera's grain is faint at the highest frequencies, where white noise is measured, and
-        strong at those which deblurring magnifies. So each level is tried in a Wiener filter, for a
-        scene with the power law of the frequencies that the blur has spared.
-        """
-        passed = self._passed(kernel)
-        is_spared = passed >= min(_SPARED, np.quantile(passed, 0.99))
-        scene = self._radii**_SCENE_SLOPE
-        votes = self._weights * is_spared
-        scene *= (votes @ (self._power / scene)) / (votes @ passed)
-        variances = np.geomspace(0.2, 60, 80)[:, None] ** 2
-        signal, noise = passed * scene, self._power - passed * scene
-        errors = scene * (variances**2 + noise * signal) / np.square(signal + variances)
-        rises = np.diff(errors @ (self._weights * self._radii)) > 0
-        # With no minimum, the scene has more detail than that law, and nothing can be said.
-        return float(np.sqrt(variances[rises.argmax(), 0]))
+    @cached_property
+    def _slope(self) -> float:
+        """The exponent of the scene's power law, beside a Gaussian blur."""
+        return float(self._fit([*self._power_law, -10 * self._radii**2], 1).coefficients[1] - 2)
+
+    def _soft_fit(self, passed: Array | float) -> _Fitted:
+        """Fit a Gaussian blur on top of `passed`. A steep power law may not stand in for it."""
+        level, _, *waves = self._power_law
+        scene = self._radii ** (max(self._slope, _SLOPES[1]) + 2)
+        return self._fit([level, *waves, -10 * self._radii**2], scene * passed)
 
     def _passed(self, kernel: Floats) -> Array:
         return np.square(np.abs(spectrum(kernel, self._shape)[self._used]))
 
-    def _fit(self, terms: list[Array], passed: Array) -> _Fitted:
-        """Fit passed exp(terms . c) + noise to the power, by Fisher's scoring."""
+    def _fit(self, terms: list[Array], passed: Array | float) -> _Fitted:
+        """Fit passed exp(terms . c) / f^2 + noise to the power at frequency f, by Fisher's scoring.
+
+        The first term must be constant.
+        """
         basis, power, weights = np.stack(terms, axis=1), self._power, self._weights
         low = self._radii <= np.quantile(self._radii, 0.1)
         noise = np.median(power[self._radii >= np.quantile(self._radii, 0.8)])
         coefficients = np.zeros(len(terms))
-        coefficients[:2] = np.log((power * self._radii**2)[low].mean() / passed[low].mean()), -2
+        law = passed / self._radii**2
+        coefficients[0] = np.log(
+            np.mean(power[low] * self._radii[low] ** 2) / np.mean((law * self._radii**2)[low])
+        )
         fits = []
         for _ in range(_STEPS):
-            scene = passed * np.exp((basis @ coefficients).clip(max=60))
+            scene = law * np.exp((basis @ coefficients).clip(max=60))
             expected = scene + noise
             fits.append(
                 _Fitted(float(weights @ (np.log(expected) + power / expected)), coefficients)
@@ -117,14 +124,17 @@ class Spectrum:
             slopes = np.column_stack([basis * (scene / expected)[:, None], noise / expected])
             information = slopes.T @ (slopes * weights[:, None]) + 1e-4 * np.eye(len(terms) + 1)
             step = np.linalg.solve(information, slopes.T @ (weights * (power / expected - 1)))
+            if np.abs(step).max() < 1e-3:
+                break
             step /= max(np.abs(slopes @ step).max() / 1.5, abs(step[-1]), 1)
             coefficients, noise = coefficients + step[:-1], noise * np.exp(step[-1])
         return min(fits, key=lambda each: each.misfit)
 
 
-def stopped_noise(plane: Floats, kernel: Floats, ignored: Mask) -> float:
-    """The noise at frequencies that `kernel` all but stops, at the brightness where it is worst.
+def stopped_noise(plane: Floats, kernel: Floats, ignored: Mask) -> tuple[float, float]:
+    """Return the noise level at the frequencies that `kernel` all but stops, or zeros.
 
+    It is given for the quietest parts of the plane, and for the brightness at which it is worst.
     The `ignored` pixels do not follow the blur, as they were clipped or filled in.
     """
     from scipy import fft, ndimage
@@ -134,24 +144,26 @@ def stopped_noise(plane: Floats, kernel: Floats, ignored: Mask) -> float:
     passed = np.square(np.abs(spectrum(kernel, canvas.shape)))
     band = np.sqrt(passed) / np.square(passed + np.float32(_STOPPED))
     if passed.min() > 10 * _STOPPED:
-        return 0.0
+        return 0.0, 0.0
     band /= np.linalg.norm(fft.irfft2(band, canvas.shape))
     # Those pixels and the borders leak into the band. So do edges, which the medians pass over.
     spoiled = ndimage.maximum_filter(np.pad(ignored, padding), 2 * max(kernel.shape) + 9)
     margin = np.pad(np.zeros_like(ignored), padding, constant_values=True)
     usable = ~(spoiled | ndimage.maximum_filter(margin, max(kernel.shape) + 4))
     if usable.sum() < _FEWEST_PIXELS:
-        return 0.0
+        return 0.0, 0.0
     energies = ndimage.uniform_filter(np.square(filtered(canvas, band)), 9)[usable]
     order = np.argsort(ndimage.uniform_filter(canvas, 9)[usable], kind="stable")
     ends = np.multiply(_BRIGHTNESSES[1:-1], len(order)).astype(int)
-    return float(max(np.median(part) for part in np.split(energies[order], ends)).clip(0) ** 0.5)
+    worst = max(np.median(part) for part in np.split(energies[order], ends))
+    return float(abs(np.quantile(energies, 0.1)) ** 0.5), float(abs(worst) ** 0.5)
 
 
 def steepest_edge(plane: Floats) -> float:
-    """The widest Gaussian that could have left so steep an edge (after Delbracio et al., 2021).
+    """Return the sigma of the widest Gaussian that could have left the plane's steepest edges.
 
-    A step from the darkest level to the brightest is the steepest that a scene can hold.
+    A scene holds none steeper than a step from its darkest to its brightest grey level (after
+    Delbracio et al., 2021).
     """
     from scipy import ndimage
 
@@ -161,7 +173,7 @@ def steepest_edge(plane: Floats) -> float:
 
 
 def steepness(plane: Floats, kernel: Floats) -> float:
-    """Its steepest edges over the steepest that `kernel` can leave, in the worst direction."""
+    """Return the steepest edges' slope over the most that `kernel` allows, at the worst angle."""
     from scipy.ndimage import gaussian_filter
 
     def slopes(values: Floats) -> Floats:
@@ -179,12 +191,12 @@ def steepness(plane: Floats, kernel: Floats) -> float:
 
 
 def smear(plane: Floats) -> float:
-    """The mean slope over its root mean square. A blur raises it, by spreading edges out."""
+    """Return the mean slope over its root mean square, which a blur raises by spreading edges."""
     slopes = np.hypot(*np.gradient(plane))
     return float(slopes.mean() / (np.sqrt(np.square(slopes).mean()) + 1e-9))
 
 
 def _taper(length: int) -> Array:
-    """Tukey's window: flat over its middle half."""
+    """Return Tukey's window that is flat over its middle half."""
     inwards = np.minimum(np.arange(length), np.arange(length)[::-1]) / (length / 4)
     return np.sin(np.pi / 2 * inwards.clip(max=1)) ** 2

@@ -1,21 +1,22 @@
 """What happens to a picture that is deblurred, from top to bottom.
 
-The noise and the PSF of a page are settled, and the blur is undone in tiles. Under a 3-D PSF, each
-z-stack goes to `volume` whole.
+The PSF is sampled for the picture's voxels and channels. A page's tone curve and noise are settled,
+and its blur is undone in tiles. Under a 3-D PSF, each z-stack goes to `volume` whole.
 """
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import msgspec
 import numpy as np
 
 from dictrestore.contract import Context, resolved
 from dictrestore.core.arrays import Floats
-from dictrestore.core.errors import option
 from dictrestore.files.picture import Page, Picture
-from dictrestore.imaging.blurring import Blur, is_periodic
+from dictrestore.imaging.blurring import Blur, ToneCurve, is_periodic
+from dictrestore.imaging.psf import Psf
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.axes import find_runs
@@ -23,119 +24,141 @@ from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_t
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.pipeline.tiles import Tile
-from dictrestore.tasks.deblur.canvas import deblur_window, unread
+from dictrestore.tasks.deblur import noise
+from dictrestore.tasks.deblur.canvas import (
+    clipping_level,
+    deblur_around_lamps,
+    deblur_window,
+    spill_overflow,
+)
 from dictrestore.tasks.deblur.estimate import estimate_psf, most_detailed
-from dictrestore.tasks.deblur.noise import find_cleaner, level_under, psf_error, white_level
+from dictrestore.tasks.deblur.psfs import parse_gamma, psfs_of_pages
 from dictrestore.tasks.deblur.volume import deblur_volume
 
 
 def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[Piece]:
     """Return one piece of work for each page, or under a 3-D PSF for each z-stack."""
-    pages = picture.pages
-    if not plan.needs_volumes:
-        return [page_piece(number, page, deblur_page) for number, page in enumerate(pages)]
+    pages, psfs = picture.pages, psfs_of_pages(plan, picture)
+    if not psfs[0][0].is_3d:
+        return [
+            page_piece(number, page, deblur_page, psfs[number], _gamma(plan, picture, page))
+            for number, page in enumerate(pages)
+        ]
     runs = [run.numbers for family in find_runs(picture, "ZQT") for run in family]
     lone = sorted(set(range(len(pages))).difference(*runs))  # `deblur_volume` refuses these
     stacks = [(each, [pages[n] for n in each]) for each in (*([n] for n in lone), *runs)]
     return [
-        Piece(numbers, sum(page.pixels.size for page in own), partial(deblur_volume, pages=own))
+        Piece(
+            numbers,
+            sum(page.pixels.size for page in own),
+            partial(deblur_volume, pages=own, psfs=psfs[numbers[0]]),
+        )
         for numbers, own in stacks
     ]
 
 
-_LEAST_SIGMA = 0.05  # float32 cannot undo a blur with less
-_FAR_TOO_LOW = 0.5
+def _gamma(plan: Plan, picture: Picture, page: Page) -> float | str:
+    """Return the tone curve that followed the blur: as given, or a camera file's own, or else 1."""
+    if plan.name != "cascade":
+        return 1
+    if plan.request.gamma is not None:
+        return parse_gamma(plan.request.gamma)
+    # A scientific camera names itself too, but its grey counts and floats are linear.
+    is_developed = page.pixels.dtype == np.uint8 or (page.colour == "rgb" and page.peak > 1)
+    is_photograph = picture.format in ("JPEG", "HEIC") or (page.origin.camera and is_developed)
+    return _profile_gamma(page.metadata.icc) if is_photograph and page.colour != "cmyk" else 1
 
 
-def deblur_page(plan: Plan, page: Page) -> Restoration:
-    """Deblur a page under a 2-D PSF, which is first estimated if the plan has none."""
-    assert plan.psf
-    source = page_source(plan.request, page)
-    origin, dtype = page.origin, result_type(plan, source)
-    request, scaling, (height, width, _) = plan.request, source.scaling, source.pixels.shape
-    cleaned = find_cleaner(source, origin)
+def _profile_gamma(icc: bytes | None) -> float | str:
+    """Return the power that an ICC profile states as its curve; for any other curve, "srgb"."""
+    # A tag's entry gives the offset of its data. A curve of no points is linear.
+    tag = re.search(rb"[gk]TRC(....)", icc or b"", re.DOTALL)
+    data = icc[int.from_bytes(tag[1]) :][:16] if icc and tag else b""
+    powers = {
+        b"curv\0\0\0\0\0\0\0\0": 1,
+        b"curv\0\0\0\0\0\0\0\1": int.from_bytes(data[12:14]) / 2**8,
+        b"para\0\0\0\0\0\0\0\0": int.from_bytes(data[12:16]) / 2**16,
+    }
+    power = round(powers.get(data[:12], 0), 2)
+    return power if 1 <= power <= 3 else "srgb"
+
+
+def deblur_page(plan: Plan, page: Page, psfs: Sequence[Psf], gamma: float | str) -> Restoration:
+    """Deblur a page, given a 2-D PSF for each channel or the name of a way to estimate one."""
+    request, curve = plan.request, None if gamma == 1 else ToneCurve.named(gamma)
+    source = _from_black(plan, page) if curve else page_source(request, page)
+    dtype, scaling = result_type(plan, source), source.scaling
+    white = noise.white_noise(source, page.origin)
     window, ceilings = most_detailed(source), _ceilings(source)
-    crop, white = cleaned(window), white_level(cleaned)
-    kernel, used = plan.psf.kernel, plan.psf.name
-    if kernel is None:
-        kernel, remark = estimate_psf(plan.psf.name, crop, white)
-        if kernel is None:
-            return _as_it_was(plan, source, dtype, remark)
-        used = f"{remark} (estimated)"
-    ignored = np.logical_or.reduce(unread(source, window) | (crop >= ceilings - white))
-    sigma, advice = _sigma(plan, source, level_under(kernel, crop, ignored, white))
-    solver = plan.solver
-    context = Context(
-        sigma=sigma,
-        contrast=scaling.occupied / scaling.unit,
-        pixels=height * width,
-        model=request.model,
-        seed=request.seed,
-    )
-    params = resolved(plan.params, solver, context)
+    crop, invalid = source.planes(window), source.invalid(window)
+    done = Restoration(source.pixels, plan.name, {}, None, assumed={"gamma": gamma})
 
+    kernels = [psf.kernel for psf in dict.fromkeys(psfs) if psf.kernel is not None]
+    used = ", ".join(dict.fromkeys(psf.name for psf in psfs))
+    if not kernels:
+        kernel, remark = estimate_psf(used, crop, white.sigma, curve)
+        if kernel is None:
+            image, advice = source.pixels.astype(dtype), [f"{remark}, so it was left as it was"]
+            point = np.ones((1, 1), np.float32)
+            return replace(done, image=image, advice=advice, method_ran=False, psf=point)
+        kernels, used = [kernel], f"{remark} (estimated)"
+    advice = [note for psf in psfs for note in psf.notes]
+
+    seen = Blur(kernels, invalid, crop >= ceilings - white.sigma, curve=curve)
+    found = noise.estimate_noise(plan, source, white, crop, seen)
+    contrast, pixels = scaling.occupied / scaling.unit, source.shape[0] * source.shape[1]
+    context = Context(found.sigma, contrast, pixels, model=request.model, seed=request.seed)
+    params = resolved(plan.params, plan.solver, context)
     # Light is never negative, unlike ringing; but heights and differences may be.
     zero = -scaling.black / scaling.unit
-    darkest = zero if min(each.min() for each in source.samples) > zero - 5 * sigma else -np.inf
+    is_light = min(each.min() for each in source.samples) > zero - 5 * found.sigma
 
     def solve(planes: Floats, blur: Blur) -> Floats:
-        return solver.run(planes, params, replace(context, blur=blur))
+        return plan.solver.run(planes, params, replace(context, blur=blur))
 
     def deblur_tile(tile: Tile) -> Floats:
-        channels, unknown = cleaned(tile.window), unread(source, tile.window)
-        is_whole = channels.shape[1:] == (height, width) and not unknown.any()
-        wraps = is_whole and is_periodic(channels)
-        clipped = (channels >= ceilings - sigma) & ~unknown
-        return deblur_window(channels, Blur(kernel, unknown, clipped, darkest), wraps, solve)
+        channels, unknown = source.planes(tile.window), source.invalid(tile.window)
+        if unknown.all():
+            return channels
+        wraps = tile.window == source.extent and not unknown.any() and is_periodic(channels)
+        clipped = (channels >= ceilings - found.sigma) & ~unknown
+        blur = Blur(kernels, unknown, clipped, zero if is_light else -np.inf, curve, found.photons)
+        if not found.photons:
+            return deblur_around_lamps(channels, blur, wraps, solve)
+        sharp = deblur_window(channels, blur, wraps, solve)
+        advice.extend(spill_overflow(sharp, scaling, dtype, page.white))
+        return sharp
 
-    grid = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN + max(kernel.shape))
-    return Restoration(
-        assemble(source, grid, deblur_tile, dtype),
-        plan.name,
-        msgspec.to_builtins(params),
-        sigma * scaling.unit,
+    margin = tiles.MARGIN + max(max(kernel.shape) for kernel in kernels)
+    image = assemble(
+        source, tiles.grid_tiles(source.shape, tiles.TILE_SIDE, margin), deblur_tile, dtype
+    )
+    return replace(
+        done,
+        image=image,
+        params=msgspec.to_builtins(params),
+        sigma=found.reported,
         sigma_estimated=request.sigma is None,
-        noise=cleaned.description,
-        advice=[*plan.psf.notes, *advice],
+        noise=found.description,
+        advice=list(dict.fromkeys([*advice, *found.advice])),
         used=f"PSF {used}",
-        psf=kernel,
+        psf=kernels[0],
         has_level=True,
     )
 
 
-def _sigma(plan: Plan, source: Source, measured: float) -> tuple[float, list[str]]:
-    """The level to work with, on the 0-255 scale, and any doubt of the one that was given."""
-    unit, stated = source.scaling.unit, plan.sigma(source.scaling.span)
-    sigma = max(measured, psf_error(source)) if stated is None else stated / unit
-    rounding = 0 if source.pixels.dtype.kind == "f" else 12**-0.5 / unit
-    sigma = max(sigma * plan.request.strength, rounding, _LEAST_SIGMA)
-    if sigma > _FAR_TOO_LOW * measured or measured < 2 * psf_error(source):
-        return sigma, []
-    name = option("strength" if stated is None else "sigma")
-    return sigma, [f"its noise is about {measured * unit:.3g}, so this {name} will magnify it"]
-
-
-def _as_it_was(plan: Plan, source: Source, dtype: np.dtype[Any], reason: str) -> Restoration:
-    return Restoration(
-        source.pixels.astype(dtype),
-        plan.name,
-        {},
-        None,
-        advice=[f"{reason}, so it was left as it was"],
-        method_ran=False,
-        psf=np.ones((1, 1), np.float32),
-    )
+def _from_black(plan: Plan, page: Page) -> Source:
+    """Return the page scaled from 0 to its white, between which a tone curve is defined."""
+    source = page_source(plan.request, page)
+    highest = source.scaling.black + source.scaling.span
+    white = plan.request.data_range or (page.peak if highest < 2 * page.peak else max(highest, 255))
+    return replace(source, scaling=replace(source.scaling, black=0, span=white))
 
 
 def _ceilings(source: Source) -> Floats:
-    """(C, 1, 1): the level at which each channel was clipped, or infinity.
-
-    A channel was clipped if several samples share its highest value.
-    """
-    known = ~np.moveaxis(unread(source, np.s_[:, :]), 0, 2)
-    ceilings = np.full((source.colour.shape[2], 1, 1), np.inf, np.float32)
-    for channel, ceiling in enumerate(ceilings):
-        values = source.colour[..., channel][known[..., channel]]
-        if values.size and 4 <= np.count_nonzero(values == values.max()) < values.size:
-            ceiling[:] = source.scaling.normalise(values.max(keepdims=True))
-    return ceilings
+    """Return the grey level (C, 1, 1) at which each channel was clipped, or infinity."""
+    channels = zip(np.moveaxis(source.colour, 2, 0), ~source.invalid(np.s_[:, :]), strict=True)
+    levels = [
+        clipping_level(each[valid][None]) if valid.any() else np.inf for each, valid in channels
+    ]
+    return source.scaling.normalise(np.reshape(levels, (-1, 1, 1)))

@@ -3,19 +3,20 @@
 import json
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image
+from PIL import Image, ImageCms
 from scipy import ndimage
 
 import dictrestore
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.resources import SAMPLES
 from dictrestore.imaging.metrics import psnr
-from dictrestore.imaging.psf import gaussian
+from dictrestore.imaging.psf import disc, gaussian
 from dictrestore.pipeline import tiles
-from dictrestore.simulate.blur import blurred, shake
+from dictrestore.simulate.blur import blurred, seeing, shake
 from dictrestore.simulate.cameras import as_bytes, compressed
 
 SHAKE = shake(np.random.default_rng(4), 9)
@@ -135,10 +136,28 @@ def test_an_estimate_that_is_no_better_than_none_changes_nothing(psf, kind, phot
 
 
 @pytest.mark.parametrize(
-    "psf", [None, 3, "sofft", "gaussian", "gaussian:0", "disc:nan", "disc:1e9", "motion:5", "box:3"]
+    "psf",
+    [
+        None,
+        3,
+        "sofft",
+        "gaussian",
+        "gaussian:0",
+        "disc:nan",
+        "disc:1e9",
+        "motion:5",
+        "box:3",
+        "gaussian:1,1,1,1",
+        "widefield:1.4,520",
+        "widefield:1.6,520,1.5",
+        "confocal:1.4,0.52,1.5",
+        "widefield:1/1.2,520,1.5",
+        ["soft", "disc:2"],
+        ["disc:2", "gaussian:1,1,1"],
+    ],
 )
 def test_a_psf_that_is_misspelled(psf, grey):
-    with pytest.raises(UsageError, match="psf"):
+    with pytest.raises(UsageError, match=r"psf|PSF"):
         dictrestore.deblur(grey, psf)
 
 
@@ -166,3 +185,88 @@ def test_a_bad_psf_file_is_named_and_nothing_is_written(grey, run, save):
         ran = run(f"deblur a.png --psf {name}")
         assert (ran.status, name in ran.err, "internal" in ran.err) == (1, True, False)
     assert not Path("a.deblurred.png").exists()
+
+
+def through_a_lens(scene, kernel):
+    """The 8-bit picture of a scene that was blurred in linear light, and the truth."""
+    picture, truth = blurred(scene.astype(np.float32), kernel, "srgb")
+    return as_bytes(np.random.default_rng(0).normal(picture, 1.5)), truth
+
+
+def test_a_jpeg_is_deblurred_in_linear_light(photograph, run):
+    picture, truth = through_a_lens(photograph, disc(3))
+    Image.fromarray(picture).save("a.jpg", quality=92)
+    gains = []
+    for flags, gamma in (
+        ("--psf disc:3", "srgb"),
+        ("--psf soft", "srgb"),
+        ("--psf disc:3 --gamma 1", 1),
+    ):
+        ran = run(f"deblur a.jpg {flags} --preset fast -o a.png --overwrite --report -")
+        assert json.loads(ran.out)["results"][0]["gamma"] == gamma
+        gains.append(gain(np.asarray(Image.open("a.png")), picture, truth))
+    assert min(gains[:2]) > max(gains[2] + 1, 4)
+
+
+@pytest.mark.parametrize(
+    ("name", "has_camera", "profile", "gamma"),
+    [
+        ("a.png", False, None, 1),
+        ("a.png", True, None, "srgb"),
+        (
+            "a.jpg",
+            False,
+            ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes(),
+            "srgb",
+        ),
+        ("a.jpg", False, imagecodecs.cms_profile("adobergb"), 2.2),
+        ("a.png", True, imagecodecs.cms_profile("linearrgb"), 1),
+    ],
+    ids=["plain", "camera", "srgb", "adobe", "linear"],
+)
+def test_a_camera_files_curve_is_its_own(name, has_camera, profile, gamma, colour, run):
+    exif = Image.Exif()
+    exif.update({271: "Nikon"} if has_camera else {})
+    Image.fromarray(colour[:24, :24]).save(name, exif=exif, icc_profile=profile)
+    ran = run(f"deblur {name} --psf disc:1 --set rounds=2 --report -")
+    assert json.loads(ran.out)["results"][0]["gamma"] == gamma
+
+
+@pytest.mark.parametrize(
+    "options", [{"gamma": "linear"}, {"gamma": 0}, {"voxel_size": "1,x"}, {"voxel_size": (1, 0)}]
+)
+def test_an_option_that_is_misspelled(options, grey):
+    with pytest.raises(UsageError, match=next(iter(options))):
+        dictrestore.deblur(grey, "disc:2", **options)
+
+
+@pytest.mark.parametrize("kind", ["counts", "sloping sky", "16 bits"])
+def test_stars_keep_their_flux_and_have_no_rings(kind, rng):
+    sky = np.full((112, 112), 400.0) + (kind == "sloping sky") * 2 * np.arange(112)
+    places = [(y, x) for y in (30, 56, 82) for x in (30, 56, 82)]
+    fluxes, scene = np.geomspace(3e3, 3e5, 9), sky.copy()
+    scene[tuple(np.transpose(places))] += fluxes
+    counts = rng.poisson(ndimage.convolve(scene, seeing(3.5)))
+    if kind == "16 bits":
+        with pytest.warns(dictrestore.RestorationWarning, match="too bright for uint16"):
+            light = quickly(counts.astype(np.uint16), seeing(3.5)) - sky
+    else:
+        light = quickly(counts - 500.0, seeing(3.5)) + 500 - sky
+    found = [light[y - 3 : y + 4, x - 3 : x + 4].sum() for y, x in places]
+    np.testing.assert_allclose(found, fluxes, rtol=0.2)
+    assert light.min() > -5 * 20
+    assert light[places[4]] > 3 * (counts - sky)[places[4]]
+
+
+def test_each_channel_may_have_its_own_psf(colour):
+    kernels = [np.pad(SHAKE, 2), np.pad(SHAKE, 2)[::-1], np.pad(SHAKE, 2)[:, ::-1]]
+    shots = [shot(colour[:56, :56, channel], kernels[channel]) for channel in range(3)]
+    picture, truth = (np.dstack(each) for each in zip(*shots, strict=True))
+    assert gain(quickly(picture, kernels), picture, truth) > 4
+    with pytest.raises(InputError, match="2 PSFs were given for 3"):
+        quickly(picture, kernels[:2])
+
+
+def test_a_psf_that_is_off_centre_is_named(grey):
+    with pytest.warns(dictrestore.RestorationWarning, match=r"off centre by 2\.0, 0\.0"):
+        quickly(grey[:32, :32], np.pad(gaussian(1), [(4, 0), (0, 0)]))

@@ -6,8 +6,10 @@ import tifffile
 from scipy import signal
 
 import dictrestore
+from dictrestore.core.errors import InputError
 from dictrestore.imaging.blurring import filtered, spectrum
 from dictrestore.imaging.metrics import psnr
+from dictrestore.imaging.psf import Optics, gaussian
 from dictrestore.simulate.blur import fluorescent, widefield
 from dictrestore.tasks.deblur import volume
 
@@ -78,3 +80,46 @@ def test_each_channel_of_a_file_is_its_own_stack(counts, run):
     np.testing.assert_array_equal(
         tifffile.imread("cells.deblurred.tif")[:, 1], quickly(stack[:, 1])
     )
+
+
+def test_a_faint_spot_keeps_its_flux(rng):
+    scene, kernel = np.zeros((16, 40, 40)), gaussian(2, 1.3, 1.3)
+    scene[8, 10, 10], scene[8, 28, 28] = 1e3, 1e5
+    counts = rng.poisson(signal.fftconvolve(scene, kernel, "same") + 50).astype(np.float32)
+    light = dictrestore.deblur(counts, "gaussian:2,1.3,1.3", params={"rounds": 6}, jobs=1) - 50
+    assert light[5:12, 7:14, 7:14].sum() == pytest.approx(1e3, rel=0.3)
+    assert light[5:12, 25:32, 25:32].sum() == pytest.approx(1e5, rel=0.05)
+
+
+def save_stack(name, stack, axes, depth, across):
+    metadata = {"axes": axes, "unit": "um", "spacing": depth}
+    tifffile.imwrite(name, stack, imagej=True, resolution=(1 / across,) * 2, metadata=metadata)
+
+
+def test_optics_are_sampled_at_the_files_voxel_size_for_each_channel(counts, run):
+    stack = np.stack([counts, counts], axis=1)[:6, :, 8:24, 8:24]
+    save_stack("cells.tif", stack, "ZCYX", 0.6, 0.2)
+    assert run("deblur cells.tif --psf confocal:1.4,450/600,1.5 --set rounds=2").status == 0
+    expected = Optics(1.4, 0.6, 1.5, is_confocal=True).kernel([0.6, 0.2, 0.2])
+    found, options = tifffile.imread("cells.deblurred.tif")[:, 1], {"params": {"rounds": 2}}
+    np.testing.assert_allclose(found, dictrestore.deblur(stack[:, 1], expected, **options), 1e-3)
+    with pytest.raises(InputError, match="voxel_size"):
+        dictrestore.deblur(stack[:, 1], "confocal:1.4,600,1.5")
+    given = dictrestore.deblur(
+        stack[:, 1], "confocal:1.4,600,1.5", voxel_size=(0.6, 0.2, 0.2), **options
+    )
+    np.testing.assert_allclose(found, given, 1e-3)
+
+
+def test_a_bead_is_resampled_to_the_stacks_voxels(counts, run):
+    save_stack("cells.tif", counts[:6, :16, :16], "ZYX", 0.3, 0.1)
+    save_stack("bead.tif", gaussian(3, 3, 3), "ZYX", 0.1, 0.05)
+    assert (
+        "resampled" in run("deblur cells.tif --psf bead.tif --set rounds=2 --save-psf used.npy").err
+    )
+    assert np.load("used.npy").max() == pytest.approx(gaussian(1, 1.5, 1.5).max(), rel=0.05)
+
+
+def test_the_order_of_a_bare_psfs_axes_is_named_if_the_stacks_differs(counts):
+    with pytest.warns(dictrestore.RestorationWarning, match="taken to be ZYX"):
+        dictrestore.deblur(counts[:6, :16, :16].T, PSF, axes="XYZ", params={"rounds": 2})
