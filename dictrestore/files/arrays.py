@@ -123,8 +123,9 @@ def aligned(mask: Picture, picture: Picture) -> Picture:
     It is unchanged unless both state their place in one format. Raises InputError if they do, and
     their grids differ in more than the order and direction of the axes.
     """
-    own, other = (each.metadata.native and each.metadata.native.affine for each in (mask, picture))
-    if own is None or other is None or mask.format != picture.format:
+    natives = mask.metadata.native, picture.metadata.native
+    own, other = (each.affine if each else None for each in natives)
+    if own is None or other is None or mask.format != picture.format or np.allclose(own, other):
         return mask
     count = 3 if "Z" in mask.axes and len(mask.pages) > 1 else 2  # one page serves every slice
     places = [mask.axes.index(letter) for letter in "XYZ"[:count]]

@@ -126,7 +126,7 @@ _TABLE = (
     _photo(
         "AVIF",
         (".avif",),
-        "avif",
+        "heif:avif",
         _16,
         holds=(*_BLOCKS, CICP, LINEAR),
         deep_holds=(CICP, LINEAR),

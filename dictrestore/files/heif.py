@@ -1,17 +1,23 @@
-"""The HEIF container, which AVIF and HEIC share; and HEIC, which is read but not written."""
+"""AVIF and HEIC, and the HEIF container that they share. HEIC is read but not written.
 
+For AVIF, Pillow knows the metadata but only 8 bits, and imagecodecs has the depth but no metadata.
+"""
+
+import io
+import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+import imagecodecs
 import numpy as np
+from PIL import AvifImagePlugin, Image
 
 from dictrestore.core.errors import InputError
-from dictrestore.files import boxes, pillow
-from dictrestore.files.boxes import Box
+from dictrestore.files import boxes, exif, pillow
+from dictrestore.files.boxes import Bits, Box
 from dictrestore.files.chatter import NOT_SQUARE, left_out
-from dictrestore.files.colours import unusual_colours
-from dictrestore.files.exif import without_attachments, without_orientation
-from dictrestore.files.picture import Picture, PixelLimit, plain_page
+from dictrestore.files.colours import BT709, SRGB, UNSPECIFIED, unusual_colours
+from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, plain_page
 from dictrestore.files.refusals import animated
 
 # Properties that the decoders honour, or that only concern the coding.
@@ -26,13 +32,22 @@ _LINKS = {b"thmb": "its thumbnails", b"auxl": "its depth map, gain map or mattes
 _PICTURES = (b"av01", b"hvc1", b"grid", b"iden", b"iovl", b"jpeg")
 _ALPHA = (b"urn:mpeg:mpegB:cicp:systems:auxiliary:alpha", b"urn:mpeg:hevc:2015:auxid:1")
 
-_UNSTATED = (
+_HEIC_UNSTATED = (
     "its colour space is stated only within its HEVC data, if at all, so it is taken for sRGB; "
     "if it is HDR, it will look flat"
 )
 
+_DEFAULT_QUALITY = 95
+_THREADS = 2  # the bytes depend on it
+_TWELVE_BITS, _IDENTITY_MATRIX = 0x20, 0
+# The ways from luma and chroma to RGB that libavif knows. It lacks the non-linear ones, as ICtCp.
+_MATRICES = (_IDENTITY_MATRIX, 1, 2, 4, 5, 6, 7, 8, 9, 12, 16, 17)
+_AVIF_UNSTATED = "its container states no colour space, so it is taken for sRGB"
 
-class _Fields(boxes.Bits):
+_SEQUENCE_HEADER = 1
+
+
+class _Fields(Bits):
     """A reader of the integers in a box that begins with a version and flags."""
 
     def __init__(self, body: bytes) -> None:
@@ -45,7 +60,7 @@ class _Fields(boxes.Bits):
 
 
 @dataclass(frozen=True)
-class Container:
+class _Container:
     """The properties of a file's main picture, and the names of what else the file holds."""
 
     properties: list[Box]  # of the main picture, and then of its first tile if it has tiles
@@ -58,7 +73,72 @@ class Container:
         return next((body[len(opening) :] for body in found if body.startswith(opening)), None)
 
 
-def read_container(content: bytes, name: str) -> Container:
+def decode_avif(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the picture in an AVIF file, upright, with its metadata."""
+    container = _read_container(content, "AVIF")
+    limit.check(*struct.unpack_from(">II", container.find(b"ispe") or b"", 4)[::-1])
+    stated = container.find(b"colr", b"nclx")
+    codes = struct.unpack_from(">3H", stated) if stated else colour_codes(container.coded)
+    primaries, transfer, matrix = codes or (UNSPECIFIED,) * 3
+    if matrix not in _MATRICES:
+        raise InputError(f"AVIF with colour matrix {matrix} is not supported; convert it to PNG")
+    with AvifImagePlugin.AvifImageFile(io.BytesIO(content)) as image:
+        if image.is_animated:
+            raise animated("AVIF")
+        # `image.info` holds the EXIF as Pillow has rewritten it, with its text in ASCII.
+        icc, block, orientation, xmp = image._decoder.get_info()[3:]
+    metadata = Metadata(
+        icc or None,
+        (block or b"").removeprefix(exif.PREFIX) or None,
+        exif.without_attachments(xmp) or None,
+        # Even the codes that other formats take for sRGB go back as they were.
+        native=None if icc else Native("AVIF", (primaries, transfer)),
+        cicp=None if icc else unusual_colours(primaries, transfer),
+    )
+    pixels = imagecodecs.avif_decode(content, index=0)
+    is_twelve = (container.find(b"av1C") or bytes(3))[2] & _TWELVE_BITS
+    white = None if pixels.dtype == np.uint8 else 4095 if is_twelve else 1023
+    page = plain_page(pixels, metadata, white, lossy=matrix != _IDENTITY_MATRIX)
+    crop = ["its crop, so the whole picture is used"] if container.find(b"clap") else []
+    notes = left_out(container.lost + crop) + (_AVIF_UNSTATED,) * (not (codes or icc))
+    return Picture([exif.upright_by_container(page, orientation)], notes=notes)
+
+
+def encode_avif(page: Page, quality: int | None) -> bytes:
+    """Return a page as an AVIF file. It is lossless at quality 100 if it has no metadata."""
+    has_blocks = page.metadata.icc or page.metadata.exif or page.metadata.xmp
+    # Pillow always goes through YUV, so only imagecodecs can be lossless.
+    needs_pillow = page.pixels.dtype == np.uint8 and (quality != 100 or has_blocks)
+    return (_encode_with_metadata if needs_pillow else _encode_bare)(
+        page, quality or _DEFAULT_QUALITY
+    )
+
+
+def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
+    """Return the main picture of a HEIC file. Deep ones are stretched to 16 bits."""
+    import pillow_heif  # an extra, which AVIF does not need
+
+    container = _read_container(content, "HEIC")
+    file = pillow_heif.open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    limit.check(*file.size[::-1])
+    if file.premultiplied_alpha:
+        raise InputError("HEIC with premultiplied alpha is not supported; convert it to PNG")
+    pixels, info = np.array(file), file.info  # libheif has turned and cropped it
+    is_deep = pixels.dtype == np.uint16
+    if is_deep:  # a shift would leave white, and opaque, short of the top
+        stretched = np.rint(np.linspace(0, 65535, 2 ** info["bit_depth"])).astype(np.uint16)
+        pixels = stretched.take(pixels, mode="clip")
+    metadata = exif.without_orientation(pillow.metadata_of(info), pixels.shape)
+    metadata = replace(metadata, xmp=exif.without_attachments(metadata.xmp))
+    if (codes := info.get("nclx_profile")) and not metadata.icc:
+        cicp = unusual_colours(codes["color_primaries"], codes["transfer_characteristics"])
+        metadata = replace(metadata, cicp=cicp)
+    lost = container.lost + ["its metadata other than EXIF and XMP"] * bool(info.get("metadata"))
+    doubts = (_HEIC_UNSTATED,) * (is_deep and not (codes or metadata.icc))
+    return Picture([plain_page(pixels, metadata, lossy=True)], notes=left_out(lost) + doubts)
+
+
+def _read_container(content: bytes, name: str) -> _Container:
     """Return the container of a file whose format is called `name`. Refuses animations."""
     top: dict[bytes, bytes] = {}
     has_tail = False
@@ -91,7 +171,7 @@ def read_container(content: bytes, name: str) -> Container:
     lost += ["its video"] * (b"moov" in top or b"mpvd" in top)
     lost += ["what follows the end of the picture"] * (has_tail or b"sefd" in top)
     start = dict(_starts(meta[b"iloc"])).get(coded, len(content))
-    return Container(own, content[start : start + 256], lost)
+    return _Container(own, content[start : start + 256], lost)
 
 
 def _kinds(body: bytes) -> Iterator[tuple[int, bytes]]:
@@ -138,25 +218,100 @@ def _starts(body: bytes) -> Iterator[tuple[int, int]]:
             yield item, start
 
 
-def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
-    """Return the main picture of a HEIC file. Deep ones are stretched to 16 bits."""
-    import pillow_heif  # an extra, which AVIF does not need
+class _Verbatim(Image.Exif):
+    """An EXIF block that shows Pillow no tags, so that Pillow writes its bytes unchanged."""
 
-    container = read_container(content, "HEIC")
-    file = pillow_heif.open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
-    limit.check(*file.size[::-1])
-    if file.premultiplied_alpha:
-        raise InputError("HEIC with premultiplied alpha is not supported; convert it to PNG")
-    pixels, info = np.array(file), file.info  # libheif has turned and cropped it
-    is_deep = pixels.dtype == np.uint16
-    if is_deep:  # a shift would leave white, and opaque, short of the top
-        stretched = np.rint(np.linspace(0, 65535, 2 ** info["bit_depth"])).astype(np.uint16)
-        pixels = stretched.take(pixels, mode="clip")
-    metadata = without_orientation(pillow.metadata_of(info), pixels.shape)
-    metadata = replace(metadata, xmp=without_attachments(metadata.xmp))
-    if (codes := info.get("nclx_profile")) and not metadata.icc:
-        cicp = unusual_colours(codes["color_primaries"], codes["transfer_characteristics"])
-        metadata = replace(metadata, cicp=cicp)
-    lost = container.lost + ["its metadata other than EXIF and XMP"] * bool(info.get("metadata"))
-    doubts = (_UNSTATED,) * (is_deep and not (codes or metadata.icc))
-    return Picture([plain_page(pixels, metadata, lossy=True)], notes=left_out(lost) + doubts)
+    block = b""
+
+    def __bool__(self) -> bool:
+        return bool(self.block)
+
+    def tobytes(self, offset: int = 8) -> bytes:
+        return self.block
+
+
+def _encode_with_metadata(page: Page, quality: int) -> bytes:
+    metadata, tags = page.metadata, _Verbatim()
+    tags.block = metadata.exif if exif.exif_tags(metadata.exif) and metadata.exif else b""
+    Image.fromarray(page.pixels).save(
+        encoded := io.BytesIO(),
+        "AVIF",
+        quality=quality,
+        subsampling="4:4:4" if page.colour == "rgb" else "4:0:0",
+        max_threads=_THREADS,
+        advanced={"alpha:lossless": "1"},
+        icc_profile=metadata.icc,
+        exif=tags or None,
+        xmp=metadata.xmp,
+    )
+    before, mark, after = encoded.getvalue().partition(b"colrnclx")
+    if mark and (codes := metadata.cicp or metadata.own("AVIF")):
+        after = struct.pack(">HH", *codes) + after[4:]
+    return before + mark + after
+
+
+def _encode_bare(page: Page, quality: int) -> bytes:
+    primaries, transfer = page.metadata.cicp or page.metadata.own("AVIF") or (BT709, SRGB)
+    encoded = imagecodecs.avif_encode(
+        np.ascontiguousarray(page.pixels),
+        level=quality,
+        speed=6,
+        bitspersample=int(page.peak).bit_length(),
+        pixelformat="yuv444" if page.colour == "rgb" else None,
+        primaries=primaries,
+        transfer=transfer,
+        numthreads=_THREADS,
+    )
+    return bytes(encoded)
+
+
+def colour_codes(coded: bytes) -> tuple[int, int, int] | None:
+    """Return the primaries, transfer and matrix in AV1 data, or None if it is no still."""
+    bits = Bits(coded, "big")
+    try:
+        while True:
+            kind, has_extension, has_size = bits.take(5), bits.take(), bits.take(2) >> 1
+            bits.take(8 * has_extension)
+            size = _leb128(bits) if has_size else 0
+            if kind == _SEQUENCE_HEADER:
+                return _sequence_colours(bits)
+            bits.take(8 * size)
+    except EOFError:
+        return None
+
+
+def _leb128(bits: Bits) -> int:
+    more, low = bits.take(), bits.take(7)
+    return low | _leb128(bits) << 7 if more else low
+
+
+def _sequence_colours(bits: Bits) -> tuple[int, int, int] | None:
+    """Return the colour codes of a sequence header, by section 5.5 of AV1's standard."""
+    profile, _, is_reduced = bits.take(3), bits.take(), bits.take()
+    if is_reduced:
+        bits.take(5)
+    elif bits.take():  # timing, as video has
+        return None
+    else:
+        has_delays = bits.take()
+        for _ in range(bits.take(5) + 1):  # operating points
+            bits.take(12)
+            bits.take(bits.take(5) > 7)  # high levels have tiers
+            bits.take(4 * bits.take(has_delays))
+    bits.take(bits.take(4) + bits.take(4) + 2)  # the width and height
+    if not is_reduced:
+        bits.take(7 * bits.take())  # frame numbers
+    bits.take(3)
+    if not is_reduced:
+        bits.take(4)
+        has_order = bits.take()
+        bits.take(2 * has_order)
+        if (bits.take() or bits.take()) and not bits.take():  # tools for screen content
+            bits.take()
+        bits.take(3 * has_order)
+    bits.take(3)
+    is_deep = bits.take()
+    bits.take((is_deep and profile == 2) + (profile != 1))  # 12 bits, and grey
+    if not bits.take():
+        return UNSPECIFIED, UNSPECIFIED, UNSPECIFIED
+    return bits.take(8), bits.take(8), bits.take(8)

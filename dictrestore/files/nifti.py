@@ -154,7 +154,7 @@ def _native(original: arrays.FileHeader) -> Native:
         warnings.append("left out, as its slices are enlarged into others: their timing")
     header = original.header
     affine = _qform(header) if header["qform_code"] else None
-    affine = header.get_sform() if header["sform_code"] else affine
+    affine = np.nan_to_num(header.get_sform()) if header["sform_code"] else affine
     limits = arrays.scaled_range(header.get_data_dtype(), *_scaling(header))
     return Native(_NAME, original, tuple(contents), tuple(warnings), affine, limits)
 
@@ -165,7 +165,7 @@ def _qform(header: Any) -> Array | None:
     mended = header.copy()
     mended["pixdim"][:4] = -1 if header["pixdim"][0] < 0 else 1, *abs(header["pixdim"][1:4])
     with suppress(HeaderDataError, ValueError):
-        return mended.get_qform()
+        return np.nan_to_num(mended.get_qform())
     return None
 
 

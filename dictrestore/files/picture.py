@@ -30,7 +30,8 @@ class Native:
     data: Any
     contents: tuple[str, ...] = ()  # in the user's words, for the warning when it is lost
     if_enlarged: tuple[str, ...] = ()  # warnings about what cannot follow a change of size
-    affine: Array | None = None  # 4x4, from a voxel's (X, Y, Z) to this format's own space
+    # 4x4, from a voxel's (X, Y, Z) to this format's own space.
+    affine: Array | None = field(default=None, compare=False)
     value_range: tuple[float, float] | None = None  # that scaled integers can hold
 
 

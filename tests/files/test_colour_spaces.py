@@ -12,10 +12,10 @@ import pytest
 import rasterio
 from PIL import Image, ImageCms
 
-from dictrestore.files import avif, boxes, colours
+from dictrestore.files import boxes, colours, heif
 from dictrestore.files.formats import FORMATS
 from dictrestore.files.images import read_picture, write_picture
-from dictrestore.files.jpegxl.header import labelled
+from dictrestore.files.jpegxl import labelled
 from dictrestore.files.picture import Metadata, Picture, plain_page
 
 pytestmark = pytest.mark.filterwarnings("ignore::rasterio.errors.NotGeoreferencedWarning")
@@ -212,7 +212,7 @@ def test_hdr_that_only_the_av1_header_states_is_kept(run, colour, channels, bits
 def test_the_longer_av1_header_is_read_too(colour):
     frames = np.stack([colour[:16, :24]] * 2)
     encoded = imagecodecs.avif_encode(frames, 50, primaries=12, transfer=18, matrix=1)
-    assert avif.colour_codes(dict(boxes.unpack(encoded))[b"mdat"]) == (12, 18, 1)
+    assert heif.colour_codes(dict(boxes.unpack(encoded))[b"mdat"]) == (12, 18, 1)
 
 
 def test_an_avif_matrix_that_is_not_known_is_named(run, colour):

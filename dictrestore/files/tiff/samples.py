@@ -27,6 +27,7 @@ _JPEG = (COMPRESSION.JPEG, COMPRESSION.OJPEG, COMPRESSION.JPEG_LOSSY, COMPRESSIO
 _ALPHAS = (EXTRASAMPLE.ASSOCALPHA, EXTRASAMPLE.UNASSALPHA)
 _BLACK_AND_WHITE = [[[0, 0, 0], [white] * 3] for white in (255, 65280, 65535)]
 _FAX_OPTIONS, _UNCOMPRESSED_MODE = (292, 293), 2
+_OF_MAPS = (*gdal.GEOREFERENCING, gdal.METADATA, gdal.NODATA)
 _INK_SET, _CMYK, _INDEXED = 332, 1, 346
 
 
@@ -63,7 +64,7 @@ def interpret(
         palette = Palette(stored.colormap, used[used != nodata], nodata)
         missing = None if nodata is None else pixels == nodata
         photometric, pixels, channels, nodata = PHOTOMETRIC.RGB, palette.colours[pixels], 3, None
-    elif bits == channels == 1 and not _is_map(stored):
+    elif bits == channels == 1 and not any(code in stored.tags for code in _OF_MAPS):
         pixels, bilevel = pixels * np.uint8(255), True
     elif pixels.dtype.kind == "u" and bits < 8 * pixels.itemsize:
         white = 2**bits - 1
@@ -168,10 +169,6 @@ def _holds_measurements(stored: TiffPage) -> bool:
     """Return whether a microscope wrote the file, so that a palette only tints values."""
     file = stored.parent
     return bool(file.is_imagej or file.is_ome or file.is_stk or file.is_lsm or file.is_nih)
-
-
-def _is_map(stored: TiffPage) -> bool:
-    return any(code in stored.tags for code in (*gdal.GEOREFERENCING, gdal.METADATA, gdal.NODATA))
 
 
 def _colour_is_a_default(stored: TiffPage, layout: Layout, note: ShapeNote | None) -> bool:
