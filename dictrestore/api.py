@@ -215,15 +215,19 @@ def deblur(
     """Undo a blur.
 
     The image is taken to be the sharp picture convolved with `psf`, whose centre is at index
-    side // 2. `psf` is one of these:
+    side // 2. `psf` is one of these, or a list with one for each channel:
 
-    - A 2-D array, or a 3-D one for a z-stack; or a file or a `Picture` that holds one.
-    - ``"gaussian:S"``, ``"disc:R"`` or ``"motion:LENGTH,DEGREES"``, in pixels.
+    - A 2-D array, or a ZYX one for a z-stack; or a file or a `Picture` that holds one.
+    - ``"gaussian:S"``, ``"gaussian:Z,Y,X"``, ``"disc:R"`` or ``"motion:LENGTH,DEGREES"``, in
+      pixels.
+    - ``"widefield:NA,NM,INDEX"`` or ``"confocal:NA,NM,INDEX"``, sampled at the picture's voxel
+      size, or at `voxel_size`: (Z, Y, X) or (Y, X), in micrometres.
     - ``"soft"`` or ``"shake"``, which estimate it. Unless the estimate is clearly better than
       none, the image is left as it was, with a `RestorationWarning`.
 
-    Noise is estimated unless `sigma` is given. The rest is as for `denoise`; see
-    docs/deblurring.md.
+    `gamma` is the tone curve that was applied after the blur: ``"srgb"``, a power, or 1 for values
+    as stored. By default a camera's file has its own, and anything else has 1. Noise is estimated
+    unless `sigma` is given. The rest is as for `denoise`; see docs/deblurring.md.
 
     Examples
     --------

@@ -77,9 +77,9 @@ def make_plan(request: Request) -> Plan:
     plan = Plan(request, name, method_path(name, task.name), params, enlargement)
     _check_resolves(plan)
     if task.needs_psf:
-        from dictrestore.tasks.deblur.psfs import open_psf
+        from dictrestore.tasks.deblur.psfs import requested_psf
 
-        return replace(plan, psf=open_psf(request.psf))
+        return replace(plan, psf=requested_psf(request))
     return plan
 
 

@@ -30,7 +30,6 @@ from dictrestore.tasks.denoise.estimating import (
 )
 from dictrestore.tasks.denoise.learning import is_fine_tuned
 from dictrestore.tasks.denoise.methods import CASCADE
-from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Place
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
 from dictrestore.tasks.denoise.solving import PageSolver
 from dictrestore.tasks.denoise.stacks.groups import estimate_pages
@@ -38,11 +37,8 @@ from dictrestore.tasks.denoise.stacks.slabs import cut_into_slabs, plan_stack, t
 from dictrestore.tasks.methods import method_path
 
 __all__ = [
-    "NoNoise",
-    "Noise",
     "PageEstimate",
     "PageSolver",
-    "Place",
     "estimate_as",
     "estimate_sigma",
     "stated_noise",
