@@ -14,7 +14,7 @@ import typer
 
 from dictrestore import __version__
 from dictrestore.cli import bench, commands, deblur, inspect, learn
-from dictrestore.cli.console import complain, examples
+from dictrestore.cli.console import complain
 from dictrestore.cli.options import Flags, flag
 from dictrestore.core.errors import DictrestoreError, UsageError
 
@@ -32,12 +32,18 @@ _COMMANDS: dict[str, type[Flags]] = {
 # Parameters of glibc's mallopt, as numbered in <malloc.h>.
 _TRIM_THRESHOLD, _MMAP_THRESHOLD, _ARENA_MAX = -1, -3, -8
 
+
+def _epilog(*commands: str) -> str:
+    """Return the closing paragraph of a help text, which \\b stops from being rewrapped."""
+    return "\b\nExamples:\n" + "\n".join(f"  dictrestore {command}" for command in commands)
+
+
 app = typer.Typer(
     name="dictrestore",
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-    epilog=examples(
+    epilog=_epilog(
         "denoise photo.jpg",
         "inpaint scan.png --mask scratches.png",
         "superres icons/ --scale 3 -o large/",
@@ -46,9 +52,7 @@ app = typer.Typer(
 
 
 for _name, _flags in _COMMANDS.items():
-    _former = sys.modules[_flags.__module__]
-    _epilog = getattr(_former, "EXAMPLES", None) or examples(*_flags.examples)
-    app.command(_name, epilog=_epilog)(_flags.as_function())
+    app.command(_name, epilog=_epilog(*_flags.examples))(_flags.as_function())
 
 
 def _show_version(wanted: bool) -> None:

@@ -11,11 +11,6 @@ from dictrestore.core.progress import watching
 from dictrestore.reports.report import Table, printable
 
 
-def examples(*commands: str) -> str:
-    """Return the closing paragraph of a help text, which \\b stops from being rewrapped."""
-    return "\b\nExamples:\n" + "\n".join(f"  dictrestore {command}" for command in commands)
-
-
 def as_flags(message: str) -> str:
     """Return a message from a lower layer with each option that it marks spelled as a flag."""
     return MARK.sub(lambda m: f"--{m['name'].replace('_', '-')} {m['value']}".rstrip(), message)

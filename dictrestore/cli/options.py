@@ -74,7 +74,7 @@ class Flags:
         """Return a function for typer that takes these flags, inherited ones last, and runs."""
 
         def command(**given: Any) -> int:
-            flags = object.__new__(cls)
+            flags = cls()
             vars(flags).update(given)
             return flags.run()
 
@@ -86,7 +86,6 @@ class Flags:
             inspect.Parameter(name, keyword, default=getattr(cls, name), annotation=kinds[name])
             for name in sorted(kinds, key=lambda name: name != "out")
             if isinstance(getattr(cls, name, None), ParameterInfo)
-            or hasattr(kinds[name], "__metadata__")
         ]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__doc__ = cls.__doc__
@@ -198,16 +197,3 @@ class RestoringFlags(OutputFlags, TaskFlags):
         from dictrestore.cli.restoring import run_task
 
         return run_task(self)
-
-
-# The former way to declare flags, until `bench`, `deblur` and `learn` use `flag`.
-def _former(made: Any) -> Any:
-    return Option(*made.param_decls, metavar=made.metavar, help=made.help, min=made.min)
-
-
-def method_option(task: Task) -> Any:
-    return _former(method_flag(task))
-
-
-def sigma_option(meaning: str) -> Any:
-    return _former(sigma_flag(meaning))

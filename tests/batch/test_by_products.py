@@ -89,5 +89,7 @@ def test_a_saved_psf_can_be_used_again_and_is_never_an_input_or_replaced(run, sa
     np.testing.assert_allclose(
         tifffile.imread("used/a.tif"), tifffile.imread("in/k.tif"), atol=1e-6
     )
+    assert run(f"deblur in/a.png -o c.png --psf disc:2 --save-residual r.tif {quick}").status == 0
+    np.testing.assert_array_equal(tifffile.imread("r.tif"), pixels("in/a.png") - pixels("c.png"))
     assert run("deblur in/a.png --psf in/k.tif -o in/k.tif --overwrite").status == 2
     assert run("deblur in/a.png --psf disc:2 --save-psf in/k.tif").status == 2

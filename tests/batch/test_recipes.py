@@ -178,7 +178,7 @@ def test_a_saved_mask_is_shown_whole_and_can_be_edited_and_passed_back(run, save
         "denoise a.png --model work/m.npz --sigma 4% --format jpg --quality 60",
         "inpaint a.png --mask work/mask.png --invert-mask --grow 1 --preset fast",
         "superres a.png --width 100 --method bicubic",
-        "deblur a.png --psf work/psf.npy --preset fast",
+        "deblur a.png --psf work/psf.npy --gamma 2.2 --preset fast",
         "apply work/r.yaml a.png",
     ],
 )
@@ -222,3 +222,17 @@ def test_a_report_of_an_earlier_release_is_repeated_as_far_as_it_can_be(run, sav
     assert "before 0.4.0" in done.err
     expected = dictrestore.denoise(noisy, 12, "dct", params={"patch_size": 6})
     np.testing.assert_array_equal(pixels("a.restored.png"), expected)
+
+
+def test_each_psf_of_a_list_is_named_from_the_recipe_and_recorded(run, save, colour):
+    save("a.png", colour[:32, :32]), save("work/k.png", np.full((3, 3), 9, np.uint8))
+    step = "{deblur: {psf: [k.png, 'disc:1', k.png], sigma: 2, gamma: srgb, preset: fast}}"
+    recipe(step, name="work/r.yaml")
+    done = run("apply work/r.yaml a.png --report -")
+    (result,), path = json.loads(done.out)["results"], str(Path("work/k.png").absolute())
+    assert result["recipe"]["steps"][0]["deblur"]["psf"] == [path, "disc:1", path]
+    assert (path in result["sha256"], result["gamma"], "gamma srgb" in done.err) == (
+        True,
+        "srgb",
+        True,
+    )

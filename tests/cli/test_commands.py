@@ -169,3 +169,7 @@ def test_denoising_one_picture_does_not_wait_for_scipy(tmp_path, name):
     result = subprocess.run(line, cwd=tmp_path, capture_output=True, text=True, check=True)
     assert "numpy" in result.stderr
     assert "scipy" not in result.stderr
+
+
+def test_one_psf_is_printed_as_one_value(run):
+    assert "psf: disc:2" in run("deblur --psf disc:2 --print-config").out.splitlines()
