@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dictrestore.core.arrays import Array, Floats, Indices
-from dictrestore.core.errors import InputError, UsageError, option, unknown_name
+from dictrestore.core.errors import InputError, UsageError, unknown_name
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.sparse import analysis, checks, coders, ksvd, orthogonal
 from dictrestore.sparse.alternation import Observer
@@ -280,10 +280,10 @@ def learn_orthogonal(
     if start is not None:
         given = checks.as_matrix("start", start, (length, "atoms")).astype(np.float64)
     if not np.allclose(given.T @ given, np.eye(given.shape[1]), atol=_ORTHONORMAL_WITHIN):
-        raise InputError(f"{option('start')} must have finite, orthonormal columns")
+        raise InputError("`start` must have finite, orthonormal columns")
     fixed = set(np.ravel(fixed_atoms).tolist())
     if not fixed <= set(range(given.shape[1])):
-        raise UsageError(f"{option('fixed_atoms')} must index the atoms of {option('start')}")
+        raise UsageError("`fixed_atoms` must index the atoms of `start`")
     order = orthogonal.fixed_first(length, fixed)
 
     def result(learned: Floats, objective: list[float]) -> LearnedDictionary:
@@ -352,13 +352,13 @@ def learn_analysis_operator(
         powers, axes = np.linalg.eigh(rows.T.astype(np.float64) @ rows)
         basis = axes[:, powers > _NEGLIGIBLE_POWER * powers[-1]].astype(rows.dtype)
         if (rank := basis.shape[1]) < 2:
-            raise InputError(f"{option('signals')} must span 2 dimensions or more, not {rank}")
+            raise InputError(f"`signals` must span 2 dimensions or more, not {rank}")
         shape = checks.whole_number("atoms", atoms, rank, why=" (the signals' rank)"), len(axes)
         if start is None:
             start = np.random.default_rng(seed).standard_normal(shape)
         first = _unit_start(checks.as_matrix("start", start, shape) @ basis)
         if not np.isfinite(analysis.rank_term(first)[0] + analysis.coherence_term(first)[0]):
-            raise InputError(f"{option('start')} must have full rank, and no two parallel rows")
+            raise InputError("`start` must have full rank, and no two parallel rows")
         rank_weight = _RANK_WEIGHT * atoms**2 if rank_weight is None else rank_weight
 
         def result(operator: Floats, costs: list[float]) -> LearnedOperator:
@@ -428,7 +428,7 @@ def _limits(coder: str, shape: tuple[int, ...], unit: float, **given: Any) -> di
         raise unknown_name("coder", coder, _LIMITS)
     limits = {name: value for name, value in given.items() if value is not None}
     if not limits or set(limits).difference(_LIMITS[coder]):
-        wanted = " or ".join(map(option, _LIMITS[coder]))
+        wanted = " or ".join(f"`{name}`" for name in _LIMITS[coder])
         raise UsageError(f"{coder} needs {wanted}, and takes no other limit")
     if "sparsity" in limits:
         why = f" (for {shape[0]} features and {shape[1]} atoms)"
@@ -452,7 +452,7 @@ def _training_signals(signals: ArrayLike) -> tuple[Floats, float]:
     """Return checked signals as C-ordered floats divided by their unit, and that unit."""
     rows = checks.as_matrix("signals", signals, ("signals", "features"))
     if len(rows) == 0:
-        raise InputError(f"{option('signals')} must have a row or more to learn from")
+        raise InputError("`signals` must have a row or more to learn from")
     unit = checks.unit_of("signals", rows)
     return np.multiply(rows, 1 / unit, dtype=checks.float_type(rows), order="C"), unit
 
@@ -461,7 +461,7 @@ def _unit_start(rows: Array) -> Floats:
     """Return the atoms of a `start`, given as rows, in float64 with unit norms."""
     scaled = rows.astype(np.float64) / checks.unit_of("start", rows)
     if not squared_norms(scaled).all():
-        raise InputError(f"no atom of {option('start')} may be zero")
+        raise InputError("no atom of `start` may be zero")
     return unit_rows(scaled)
 
 
@@ -472,5 +472,5 @@ def _observer(
     if callback is None:
         return None
     if not callable(callback):
-        raise UsageError(f"{option('callback')} must be a function, not {callback!r}")
+        raise UsageError(f"`callback` must be a function, not {callback!r}")
     return lambda learned, objective: callback(result(learned, objective))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dictrestore.core.arrays import Array
-from dictrestore.core.errors import InputError, UsageError, option
+from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.threads import using_cores
 
 
@@ -19,17 +19,15 @@ def as_matrix(name: str, values: ArrayLike, shape: tuple[int | str, ...]) -> Arr
     A number in `shape` is a length that it must have; a word only names the axis in the error.
     """
     if np.ma.is_masked(values):
-        raise InputError(
-            f"{option(name)} has masked entries, which only omp's `mask` can leave out"
-        )
+        raise InputError(f"`{name}` has masked entries, which only omp's `mask` can leave out")
     try:
         matrix = np.asarray(values)
     except ValueError as error:
-        raise InputError(f"the rows of {option(name)} must all have one length") from error
+        raise InputError(f"the rows of `{name}` must all have one length") from error
     fits = all(isinstance(a, str) or a == b for a, b in zip(shape, matrix.shape, strict=False))
     if not (matrix.ndim == 2 and fits and matrix.dtype.kind in "buif" and matrix.shape[1]):
         wanted = f"a dense real array of shape ({shape[0]}, {shape[1]})"
-        raise InputError(f"{option(name)} must be {wanted}, not {matrix.dtype} {matrix.shape}")
+        raise InputError(f"`{name}` must be {wanted}, not {matrix.dtype} {matrix.shape}")
     return matrix
 
 
@@ -46,7 +44,7 @@ def unit_of(name: str, matrix: Array) -> float:
     """
     peak = max(float(matrix.max(initial=0)), -float(matrix.min(initial=0)))
     if not math.isfinite(peak):
-        raise InputError(f"{option(name)} must not hold NaN or infinity")
+        raise InputError(f"`{name}` must not hold NaN or infinity")
     return max(math.ldexp(1, math.frexp(peak)[1] - 8), float(np.finfo(float_type(matrix)).tiny))
 
 
@@ -54,7 +52,7 @@ def whole_number(name: str, value: Any, least: int, most: float = math.inf, why:
     """Return `value` as an int, which must be from `least` to `most`, for the reason `why`."""
     if not (isinstance(value, Integral) and least <= int(value) <= most):
         bounds = f"of {least} or more" if most == math.inf else f"from {least} to {most}"
-        raise UsageError(f"{option(name)} must be a whole number {bounds}{why}, not {value!r}")
+        raise UsageError(f"`{name}` must be a whole number {bounds}{why}, not {value!r}")
     return int(value)
 
 
@@ -64,7 +62,7 @@ def real_number(name: str, value: Any, positive: bool = False, most: float = mat
     if not (math.isfinite(number) and (number > 0 if positive else number >= 0) and number <= most):
         bounds = "above 0" if positive else "of 0 or more"
         bounds += f" and at most {most}" if most < math.inf else ""
-        raise UsageError(f"{option(name)} must be a finite number {bounds}, not {value!r}")
+        raise UsageError(f"`{name}` must be a finite number {bounds}, not {value!r}")
     return number
 
 
