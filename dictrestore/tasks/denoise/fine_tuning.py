@@ -149,7 +149,7 @@ def _cut(request: Request, page: Page, target: Page, most: int) -> Iterator[Pair
         (source.noisy_planes(at), goal.planes(at), ~(source.invalid(at) | goal.invalid(at)))
         for at in windows
     ]
-    flat = [padded.invalid(at).all(axis=0) for at in windows]
+    flat = [np.asarray(padded.invalid(at).all(axis=0)) for at in windows]
     in_colour = source.colour.shape[2] == 3 and not source.is_grey_as_colour
     for group, profile in _channel_groups(source, in_colour):
         own = [(a[group], b[group], valid[group].all(axis=0)) for a, b, valid in pieces]
@@ -286,10 +286,10 @@ class _PairExamples:
         index = rng.choice(len(self._pairs), p=self._chances)
         pair, weights = self._pairs[index], self._weights[index]
         rows, columns = (_random_span(length, rng) for length in weights.shape[1:])
-        noisy, target, weights = (x[:, rows[:, None], columns] for x in (*pair[:2], weights))
+        noisy, target, weight = (x[:, rows[:, None], columns] for x in (*pair[:2], weights))
         values, units, conditioning = encode(to_planes(noisy), pair.profile, True)
-        noise = pixel_unshuffle(to_planes(noisy - target) * (weights > 0))
-        tiled = np.tile(pixel_unshuffle(weights), (len(noisy), 1, 1))
+        noise = pixel_unshuffle(to_planes(noisy - target) * (weight > 0))
+        tiled = np.tile(pixel_unshuffle(weight), (len(noisy), 1, 1))
         return values, values - (noise - local_mean(noise)) / units, conditioning, units * tiled
 
 
