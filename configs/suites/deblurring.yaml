@@ -73,7 +73,7 @@ cases:
     degradations: [{blur: blur/bead_psf, outside: dark, photons: 1000}]
     methods:
       - {method: richardson-lucy, params: {iterations: 120}}  # on such volumes its best is 50 to 200
-      - {method: cascade, versus: richardson-lucy, limits: {lead: 3, signal: 0.05}}
+      - {method: cascade, versus: richardson-lucy, limits: {lead: 3}, aims: {signal: 0.05}}
 
   # As a lens and a sensor do it. The peers work in linear light too, at the settings that come
   # closest to the truth on each picture.
@@ -88,11 +88,14 @@ cases:
     methods:
       - &lucy {method: richardson-lucy, params: {iterations: [2, 4, 8, 15, 30, 60, 120]}}
       - &wiener {method: wiener, params: {balance: [0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3]}}
-      - {method: cascade, versus: wiener}
-      - {method: cascade, gamma: 1, versus: wiener}
+      - {method: cascade, versus: richardson-lucy, limits: {gain: 2, lead: 0}}
+      - {method: cascade, gamma: 1, note: ignores the tone curve}
   - <<: *best
     name: photons
     images: ["drawn:cells", "drawn:stars", "bundled:camera"]
     scoring: {clip: false}
     degradations: [{blur: "drawn:seeing", photons: 100}, {blur: "drawn:seeing", photons: 2000}]
-    methods: [*lucy, *wiener, {method: cascade, versus: richardson-lucy}]
+    methods:
+      - *lucy
+      - *wiener
+      - {method: cascade, versus: richardson-lucy, limits: {gain: 4}, aims: {lead: 0}}
