@@ -25,6 +25,7 @@ from dictrestore.imaging.pyramid import (
 from dictrestore.imaging.statistics import capped
 
 CONDITIONING_MAPS = {1: 23, 3: 32}  # by the number of planes
+_SHAVED = 0.5, 0.7  # shares of the local detail, between which a point gives way to a spike
 _SHIFTS = (0, 0), (5, 11), (10, 6), (15, 1)  # of each pass against the grid of 16 pixels
 
 
@@ -78,4 +79,18 @@ def blind_noise(
     planes = capped(planes, 2 * float(profile.quiet[MAIN_BAND].max()) or np.inf)
     encoder = partial(encode, profile=profile, is_noisy=is_noisy)
     noise = apply_cascade(cascade, planes, encoder, passes, shifts=_SHIFTS)
+    noise *= _outside_points(planes, noise)
     return noise - smooth(noise)
+
+
+def _outside_points(planes: Floats, noise: Floats) -> Floats:
+    """Return a gain, 0 to 1, that stops the network from shaving bright sharp stars.
+
+    There it removes far more than elsewhere, yet only a small part of the detail. A spike of noise
+    is removed nearly whole.
+    """
+    detail = planes[:1] - smooth(planes[:1], 2)
+    removed, contrast = np.sqrt(binomial(np.square([noise[0], detail[0]]), 2)) + 1e-30
+    usual = 2 * np.quantile(abs(noise[0, ::3, ::3]), 0.9)
+    is_point = ((_SHAVED[1] - removed / contrast) / (_SHAVED[1] - _SHAVED[0])).clip(0, 1)
+    return 1 - is_point * (1 - np.square(np.minimum(usual / removed, 1)))

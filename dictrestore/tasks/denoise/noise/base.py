@@ -19,6 +19,10 @@ from dictrestore.imaging.colour import to_channels, to_planes
 Description = dict[str, Any]
 Grid = list[list[float]]
 
+# So many channels are taken for the bands of a spectrum. Fewer may be stains, which share nothing.
+FEWEST_BANDS = 7
+_MOST_LISTED = 8  # channels, in a summary
+
 
 class Place(NamedTuple):
     """Where in its picture some channels lie, and what the method needs of them."""
@@ -38,6 +42,16 @@ class Whitened(NamedTuple):
     def then(self, finish: Callable[[Floats], Floats]) -> "Whitened":
         """Return the same problems, with `finish` applied after the inverse transform."""
         return Whitened(self.layers, lambda results: finish(self.inverse_transform(results)))
+
+
+def joined(parts: Sequence[Whitened], finish: Callable[[list[Floats]], Floats]) -> Whitened:
+    """Return the problems of all `parts` as one. `finish` combines the results of each."""
+
+    def inverse_transform(results: Sequence[Floats]) -> Floats:
+        each = iter(results)
+        return finish([part.inverse_transform([next(each) for _ in part.layers]) for part in parts])
+
+    return Whitened([layer for part in parts for layer in part.layers], inverse_transform)
 
 
 class Noise(ABC):
@@ -61,6 +75,21 @@ class Noise(ABC):
     def sigma(self) -> float:
         """Return the typical level of the white noise that the method is told to remove."""
         return typical([part.sigma for part in self.parts])
+
+    @property
+    def channel_sigmas(self) -> Sequence[float]:
+        """Return the true standard deviation of a pixel in each channel, or one for all."""
+        return [each for part in self.parts for each in part.channel_sigmas] or [self.sigma]
+
+    @property
+    def pixel_sigma(self) -> float:
+        """Return the typical standard deviation of a pixel: under `sigma` for coarse noise."""
+        return typical(self.channel_sigmas)
+
+    @property
+    def channel_model(self) -> str | None:
+        """Return how channels that each have their own noise are related, if they do."""
+        return next(filter(None, (part.channel_model for part in self.parts)), None)
 
     @property
     def least_sigma(self) -> float:
@@ -108,6 +137,18 @@ class Noise(ABC):
     @abstractmethod
     def describe(self, black: float, unit: float) -> Description:
         """Return its fields of the report, in units where the value x reads black + unit x."""
+
+    def report(self, black: float, unit: float, channels: int = 1) -> Description:
+        """Return `describe` with the fields that every report has, for so many channels."""
+        sigmas = np.resize(self.channel_sigmas, channels) * unit
+        shared = None if channels == 1 else "bands" if channels >= FEWEST_BANDS else "colours"
+        return {
+            **{"brightness": None, "sigmas": [0.0], "colour_ratio": 1.0, "correlation": 1.0},
+            **self.describe(black, unit),
+            "pixel_sigma": self.pixel_sigma * unit,
+            "channel_sigmas": sigmas.tolist(),
+            "channel_model": self.channel_model or shared,
+        }
 
 
 @dataclass(frozen=True)
@@ -209,3 +250,12 @@ def rounded(value: float) -> str:
 def typical(values: Sequence[float]) -> float:
     """Return the median of the values that are not zero, or zero if all are."""
     return float(median([value for value in values if value] or [0]))
+
+
+def channels_summary(kind: str, sigmas: Sequence[float], model: str) -> str:
+    """Return the report's summary of a noise with these sigmas, and this `channel_model`."""
+    levels = ", ".join(map(rounded, sigmas))
+    if len(sigmas) > _MOST_LISTED:
+        levels = f"{rounded(min(sigmas))} to {rounded(max(sigmas))}"
+    how = "apart, as independent" if model == "independent" else f"together, as {model}"
+    return f"{kind}, sigma {levels} by channel, restored {how}"

@@ -1,11 +1,13 @@
-"""Noise of any level and shape, which a cascade that is told nothing removes.
+"""The blind network's two parts in denoising.
 
-Measure noise of any shape by what a blind cascade removes from a few crops.
+What it removes from a few crops, the `Residual`, measures noise of any shape. On the whole picture,
+a `Blend` mixes its result with those of the method.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,100 +17,30 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.pyramid import binomial, cell_means, padded_to, smooth
-from dictrestore.tasks.denoise.noise.base import Description, Grid, Noise, Place, Whitened
+from dictrestore.imaging.resample import resize
+from dictrestore.tasks.denoise.noise.base import (
+    Description,
+    Grid,
+    Noise,
+    Place,
+    Whitened,
+    WhiteNoise,
+    joined,
+)
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
-
-_NEARLY_WHITE = 0.3  # if the method has this share or more, a stack's noise counts as white
-_MINOR_SHARE = 0.7
-
-
-@dataclass(frozen=True)
-class BlindNoise(Noise):
-    """The blind cascade's result, mixed with the method's.
-
-    The method works on the noise as `partner` recasts it. The two err differently, so a mixture
-    beats both. `partner` is also what the report describes.
-    """
-
-    profile: Profile  # of the planes that the cascade cleans; any others are left to the method
-    partner: Noise
-    share: float  # of the method's result in the mixture
-    strength: float = 1.0
-    levels: Grid | None = None
-    ensemble: int = 1  # flips of the picture, over which the cascade's errors are evened out
-
-    @property
-    def kind(self) -> str:
-        return self.partner.kind
-
-    @property
-    def sigma(self) -> float:
-        return self.partner.sigma * self.strength
-
-    @property
-    def median_flux(self) -> float:
-        return self.partner.median_flux
-
-    @property
-    def alone(self) -> Callable[[Floats], Floats] | None:
-        return None if self.share >= _NEARLY_WHITE else _cleaned_by_itself
-
-    @property
-    def across(self) -> Grid | None:
-        return self.levels
-
-    @property
-    def is_mixed(self) -> bool:
-        return self.share < _MINOR_SHARE or self.partner.is_mixed
-
-    def scaled(self, factor: float) -> "BlindNoise":
-        return replace(self, strength=self.strength * factor)
-
-    def describe(self, black: float, unit: float) -> Description:
-        return self.partner.scaled(self.strength).describe(black, unit)
-
-    def whiten(self, channels: Floats, place: Place) -> Whitened:
-        """Under a strength of 1, part of the input comes back: a level set too low leaves worms.
-
-        The cascade has no level to raise, so over 1 the method's share grows instead.
-        """
-        excess = max(self.strength, 1)
-        share = 1.0 if place.in_stack else min(self.share + 2 * (excess - 1), 1)
-        if place.in_stack and self.alone:
-            whitened = Whitened([(to_planes(channels), self.sigma)], lambda x: to_channels(x[0]))
-        elif share > 0:
-            whitened = self.partner.scaled(excess).whiten(channels, place)
-        else:
-            whitened = Whitened([], lambda _: channels)
-
-        def inverse_transform(results: Sequence[Floats]) -> Floats:
-            removed: Floats = channels - whitened.inverse_transform(results)
-            if share < 1:
-                mixed, seen = to_planes(removed), slice(self.profile.planes)
-                noise = blind_noise(to_planes(channels)[seen], self.profile, True, self.ensemble)
-                mixed[seen] += (1 - share) * (noise - mixed[seen])
-                removed = to_channels(mixed)
-            return channels - min(self.strength, 1) * removed
-
-        return Whitened(whitened.layers, inverse_transform)
-
-
-def _cleaned_by_itself(planes: Floats) -> Floats:
-    """For mixtures of a stack's pages, which the profile of a page does not describe."""
-    return planes - blind_noise(planes)
-
 
 _CELL = 8  # pixels
 _BRIGHTNESSES = 7
 _NEGLIGIBLE_SHARE = 0.1  # of the noisiest plane's level
+# The variance of white noise in a cell of 16x16 pixels is this many times its mean once in 200.
+_WIDE_CELL, _BY_CHANCE = 16, 1.25
+_ERROR_SHARE = 0.1  # of the local contrast; beside a sharp star, the network errs by so much
+_PASSES = 4  # of the self-ensemble
 
 
 @dataclass(frozen=True)
 class Residual:
-    """The noise of one channel, or of the three colours of a photograph.
-
-    Levels are those of the decorrelated planes, and of the first where only one is given.
-    """
+    """What the blind network removes from crops of one channel, or of a photograph's colours."""
 
     stats: SampleStatistics
 
@@ -117,7 +49,7 @@ class Residual:
         return self.profile_of(self.stats.channel_count)
 
     def profile_of(self, planes: int) -> Profile:
-        """That of so many of the first planes."""
+        """Return the noise profile of the first `planes` decorrelated colour planes."""
         samples = [to_planes(each)[:planes] for each in self.stats.samples]
         return Profile.of(samples, self.stats.per_channel[0].histogram.step)
 
@@ -127,82 +59,217 @@ class Residual:
 
     @cached_property
     def removed(self) -> list[Floats]:
-        """From each crop, by a cascade that is told that there is noise."""
+        """Return the decorrelated noise in each crop, if the network is told that there is some."""
         return self._removed(is_noisy=True)
 
     @cached_property
-    def belief(self) -> float:
-        """How much of that the cascade still removes if the picture may be clean: about 0 to 1."""
-        told, untold = (_cells(each).sum(axis=0) for each in (self.removed, self._removed(False)))
-        return float(np.sqrt(untold.sum() / (told.sum() + 1e-30)))
+    def unprompted(self) -> list[Floats]:
+        """Return the same, if the network is free to conclude that the picture is clean."""
+        return self._removed(is_noisy=False)
 
     @cached_property
-    def _powers(self) -> Floats:
-        return _cells(self.removed)
-
-    @property
     def sigmas(self) -> Floats:
-        """The standard deviation of a pixel, in each plane."""
-        return np.sqrt(self._powers.mean(axis=1))
+        """Return the standard deviation of what is removed from each decorrelated plane."""
+        return np.sqrt(_powers(self.removed).mean(axis=1))
 
     @property
-    def across(self) -> Grid | None:
-        """The standard deviation in each part of the frame."""
-        return self.stats.across([float(each.std()) for each in self.removed])
+    def sigma(self) -> float:
+        """Return the standard deviation of what is removed, over all planes."""
+        return float(np.sqrt(np.square(self.sigmas).mean()))
 
-    def is_visible(self, share: float) -> bool:
-        """Whether this share of it is more than rounding; in 8 bits, more than a whole level."""
-        sigma = share * float(np.sqrt(np.square(self.sigmas).mean()))
-        return sigma > (self.stats.step or 0) and self.stats.per_channel[0].exceeds_rounding(sigma)
+    @property
+    def confidence(self) -> float:
+        """Return the share of the noise, about 0 to 1, that the network removes unprompted."""
+        return float(np.sqrt(_powers(self.unprompted).mean())) / (self.sigma + 1e-30)
 
-    @cached_property
-    def _evened(self) -> list[Floats]:
-        return [each / _level_map(each) for each in self.removed]
+    def excess(self, variances: Sequence[Callable[[Floats], Floats]]) -> float:
+        """Return the mean share by which the variance removed exceeds a model's, beyond chance.
 
-    @cached_property
-    def correlation(self) -> float:
-        """The highest between a pixel and its neighbour, down or across, in any noisy plane."""
-        noisy = np.flatnonzero(self.sigmas >= _NEGLIGIBLE_SHARE * self.sigmas.max())
-        return max(
-            float(np.median([_lag_one(crop[plane], axis) for crop in self._evened]))
-            for plane in noisy
-            for axis in (0, 1)
+        The model gives each channel's variance at any grey levels. The network removes less than
+        all the noise from texture, so only an excess counts against a model.
+        """
+        means = _cell_means(self.stats.crops, _WIDE_CELL)
+        expected = np.mean([model(x) for model, x in zip(variances, means, strict=False)], axis=0)
+        contrast = (_powers(self.stats.crops, _WIDE_CELL) - means**2).mean(axis=0)
+        removed = _powers(self.unprompted, _WIDE_CELL).mean(
+            axis=0
+        ) - _ERROR_SHARE**2 * contrast.clip(0)
+        return float(np.mean((removed / expected - _BY_CHANCE).clip(0)))
+
+    @property
+    def detail(self) -> float:
+        """Return the size of the finest detail that the network keeps, over that of the noise."""
+        kept = [
+            to_planes(x) - noise for x, noise in zip(self.stats.crops, self.removed, strict=True)
+        ]
+        return float(np.sqrt(_powers([x - smooth(x, 1) for x in kept]).mean())) / (
+            self.sigma + 1e-30
         )
 
     @property
     def coarseness(self) -> Floats:
-        """For each plane, its low frequencies over those of white noise of the same variance."""
-        coarse = [4 * cell_means(padded_to(each, 4), 4) for each in self._evened]
-        ratios = _cells(coarse).mean(axis=1) / (_cells(self._evened).mean(axis=1) + 1e-30)
+        """Return each plane's low frequencies, over those of white noise of the same variance."""
+        evened = [*map(_evened, self.removed)]
+        coarse = [4 * cell_means(padded_to(each, 4), 4) for each in evened]
+        ratios = _powers(coarse).mean(axis=1) / (_powers(evened).mean(axis=1) + 1e-30)
         return np.sqrt(ratios).clip(1)
 
-    @cached_property
+    @property
     def by_brightness(self) -> tuple[Floats, Floats]:
-        """Rising brightnesses, and the standard deviation of a pixel at each."""
-        greys = [crop.mean(axis=0, keepdims=True) for crop in self.stats.crops]
-        means = np.concatenate(
-            [cell_means(padded_to(each, _CELL), _CELL).ravel() for each in greys]
-        )
-        order = np.argsort(means, kind="stable")
-        order = order[self._powers[0, order] > 1e-3 * self._powers[0].mean()]  # not the borders
-        bins = np.array_split(order, min(_BRIGHTNESSES, len(order))) if len(order) else [[0]]
-        brightness, powers = np.array(
-            [(means[i].mean(), self._powers[0, i].mean()) for i in bins]
-        ).T
-        return brightness, np.sqrt(powers)
+        """Return rising brightnesses, and the standard deviation of the first plane at each."""
+        return _binned(_cell_means(self.stats.crops).mean(axis=0), _powers(self.removed)[0])
+
+    @property
+    def by_channel(self) -> list[tuple[Floats, Floats]]:
+        """Return each channel's rising grey levels, and its standard deviation at each."""
+        powers = _powers([*map(to_channels, self.removed)])
+        return [*map(_binned, _cell_means(self.stats.crops), powers)]
 
 
-def _level_map(removed: Floats) -> Floats:
-    """The standard deviation around each pixel of the planes that a cascade removed."""
+def _binned(means: Floats, powers: Floats) -> tuple[Floats, Floats]:
+    """Return the mean and the root of the power of cells, in equal bins by their means."""
+    order = np.argsort(means, kind="stable")
+    order = order[powers[order] >= 1e-3 * powers.mean()]  # burnt-out areas hold no noise
+    bins = np.array_split(order, min(_BRIGHTNESSES, len(order)))
+    brightness, variances = np.array([(means[i].mean(), powers[i].mean()) for i in bins]).T
+    return brightness, np.sqrt(variances)
+
+
+def _evened(removed: Floats) -> Floats:
+    """Return the planes, divided by their standard deviation around each pixel."""
     power = binomial(np.square(removed), 2)
-    return np.sqrt(smooth(power, 2) + 1e-3 * power.mean(axis=(1, 2), keepdims=True) + 1e-24)
+    floor = 1e-3 * power.mean(axis=(1, 2), keepdims=True) + 1e-24
+    return removed / np.sqrt(smooth(power, 2) + floor)
+
+
+def correlation(removed: Sequence[Floats]) -> float:
+    """Return the highest correlation of neighbours, down or across, in any noisy plane of crops."""
+    powers, evened = _powers(removed).mean(axis=1), [*map(_evened, removed)]
+    return max(
+        float(np.median([_lag_one(crop[plane], axis) for crop in evened]))
+        for plane in np.flatnonzero(powers >= _NEGLIGIBLE_SHARE**2 * powers.max())
+        for axis in (0, 1)
+    )
 
 
 def _lag_one(plane: Floats, axis: int) -> float:
     return float(np.sum(plane * np.roll(plane, 1, axis)) / (np.sum(plane * plane) + 1e-30))
 
 
-def _cells(crops: Sequence[Floats]) -> Floats:
-    """(planes, cells): the mean square in each cell of the crops."""
-    powers = [cell_means(padded_to(np.square(each), _CELL), _CELL) for each in crops]
-    return np.concatenate([each.reshape(len(each), -1) for each in powers], axis=1)
+def _cell_means(crops: Sequence[Floats], side: int = _CELL) -> Floats:
+    """Return the mean of each square cell of all the crops, as (planes, cells)."""
+    return np.hstack([cell_means(padded_to(x, side), side).reshape(len(x), -1) for x in crops])
+
+
+def _powers(crops: Sequence[Floats], side: int = _CELL) -> Floats:
+    return _cell_means([*map(np.square, crops)], side)
+
+
+class Expert(NamedTuple):
+    """A model of the noise, under which the method removes it."""
+
+    noise: Noise
+    weight: float  # how far the model applies, from 0 to 1
+    share: float  # of that weight, that the method gets; the blind network gets the rest
+
+
+@dataclass(frozen=True)
+class Blend(Noise):
+    """A weighted mean of what the experts remove, and what the blind network does.
+
+    The first expert is the one that the report describes.
+    """
+
+    experts: Sequence[Expert]
+    profile: Profile  # of the planes that the network cleans; the experts share any others
+    strength: float  # under 1, part of the input comes back: a level set too low leaves worms
+    can_whiten: bool  # whether the first expert makes the noise white enough for a stack
+    levels: Grid | None
+    half_profile: Profile | None  # at half the size, if there is time for a self-ensemble
+
+    @staticmethod
+    def of(experts: list[Expert], residual: Residual, strength: float, can_whiten: bool) -> "Blend":
+        """Return the blend that the preset has time for. A paper's method does all the work."""
+        stats, (lead, *others) = residual.stats, experts
+        experts = [lead, *(each for each in others if each.weight)]
+        if not stats.trained:
+            experts, can_whiten = [Expert(lead.noise, 1, 1)], True
+        weight = sum(each.weight for each in experts)
+        # Colour doubles the network's time, and the method alone cleans it as well.
+        leaves_colour = stats.channel_count > 1 and weight > 0.99 and stats.preset != "best"
+        profile = residual.profile_of(1) if leaves_colour else residual.profile
+        levels = stats.across([float(each.std()) for each in residual.removed])
+        is_quick = stats.hurried or stats.channel_count > 1
+        half = None if is_quick else Profile.of([*map(_halved, stats.samples)], 0)
+        return Blend(experts, profile, strength, can_whiten, levels, half)
+
+    @property
+    def parts(self) -> Sequence[Noise]:
+        return (self.experts[0].noise.scaled(self.strength),)
+
+    @property
+    def alone(self) -> Callable[[Floats], Floats] | None:
+        return None if self.can_whiten else _cleaned_by_itself
+
+    @property
+    def across(self) -> Grid | None:
+        return self.levels
+
+    @property
+    def is_mixed(self) -> bool:
+        return super().is_mixed or all(each.weight * each.share < 0.7 for each in self.experts)
+
+    def scaled(self, factor: float) -> "Blend":
+        return replace(self, strength=self.strength * factor)
+
+    def describe(self, black: float, unit: float) -> Description:
+        return self.parts[0].describe(black, unit)
+
+    def whiten(self, channels: Floats, place: Place) -> Whitened:
+        noises, weights = self._weights(len(channels), place.in_stack)
+        if place.in_stack and self.alone:
+            parts = [WhiteNoise(self.sigma).whiten(channels, place)]
+        else:
+            parts = [each.scaled(max(self.strength, 1)).whiten(channels, place) for each in noises]
+        seen, left = slice(self.profile.planes), 1 - weights.sum(axis=0)
+
+        def blended(results: Sequence[Floats]) -> Floats:
+            planes = to_planes(channels)
+            removed = np.zeros_like(planes)
+            for weight, result in zip(weights, results, strict=True):
+                removed += weight * to_planes(channels - result)
+            if left[0] > 1e-6:
+                removed[seen] += left[0] * self._found_by_network(planes[seen])
+            return channels - np.float32(min(self.strength, 1)) * to_channels(removed)
+
+        return joined(parts, blended)
+
+    def _found_by_network(self, planes: Floats) -> Floats:
+        """Return the noise in planes. At half the size, the network sees twice as far."""
+        if self.half_profile is None:
+            return blind_noise(planes, self.profile)
+        noise = blind_noise(planes, self.profile, passes=_PASSES)
+        coarse = blind_noise(_halved(planes), self.half_profile, passes=_PASSES)
+        return noise + resize(binomial(coarse - _halved(noise), 2) / 2, *planes.shape[1:])
+
+    def _weights(self, planes: int, in_stack: bool) -> tuple[list[Noise], Floats]:
+        """Return the experts that take part, and their weights in each plane, as (E, C, 1, 1).
+
+        The network has no level to raise, so over a strength of 1 the first expert gains on it.
+        """
+        weights = np.array([[each.weight] * planes for each in self.experts], np.float32)
+        weights[:, : self.profile.planes] *= [[each.share] for each in self.experts]
+        gained = 1 if in_stack else np.clip(2 * (self.strength - 1), 0, 1)
+        weights *= 1 - gained
+        weights[0] += gained
+        used = np.flatnonzero(weights[:, 0])
+        return [self.experts[index].noise for index in used.tolist()], weights[used, :, None, None]
+
+
+def _halved(planes: Floats) -> Floats:
+    return cell_means(padded_to(planes, 2), 2)
+
+
+def _cleaned_by_itself(planes: Floats) -> Floats:
+    """Denoise a mixture of a stack's pages, which the profile of a page does not describe."""
+    return planes - blind_noise(planes)

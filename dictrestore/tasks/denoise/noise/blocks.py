@@ -83,12 +83,6 @@ class Blocks:
         """Return the band in which noise is measured: the highest third of the frequencies."""
         return band(self.side, self.side + self.side // 8)
 
-    @property
-    def halves(self) -> tuple[Mask, Mask]:
-        """The parts of that band which vary more across than down, and more down than across."""
-        down, across = np.indices((self.side, self.side)).reshape(2, -1)
-        return self.fine & (across > down), self.fine & (down > across)
-
     def flat(self, measured: Mask, variance: float) -> Mask:
         """Return a mask of the blocks that are flat outside `measured`, or the flattest."""
         others = band(self.side, 1) & ~measured

@@ -15,7 +15,14 @@ from dictrestore.core.arrays import Array, Floats
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.pyramid import binomial, smooth
 from dictrestore.imaging.resample import resize
-from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened, rounded
+from dictrestore.tasks.denoise.noise.base import (
+    Description,
+    Noise,
+    Place,
+    Whitened,
+    channels_summary,
+    rounded,
+)
 from dictrestore.tasks.denoise.noise.blind import Residual
 
 _BLOTCH_RATIO = 2.1  # the least colour ratio that is assumed of correlated noise
@@ -32,6 +39,7 @@ class CameraNoise(Noise):
 
     brightness: Sequence[float]  # rising
     sigmas: Sequence[float]  # of the brightness plane, at each of those
+    deviations: Sequence[float]  # the true standard deviation of a pixel, in each channel
     colour_ratio: float = 1.0  # of the colour planes' sigma to that
     correlation: float = 1.0  # low frequencies over middle ones; 1 if white
     fine_model: str | None = None  # stands in for the method at full size, if there is a half size
@@ -46,30 +54,27 @@ class CameraNoise(Noise):
     def is_mixed(self) -> bool:
         return self.fine_model is not None
 
+    @property
+    def channel_sigmas(self) -> Sequence[float]:
+        return self.deviations
+
     def scaled(self, factor: float) -> "CameraNoise":
-        return replace(self, sigmas=[sigma * factor for sigma in self.sigmas])
+        sigmas, deviations = ([x * factor for x in each] for each in (self.sigmas, self.deviations))
+        return replace(self, sigmas=sigmas, deviations=deviations)
 
     def describe(self, black: float, unit: float) -> Description:
-        sigmas = [sigma * unit for sigma in self.sigmas]
-        facts = [
-            "camera",
-            f"correlated ({self.correlation:.1f}x at low frequencies)"
-            if self.correlation > 1
-            else "uncorrelated",
-        ]
+        sigmas = [sigma * unit for sigma in self.deviations]
+        summary = f"camera, sigma {rounded(sigmas[0])}"
         if len(sigmas) > 1:
-            facts.append(f"sigma {rounded(min(sigmas))} to {rounded(max(sigmas))} with brightness")
-        else:
-            facts.append(f"sigma {rounded(sigmas[0])}")
-        if self.colour_ratio != 1:
-            facts.append(f"{self.colour_ratio:.2f}x in colour")
+            summary = channels_summary(self.kind, sigmas, "colours")
+        if self.correlation > 1:
+            summary += f", correlated ({self.correlation:.1f}x at low frequencies)"
+        brightness = [black + level * unit for level in self.brightness]
         return {
-            "kind": "camera",
-            "summary": ", ".join(facts),
-            "brightness": [black + level * unit for level in self.brightness]
-            if len(sigmas) > 1
-            else None,
-            "sigmas": sigmas,
+            "kind": self.kind,
+            "summary": summary,
+            "brightness": brightness if len(brightness) > 1 else None,
+            "sigmas": [sigma * unit for sigma in self.sigmas],
             "colour_ratio": self.colour_ratio,
             "correlation": self.correlation,
         }
@@ -144,19 +149,18 @@ def camera_noise(residual: Residual) -> CameraNoise:
     (brightness, sigmas), coarseness = residual.by_brightness, residual.coarseness
     levels = residual.sigmas * coarseness
     colour_ratio = float(np.clip(levels[1:].mean() / levels[0], 0.1, 2)) if len(levels) > 1 else 1.0
+    deviations = [float(np.sqrt(np.mean(each**2))) for _, each in residual.by_channel]
+    noise = CameraNoise(brightness.tolist(), sigmas.tolist(), deviations, colour_ratio)
     if coarseness[0] < _LEAST_CORRELATION:
-        return CameraNoise(brightness.tolist(), sigmas.tolist(), colour_ratio)
+        return noise
     # Faint grain is what a camera's own smoothing has left, and there is more of it beside edges.
-    boost = np.clip((_UNSMOOTHED_SIGMA / levels[0]) ** 0.4, *_BOOSTS)
-    sigmas = sigmas * coarseness[0] * boost
-    model = _FINE_MODELS.get(residual.stats.preset) if residual.stats.trained else None
-    return CameraNoise(
-        brightness.tolist(),
-        sigmas.tolist(),
-        colour_ratio,
-        float(coarseness[0]),
-        model,
-        float(residual.sigmas[1:].max(initial=0) / np.median(sigmas)),
+    sigmas *= coarseness[0] * np.clip((_UNSMOOTHED_SIGMA / levels[0]) ** 0.4, *_BOOSTS)
+    return replace(
+        noise,
+        sigmas=sigmas.tolist(),
+        correlation=float(coarseness[0]),
+        fine_model=_FINE_MODELS.get(residual.stats.preset) if residual.stats.trained else None,
+        colour_spread=float(residual.sigmas[1:].max(initial=0) / np.median(sigmas)),
     )
 
 

@@ -16,7 +16,8 @@ from dictrestore.tasks.denoise.noise.base import (
     Whitened,
     WhiteNoise,
     Wrapper,
-    rounded,
+    channels_summary,
+    joined,
     typical,
 )
 from dictrestore.tasks.denoise.noise.blocks import Blocks, band
@@ -28,12 +29,13 @@ _SAME_LEVEL = 1.2  # levels within this ratio of each other are one
 _SHARED_NOISE = 1.4  # planes whose levels differ by more show noise that the channels share
 _LEAST_PLANE_LEVEL = 0.25
 _WORTH_MIXING = 0.85  # channels are mixed if that leaves this share of the error, or less
-_MOST_LISTED = 8
 
 
 @dataclass(frozen=True)
 class Grey(Wrapper):
     """Equal channels, which are restored once: their noise is not independent."""
+
+    channel_model = "equal"
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
         whitened = self.inner.whiten(channels[:1], place)
@@ -51,6 +53,10 @@ class PerChannel(EqualByValue, Noise):
     @property
     def parts(self) -> Sequence[Noise]:
         return self.noises
+
+    @property
+    def channel_model(self) -> str:
+        return "independent" if self.mixing is None else "colours" if self.together else "bands"
 
     def scaled(self, factor: float) -> "PerChannel":
         return replace(self, noises=[noise.scaled(factor) for noise in self.noises])
@@ -76,41 +82,39 @@ class PerChannel(EqualByValue, Noise):
         )
 
     def describe(self, black: float, unit: float) -> Description:
-        channels = [noise.describe(black, unit) for noise in self.noises]
-        sigmas = [noise.sigma * unit for noise in self.noises]
-        if len(sigmas) > _MOST_LISTED:
-            levels = f"{rounded(min(sigmas))} to {rounded(max(sigmas))}"
-        else:
-            levels = ", ".join(map(rounded, sigmas))
-        how = "apart" if self.mixing is None else "together"
-        summary = f"{self.kind}, sigma {levels} by channel, restored {how}"
-        return {"kind": self.kind, "summary": summary, "sigmas": sigmas, "channels": channels}
+        summary = channels_summary(
+            self.kind, np.multiply(self.channel_sigmas, unit).tolist(), self.channel_model
+        )
+        return {
+            "kind": self.kind,
+            "summary": summary,
+            "sigmas": [noise.sigma * unit for noise in self.noises],
+            "channels": [noise.describe(black, unit) for noise in self.noises],
+        }
 
 
 def _one_after_another(parts: Sequence[Whitened], sigma: float) -> Whitened:
     """Join the layers of every channel, each scaled so that its noise level is `sigma`."""
-    layers = [layer for part in parts for layer in part.layers]
+    layers, concatenated = joined(parts, np.concatenate)
     # A band's offset may be thousands of its sigmas, and would drown the others in rounding.
     means = [float(np.median(planes[:, ::16, ::16])) for planes, _ in layers]
 
     def inverse_transform(results: Sequence[Floats]) -> Floats:
-        each = (
-            x * (own / sigma) + m for x, (_, own), m in zip(results, layers, means, strict=True)
-        )
-        return np.concatenate(
-            [part.inverse_transform([next(each) for _ in part.layers]) for part in parts]
-        )
+        pairs = zip(results, layers, means, strict=True)
+        return concatenated([x * (own / sigma) + mean for x, (_, own), mean in pairs])
 
     scaled = [((x - m) * (sigma / own), sigma) for (x, own), m in zip(layers, means, strict=True)]
     return Whitened(scaled, inverse_transform)
 
 
 def combined(stats: SampleStatistics, noises: Sequence[Noise]) -> Noise:
-    """The noise of a picture from that of each channel. Channels are mixed only if that helps."""
+    """Return a picture's noise from that of each channel. Colours and bands mix if that pays."""
     sigmas = [noise.sigma for noise in noises]
     if len(noises) == 1 or not any(sigmas):
         return noises[0] if any(sigmas) else NoNoise()
     apart = PerChannel(noises)
+    if stats.has_independent_channels:
+        return apart
     evened = [
         np.concatenate([plane for plane, _ in apart.whiten(sample, place).layers]) / apart.sigma
         for sample, place in zip(stats.samples, stats.places, strict=True)
@@ -122,7 +126,7 @@ def combined(stats: SampleStatistics, noises: Sequence[Noise]) -> Noise:
     is_colour = stats.may_be_colour and all(sigmas)
     rotation: Floats | None = dct_basis(3).T
     if not (is_colour and is_even):
-        rotation, is_colour = _best_rotation(evened, is_colour)
+        rotation = _best_rotation(evened, is_colour)
     if rotation is None:
         return apart
     levels = _plane_levels([mixed(rotation, each) for each in evened])
@@ -144,29 +148,21 @@ def _plane_levels(samples: Sequence[Floats]) -> list[float]:
     return [max(min(level.sigma, highest), _LEAST_PLANE_LEVEL) for level in levels]
 
 
-def _best_rotation(samples: Sequence[Floats], is_colour: bool) -> tuple[Floats | None, bool]:
-    """For channels with unit noise: the rotation that pays, if any, and whether it is colour's.
+def _best_rotation(samples: Sequence[Floats], is_colour: bool) -> Floats | None:
+    """Return the opponent or principal axes of channels with unit noise, if using them pays.
 
     The judge is the error of a Wiener filter on the low frequencies of blocks.
     """
-    spectra = np.stack(
-        [
-            Blocks.of(planes, 8).coefficients[::4, band(8, 1, 5)]
-            for planes in zip(*samples, strict=True)
-        ]
-    )
+    blocks = (Blocks.of(planes, 8) for planes in zip(*samples, strict=True))
+    spectra = np.stack([each.coefficients[::4, band(8, 1, 5)] for each in blocks])
     if spectra.size == 0:
-        return None, False
+        return None
     # Each block counts alike, so that a few bright stars do not settle the axes.
     weighted = spectra / np.sqrt(1 + np.square(spectra).mean(axis=(0, 2), keepdims=True))
     flat = weighted.reshape(len(spectra), -1)
     principal = np.linalg.eigh(flat @ flat.T)[1].T[::-1].astype(np.float32)
-    unmixed, best = _wiener_error(spectra), _wiener_error(mixed(principal, spectra))
-    if is_colour:
-        opponent = _wiener_error(mixed(dct_basis(3).T, spectra))
-        if opponent < min(unmixed, best / _WORTH_MIXING):
-            return dct_basis(3).T, True
-    return (principal if best < _WORTH_MIXING * unmixed else None), False
+    axes, worth = (dct_basis(3).T, 1) if is_colour else (principal, _WORTH_MIXING)
+    return axes if _wiener_error(mixed(axes, spectra)) < worth * _wiener_error(spectra) else None
 
 
 def _wiener_error(spectra: Array) -> float:

@@ -23,6 +23,7 @@ _ROUNDS = 3
 _FEWEST_SPECKS, _LEAST_SHARE, _CELLS, _LEAST_COVER = 5, 5e-5, 4, 0.6
 _FEWEST_LEVELS = 16  # from pepper to salt
 _HOT_SHARE = 3e-4
+_HOT_TINT = 0.6  # of its strongest colour; the weakest of a hot photosite's dot is under this
 _FAR = 0.25  # of the range
 
 
@@ -50,9 +51,11 @@ class Impulses(Prefilter):
     def filled(self, channels: Floats) -> tuple[Floats, Mask]:
         """Return the channels with their impulses filled, and a mask of those."""
         result, hit = channels.copy(), np.zeros(channels.shape, bool)
+        if self.jumps and len(channels) == 3:
+            hit = _hot_photosites(channels, max(self.jumps))
         for index, plane in enumerate(channels):
             if self.extremes:
-                hit[index] = _specks(plane, self.extremes)
+                hit[index] |= _specks(plane, self.extremes)
             result[index] = _filled(plane, hit[index])
             # Impulses that touch hide each other, until the worse is gone.
             for _ in range(_ROUNDS if self.jumps else 0):
@@ -139,6 +142,25 @@ def _outliers(plane: Floats, jump: float) -> Mask:
     hit = np.zeros(plane.shape, bool)
     hit[rows, columns] = is_far & (excess > jump / 2 + spread / 2 + 4 * skirt)
     return hit
+
+
+def _hot_photosites(colours: Floats, jump: float) -> Mask:
+    """Return a mask (3, H, W) of the dots that demosaicing makes of hot photosites.
+
+    Such a dot is 3x3 pixels at most, and strongest in one colour. A lens cannot draw one.
+    """
+    from scipy.ndimage import binary_dilation, maximum_filter
+
+    is_top = colours == maximum_filter(colours, (1, 3, 3))
+    rows, columns = np.nonzero(is_top.any(axis=0))
+    rings = np.sort([_neighbours(plane, rows, columns, 2) for plane in colours], axis=2)
+    peaks = colours[:, rows, columns] - np.median(rings, axis=2)
+    own, dots = peaks.argmax(axis=0), np.arange(len(rows))
+    peak, spread = peaks[own, dots], rings[own, dots, -2] - rings[own, dots, 2]
+    is_hot = (peak > jump + 2 * spread) & (peaks.min(axis=0) < _HOT_TINT * peak)
+    hit = np.zeros(colours.shape, bool)
+    hit[:, rows, columns] = is_hot & is_top[own, rows, columns] & (peaks > peak / 4)
+    return np.asarray(binary_dilation(hit, np.ones((1, 3, 3))))
 
 
 def salt_and_pepper(stats: SampleStatistics, needs_both: bool = True) -> Extremes | None:

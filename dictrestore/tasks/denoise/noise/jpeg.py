@@ -23,12 +23,13 @@ from dictrestore.tasks.denoise.noise.base import (
     Wrapper,
     rounded,
 )
-from dictrestore.tasks.denoise.noise.compressed_noise import between_lines, grain_sigma
 from dictrestore.tasks.denoise.noise.compression import (
     Compression,
     Pair,
+    between_lines,
     from_file,
     from_pixels,
+    grain_sigma,
     grid_coefficients,
     stored_chroma,
 )
@@ -206,12 +207,10 @@ def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise)
         # Noise that survived compression was rounded up to a whole step, so the level is raised.
         grain = WhiteNoise(_GRAIN_GAIN * planes * math.hypot(stored, compression.level()))
         noise = noise if noise.sigma > 0.85 * grain.sigma else grain
-    if not noise.sigma:
-        gaps = between_lines([sample.mean(axis=0) for sample in stats.samples])
-        is_strong = gaps > max(
-            _STRONG_GAPS * compression.level(), _FAINTEST_GAPS * compression.step
-        )
-        noise = WhiteNoise(planes * gaps * is_strong)
+    gaps = between_lines([sample.mean(axis=0) for sample in stats.samples])
+    is_strong = gaps > max(_STRONG_GAPS * compression.level(), _FAINTEST_GAPS * compression.step)
+    if is_strong and not noise.sigma:
+        noise = WhiteNoise(planes * gaps)
     if noise.sigma > planes * compression.level():
         return Compressed(noise, compression.quality)
     return JpegArtefacts(compression, stats.trained)

@@ -22,10 +22,8 @@ from dictrestore.tasks.denoise.noise.base import (
     rounded,
 )
 from dictrestore.tasks.denoise.noise.blocks import band
-from dictrestore.tasks.denoise.noise.statistics import Bin, ChannelStatistics
+from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
-_RATIOS = np.geomspace(1e-4, 1, 161)  # of the darkest bin's variance to the brightest's
-_MOST_EXCESS = 0.4  # a bin whose log variance is further above the line is taken for texture
 # At these typical counts, about how strong the transform leaves the noise. Above them it is 1.
 _FEW_COUNTS, _SPARSE_LEVELS = (0.3, 1.5), (0.8, 1.0)
 _LEAST_RISE = 0.2  # of the variance, from the darkest areas to the brightest
@@ -122,47 +120,23 @@ def _shortfall(roots: Floats) -> Floats:
     return 0.25 - 0.25 * np.exp(-1.45 * counts)
 
 
-def _misfit(bins: Sequence[Bin], variances: Array) -> Array:
-    """How badly each row of `variances` explains the bins. Texture only ever raises a bin."""
-    errors = np.log([each.level.sigma**2 for each in bins]) - np.log(variances)
-    weights = np.array([each.share**0.3 * (1 if each.level.is_white else 0.3) for each in bins])
-    return (
-        np.where(errors > 0, errors.clip(max=_MOST_EXCESS), -1.5 * errors) @ weights / sum(weights)
-    )
+def fit_line(measured: ChannelStatistics, brightness: Floats, sigmas: Floats) -> PhotonNoise | None:
+    """Fit photon noise to sigmas measured at rising grey levels; None unless they rise.
 
-
-def fit_line(measured: ChannelStatistics) -> PhotonNoise | None:
-    """The line through the variances at each brightness; None unless it rises.
-
-    A line has two parameters, and the model three. The offset is taken to be the darkest level
-    that the picture holds, and the variance there to be the read noise.
+    A line has two parameters, and the model three. The offset is taken to be the darkest level, and
+    the variance there to be the read noise.
     """
-    bins = _unsaturated_bins(measured)
-    if len(bins) < 2 or bins[-1].brightness <= bins[0].brightness:
-        return None
-    means = np.array([each.brightness for each in bins])
-    variances = np.array([each.level.sigma**2 for each in bins])
-    shapes = _RATIOS[:, None] + (1 - _RATIOS[:, None]) * (means - means[0]) / np.ptp(means)
-    # The best line passes through one of the bins.
-    lines = (shapes[:, None] * (variances / shapes)[..., None]).reshape(-1, len(bins))
-    line = lines[_misfit(bins, lines).argmin()]
-    gain = float(line[-1] - line[0]) / float(np.ptp(means))
-    if line[-1] < 1.02 * line[0]:
-        return None
-    zero, brightness = float(means[0] - line[0] / gain), float(np.median(measured.blocks[0].means))
-    darkest = max(float(np.quantile(measured.blocks[0].means, 0.002)), zero)
-    return PhotonNoise(gain, darkest, (gain * (darkest - zero)) ** 0.5, max(brightness, darkest))
-
-
-def line_through(brightness: Floats, sigmas: Floats) -> PhotonNoise | None:
-    """Fit photon noise to sigmas measured at rising brightnesses; None unless they rise."""
     if not (np.ptp(brightness) > 0 and sigmas.all()):
         return None
     gain, at_zero = np.polyfit(brightness, sigmas**2, 1, w=1 / sigmas**2).tolist()
-    darkest, middle = float(brightness[0]), float(np.median(brightness))
-    read = max(at_zero + gain * darkest, 0)
-    is_rising = gain * np.ptp(brightness) > _LEAST_RISE * read
-    return PhotonNoise(gain, darkest, read**0.5, middle) if is_rising else None
+    lowest = float(brightness[0])
+    variance = max(at_zero + gain * lowest, 0)
+    if gain * np.ptp(brightness) <= _LEAST_RISE * variance:
+        return None
+    darkest = np.quantile([lowest, *measured.blocks[0].means], 0.002)
+    offset = float(np.clip(darkest, lowest - variance / gain, lowest))
+    read = max(variance - gain * (lowest - offset), 0) ** 0.5
+    return PhotonNoise(gain, offset, read, float(np.median(brightness)))
 
 
 def exact_counts(measured: ChannelStatistics) -> PhotonNoise | None:
@@ -181,12 +155,3 @@ def exact_counts(measured: ChannelStatistics) -> PhotonNoise | None:
     if np.abs(np.log(ratios + 1e-9)).max() > _COUNT_TOLERANCE:
         return None
     return PhotonNoise(levels.step, levels.lowest, 0.0, float(np.median(blocks.means)))
-
-
-def _unsaturated_bins(measured: ChannelStatistics) -> list[Bin]:
-    """Those that saturation has not reached."""
-    return [
-        each
-        for each in measured.bins
-        if each.brightness + 2.5 * each.level.sigma < measured.histogram.limits(each.level.sigma)[1]
-    ]

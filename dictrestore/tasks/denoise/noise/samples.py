@@ -11,12 +11,15 @@ import numpy as np
 from dictrestore.core.arrays import Floats
 from dictrestore.core.origin import Origin
 from dictrestore.tasks.denoise.noise import KINDS
-from dictrestore.tasks.denoise.noise.base import Grid, Noise, Place
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Grid, Noise, Place
 from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 _SIDE = 96
 _ACROSS = 3
 _FEWEST = 6  # crops; small pages make up the number from other pages
+_UNLIKE = 8.0  # a ratio of noise levels that the colours of one photograph do not reach
+_ROUNDING_STEPS = 0.45  # a sigma of fewer steps than this is the rounding's own
+_FLOAT_ROUNDING = 5e-7  # of a value; about what float32 arithmetic adds
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,29 @@ class SampleStatistics:
         return self.channel_count == 3 and self.origin.true_colour is not False
 
     @property
+    def white_sigma(self) -> float:
+        """Return the root mean square of the channels' white noise levels."""
+        return float(np.sqrt(np.mean([each.level.sigma**2 for each in self.per_channel])))
+
+    @property
+    def is_one_photograph(self) -> bool:
+        """Return whether the channels may be colours, and have noise as alike as one sensor's."""
+        levels = [each.level.sigma for each in self.per_channel] if self.may_be_colour else []
+        return bool(levels) and max(levels) <= _UNLIKE * max(min(levels), self.whole / 2)
+
+    @property
+    def has_independent_channels(self) -> bool:
+        """Return whether there are several channels, and they are neither colours nor bands."""
+        return 1 < self.channel_count < FEWEST_BANDS and not self.may_be_colour
+
+    @cached_property
+    def least_visible(self) -> float:
+        """Return the sigma of the faintest noise worth removing: in 8 bits, one grey level."""
+        rounding = _ROUNDING_STEPS * self.per_channel[0].histogram.step
+        precision = _FLOAT_ROUNDING * float(np.median(abs(self.crops[0])))
+        return max(self.step or 0, rounding, precision, 1e-30)
+
+    @property
     def places(self) -> list[Place]:
         return [Place(corner) for corner in self.corners or [(0, 0)] * len(self.samples)]
 
@@ -61,10 +87,16 @@ class SampleStatistics:
     def _crops(self) -> tuple[list[Floats], list[list[int]]]:
         return spread_crops(self.samples, [place.corner for place in self.places])
 
-    @property
+    @cached_property
     def crops(self) -> list[Floats]:
-        """Return a few small parts of the samples, spread over the frame, for slow measurements."""
-        return self._crops[0]
+        """Return a few small parts of the samples, for slow measurements.
+
+        They lie evenly over the frame. If they may miss its brightest area, that is the last.
+        """
+        crops = self._crops[0]
+        if 4 * sum(each.size for each in crops) > 3 * sum(each.size for each in self.samples):
+            return crops
+        return [*crops, _brightest(self.samples)]
 
     def across(self, levels: Sequence[float]) -> Grid | None:
         """Arrange a level for each crop in rows, as they lie in the frame; None for one crop."""
@@ -115,6 +147,18 @@ def spread_crops(
     stacks = [pages[chosen[turn % len(chosen)]] for turn in turns]
     parts = [stack[turn * len(stack) // len(turns)] for turn, stack in enumerate(stacks)]
     return parts, np.reshape([*map(chosen.index, nearest)], (len(rows), -1)).tolist()
+
+
+def _brightest(samples: Sequence[Floats]) -> Floats:
+    """Return the brightest of the squares that tile the samples, where photon noise is greatest."""
+    side = min(_SIDE // 2, *(length for each in samples for length in each.shape[1:]))
+    squares = (
+        each[:, top : top + side, left : left + side]
+        for each in samples
+        for top in range(0, each.shape[1] - side + 1, side)
+        for left in range(0, each.shape[2] - side + 1, side)
+    )
+    return max(squares, key=lambda square: float(square.mean()))
 
 
 def _spans(length: int) -> list[slice]:

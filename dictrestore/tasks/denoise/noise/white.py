@@ -4,10 +4,10 @@ import numpy as np
 
 from dictrestore.tasks.denoise.noise.base import Grid, Noise, NoNoise, WhiteNoise
 from dictrestore.tasks.denoise.noise.blocks import Blocks
-from dictrestore.tasks.denoise.noise.channels import combined
+from dictrestore.tasks.denoise.noise.channels import PerChannel, combined
 from dictrestore.tasks.denoise.noise.histogram import Histogram, allowing_for_clipping
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
-from dictrestore.tasks.denoise.noise.statistics import PLAIN_RATIO, ChannelStatistics
+from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 _BLOCKS_A_CROP = 400
 
@@ -24,6 +24,8 @@ def stated(stats: SampleStatistics) -> Noise:
     """Return white noise of the user's sigma in every channel."""
     if not stats.sigma:
         return NoNoise()
+    if stats.has_independent_channels:
+        return PerChannel([stated(stats.of_channel(i)) for i in range(stats.channel_count)])
     return allowing_for_clipping(WhiteNoise(stats.sigma), Histogram.of(stats.samples))
 
 
@@ -37,27 +39,12 @@ def estimated(stats: SampleStatistics) -> Noise:
     return combined(stats, [*map(of_channel, stats.per_channel)])
 
 
-def is_plain(stats: SampleStatistics) -> bool:
-    """Whether each channel has white noise of one level, all over the frame."""
-    if not all(measured.is_plainly_white for measured in stats.per_channel):
-        return False
-    first = stats.per_channel[0]
-    unclipped = (first.unclipped(blocks, first.level.sigma) for blocks in _crop_blocks(stats))
-    levels = np.sort([blocks.variance() ** 0.5 for blocks in unclipped])
-    # Quartiles, since texture raises the reading of a few crops, and uneven noise that of many.
-    return bool(levels[3 * len(levels) // 4] <= PLAIN_RATIO * levels[len(levels) // 4])
-
-
 def level_across(stats: SampleStatistics, noise: Noise) -> Grid | None:
-    """The noise's own map; or for independent noise, one that is read from the finest detail."""
+    """Return the noise's map of its level, or for independent noise one from the finest detail."""
     if noise.across or noise.kind not in ("white", "photon"):
         return noise.across
-    levels = [blocks.variance() ** 0.5 for blocks in _crop_blocks(stats)]
+    levels = [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP).variance() ** 0.5 for crop in stats.crops]
     return stats.across(levels) if np.isfinite(levels).all() else None
-
-
-def _crop_blocks(stats: SampleStatistics) -> list[Blocks]:
-    return [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP) for crop in stats.crops]
 
 
 def find(stats: SampleStatistics) -> Estimate:

@@ -84,3 +84,18 @@ def test_noise_on_print_goes_and_the_letters_stay(denoised, page, rng):
     assert (
         psnr(denoised(noisy).image, page * 0.8 + 20, 255) > psnr(noisy, page * 0.8 + 20, 255) + 1.5
     )
+
+
+def test_faint_noise_on_a_texture_is_not_made_worse(denoised, rng):
+    clean = skimage.data.brick()[:96, :96, None] * np.array([1.0, 0.9, 0.7])
+    noisy = rng.normal(clean, 4).round().astype(np.uint8)
+    assert psnr(denoised(noisy).image, clean, 255) > psnr(noisy, clean, 255)
+
+
+def test_an_array_of_spots_is_not_taken_for_a_halftone(denoised, rng):
+    spots = np.zeros((144, 144))
+    spots[8::16, 8::16] = 1500
+    clean = 130 + scipy.ndimage.gaussian_filter(spots, 2)
+    result = denoised(rng.normal(clean, 9).round().astype(np.uint8))
+    assert (result.image - clean).std() < 4.5
+    assert not result.advice

@@ -40,3 +40,15 @@ def test_hot_pixels_go_only_when_asked_and_stars_stay(denoised, rng):
     result = denoised(frame, noise="impulse").image
     assert np.abs(result[::16, ::16] - 500).max() < 30
     np.testing.assert_allclose(result[8::16, 8::16], clean[8::16, 8::16], rtol=0.04)
+
+
+def test_hot_photosites_go_although_demosaicing_has_spread_them(denoised, photo, rng):
+    clean, hot = photo[:128, :128] * 0.5, np.zeros((128, 128, 3))
+    for colour, corner in enumerate((0.25, 0, 0.25)):
+        hot[8 + 8 * colour :: 32, 8::24, colour] = 120
+        edge = 0.5 if corner else 0.25
+        kernel = [[corner, edge, corner], [edge, 1, edge], [corner, edge, corner]]
+        hot[..., colour] = scipy.ndimage.convolve(hot[..., colour], kernel)
+    noisy = rng.normal(clean + hot, 2).round().clip(0, 255).astype(np.uint8)
+    left = (denoised(noisy, noise="impulse").image - clean)[hot == 120]
+    assert np.mean(abs(left) < 20) >= 0.9

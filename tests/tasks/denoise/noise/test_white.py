@@ -27,10 +27,10 @@ def test_the_level_is_read_between_lines_of_print(page, paper, rng):
 
 
 @pytest.mark.parametrize("border_sigma", [0, 0.7])
-def test_wide_borders_do_not_lower_it(scene, border_sigma, rng):
-    framed = rng.normal(16, border_sigma, (400, 300))
-    framed[101:293, 53:245] = rng.normal(scene, 12)
-    assert estimate(framed.round()) == pytest.approx(12, rel=0.06)
+def test_wide_borders_do_not_hide_the_noise(scene, border_sigma, rng):
+    framed, inside = rng.normal(16, border_sigma, (400, 300)), np.s_[101:293, 53:245]
+    framed[inside] = rng.normal(scene, 12)
+    assert (dictrestore.denoise(framed.round(), preset="fast")[inside] - scene).std() < 7
 
 
 def test_a_halftone_screen_does_not_raise_it(rng):
