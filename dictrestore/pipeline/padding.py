@@ -17,7 +17,7 @@ from dictrestore.core.deferred import Spool
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.masks import bounding_box, nearest_outside, union, widened
 from dictrestore.imaging.patches import Window
-from dictrestore.pipeline.source import invalid_pixels
+from dictrestore.pipeline.source import bands_with_data
 
 _RIM = 6  # pixels beyond a constant region, on which it is judged
 _SHORTEST_RUN = 12  # equal pixels along an edge; noise that is not clipped never has so many
@@ -48,15 +48,13 @@ def mark_padding(
     """
     pages, left, shares, spool = [], [], [], Spool()
     for page, mask in zip(picture.pages, masks or [None] * len(picture.pages), strict=True):
-        colour, padding = np.asarray(page.colour_samples), None
-        fits = mask is None or (mask.shape == colour.shape[:2] and mask.dtype == bool)
-        if fits and colour.dtype.kind in "uif":  # `make_source` says what is wrong with others
-            unread = union(mask, invalid_pixels(page))
-            padding = find_padding(colour, unread, sharp_only)
-        if padding is not None and padding.all() and len(picture.pages) == 1:
-            padding = None
+        padding = None
+        fits = mask is None or (mask.shape == page.pixels.shape[:2] and mask.dtype == bool)
+        if fits and page.pixels.dtype.kind in "uif":  # `make_source` says what is wrong with others
+            colour, invalid = bands_with_data(page)
+            padding = find_padding(colour, union(mask, invalid), sharp_only)
         if padding is not None and mask is not None:
-            page, mask = _continued(page, mask, padding, unread), mask & ~padding
+            page, mask = _continued(page, mask, padding, invalid), mask & ~padding
         shares.append(0.0 if padding is None else float(padding.mean()))
         missing = union(page.missing, padding)
         pages.append(replace(page, missing=None if missing is None else spool.keep(missing)))
@@ -66,11 +64,11 @@ def mark_padding(
     return Marked(replace(picture, pages=pages), left, shares)
 
 
-def _continued(page: Page, mask: Mask, padding: Mask, unread: Mask | None) -> Page:
+def _continued(page: Page, mask: Mask, padding: Mask, invalid: Mask | None) -> Page:
     """Return the page with the masked part of its padding set to the nearest padding's value."""
-    assert unread is not None
     if not (hidden := mask & padding).any():
         return page
+    unread = mask if invalid is None else mask | invalid
     pixels, nearest = np.array(page.pixels), nearest_outside(unread | ~padding)
     pixels[hidden] = pixels[*nearest[:, hidden]]
     return replace(page, pixels=pixels)
@@ -88,27 +86,29 @@ def find_padding(
     >>> int((~find_padding(framed)).sum())
     600
     """
-    unread = np.broadcast_to(False, colour.shape[:2]) if unread is None else unread
-    box = bounding_box(~unread) if unread.any() else np.s_[0 : len(colour), 0 : colour.shape[1]]
-    core, values = box, dict[int, Array]()
+    whole = colour.shape[:2]
+    unread = np.zeros(whole, bool) if unread is None else unread
+    box = bounding_box(~unread)
+    colour, unread = colour[box], unread[box]
+    depths, values, core = [0] * 4, dict[int, Array](), _inside([0] * 4)
     for side in (0, 1, 2, 3) * 2:  # twice, as a frame may lie within a frame of another value
         depth, value = _constant_lines(*_from_side(side, colour[core], unread[core]))
-        if depth and (core := _cut(core, side, depth))[side % 2].stop == core[side % 2].start:
-            return None if values else np.ones(unread.shape, bool)
-        values |= {side: value} if depth else {}
-    padding, inner = np.zeros(unread.shape, bool), box
+        if depth:
+            depths[side] += depth
+            if not unread[core := _inside(depths)].size:
+                return None if values else np.ones(whole, bool)
+            values[side] = value
     for side, value in values.items():
         lines, gaps = _from_side(side, colour[core], unread[core])
         rim = _distances(lines[:_RIM], gaps[:_RIM], value)
-        if _is_rim_of_padding(rim, _MOST_EQUAL_BY_A_BAR):
-            own, whole = core[side % 2], box[side % 2]
-            depth = own.start - whole.start if side < 2 else whole.stop - own.stop
-            inner = _cut(inner, side, depth + _is_blended(rim))
-    if inner != box:
-        padding[box], padding[inner] = True, False
-    if (shape := _shape(colour[inner], unread[inner], sharp_only)) is not None:
-        padding[inner] = shape
-    return padding if padding.any() else None
+        is_bar = _is_rim_of_padding(rim, _MOST_EQUAL_BY_A_BAR)
+        depths[side] = depths[side] + _is_blended(rim) if is_bar else 0
+    padding, inner = np.ones(unread.shape, bool), _inside(depths)
+    shape = _shape(colour[inner], unread[inner], sharp_only)
+    padding[inner] = False if shape is None else shape
+    # Padding goes on to the edge through unread lines, such as a scratch along a border.
+    beyond = [(span.start, length - span.stop) for span, length in zip(box, whole, strict=True)]
+    return np.pad(padding, beyond, "edge") if padding.any() else None
 
 
 def _from_side(side: int, colour: Array, unread: Mask) -> tuple[Array, Mask]:
@@ -117,13 +117,10 @@ def _from_side(side: int, colour: Array, unread: Mask) -> tuple[Array, Mask]:
     return colour.swapaxes(0, side % 2)[::step], unread.swapaxes(0, side % 2)[::step]
 
 
-def _cut(window: Window, side: int, depth: int) -> Window:
-    """Return a window without `depth` lines along one side."""
-    span = window[side % 2]
-    span = (
-        slice(span.start + depth, span.stop) if side < 2 else slice(span.start, span.stop - depth)
-    )
-    return (window[0], span) if side % 2 else (span, window[1])
+def _inside(depths: Sequence[int]) -> Window:
+    """Return the window that leaves out so many lines along each of the four sides."""
+    top, left, bottom, right = depths
+    return np.s_[top : -bottom or None, left : -right or None]
 
 
 def _constant_lines(lines: Array, unread: Mask) -> tuple[int, Array]:

@@ -269,7 +269,10 @@ def page_source(
     return make_source(page.pixels, mask, page.alpha, span, nodata, page.missing, scaling)
 
 
-def invalid_pixels(page: Page) -> Mask | None:
-    """Return the pixels (H, W) that are fully transparent or lack data in any band, or None."""
-    absent = absent_samples(np.asarray(page.colour_samples), page.nodata, page.missing)
-    return union(page.pixels[..., -1] == 0 if page.alpha else None, _incomplete(absent))
+def bands_with_data(page: Page) -> tuple[Array, Mask | None]:
+    """Return a page's bands that hold data, and the pixels that are transparent or lack one."""
+    colour = np.asarray(page.colour_samples)
+    absent = absent_samples(colour, page.nodata, page.missing)
+    if absent is not None and 0 < (empty := _empty_bands(absent)).sum() < len(empty):
+        colour = colour[..., ~empty]
+    return colour, union(page.pixels[..., -1] == 0 if page.alpha else None, _incomplete(absent))

@@ -8,7 +8,8 @@ from PIL import Image, ImageDraw
 from scipy import ndimage
 
 import dictrestore
-from dictrestore.pipeline.padding import find_padding
+from dictrestore.files.picture import unnamed_picture
+from dictrestore.pipeline.padding import find_padding, mark_padding
 from dictrestore.simulate.pages import printed_page
 
 
@@ -78,3 +79,17 @@ def test_the_report_says_how_much_was_padding(run, save, noisy):
     save("a.png", np.pad(noisy, ((0, 0), (0, 112))))
     report = json.loads(run("denoise a.png --preset fast --report -").out)
     assert report["results"][0]["padding"] == 0.5
+
+
+def test_a_scratch_along_the_outside_of_a_border_is_filled_with_the_border(noisy):
+    framed = np.pad(noisy, 10)
+    mask = np.zeros(framed.shape, bool)
+    mask[:2] = True
+    filled = dictrestore.inpaint(np.where(mask, 255, framed).astype("u1"), mask)
+    assert np.array_equal(filled, framed)
+
+
+def test_a_band_without_data_does_not_hide_the_padding(rng):
+    bands = np.pad(rng.normal(100, 10, (40, 50, 3)), ((5, 5), (0, 0), (0, 0)))
+    bands[..., 1] = np.nan
+    assert mark_padding(unnamed_picture(bands)).shares == [0.2]
