@@ -72,11 +72,8 @@ def read_model(path: str | os.PathLike[str]) -> Model:
         if "header.npy" not in archive.namelist():
             raise InputError(f"not a dictrestore model: it has no header; {_BARE_ADVICE}")
         header = _parse_header(str(_read_array(archive, "header.npy")))
-        arrays = {
-            name.removesuffix(".npy"): _read_array(archive, name)
-            for name in archive.namelist()
-            if name != "header.npy"
-        }
+        members = [name for name in archive.namelist() if name != "header.npy"]
+        arrays = {name.removesuffix(".npy"): _read_array(archive, name) for name in members}
         for name, array in arrays.items():
             if array.dtype.kind != "f" or not _fits_float32(array):
                 raise InputError(f"damaged model: {name[:40]!r} must hold finite floats")

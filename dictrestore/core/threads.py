@@ -54,6 +54,7 @@ class _Helpers:
 _helpers: ContextVar[_Helpers | None] = ContextVar("helpers", default=None)
 _blas_lock = threading.Lock()
 _blas_limits: list[Any] = []
+_blas_controller = cache(ThreadpoolController)
 
 
 def allowed_cores() -> int:
@@ -163,8 +164,3 @@ def _single_threaded_blas() -> Iterator[None]:
     finally:
         with _blas_lock:
             _blas_limits.pop().restore_original_limits()
-
-
-@cache
-def _blas_controller() -> Any:
-    return ThreadpoolController()

@@ -27,18 +27,14 @@ def recorrelate(planes: Floats) -> Floats:
 
 
 def luma(image: Array) -> Floats:
-    """Return the BT.601 studio-range luma (16-235) of an RGB image on the 0-255 scale, or its
-    grey.
-    """
+    """Return the BT.601 studio-range luma (16-235) of RGB on the 0-255 scale, or else the grey."""
     if image.ndim == 2 or image.shape[2] < 3:
         return np.atleast_3d(image)[..., 0].astype(np.float64)
     return image[..., :3] @ (np.array([65.481, 128.553, 24.966]) / 255) + 16
 
 
 def mixed(matrix: Floats, channels: Floats) -> Floats:
-    """Return the planes (K, H, W) that the rows of `matrix` (K, C) mix from `channels` (C, H,
-    W).
-    """
+    """Return the planes (K, H, W) that the rows of `matrix` (K, C) mix from `channels`."""
     return (matrix @ channels.reshape(len(channels), -1)).reshape(-1, *channels.shape[1:])
 
 

@@ -17,9 +17,8 @@ def fill_smoothly(planes: Floats, mask: Mask) -> Floats:
     That is a spline in tension through the known pixels of planes (C, H, W), of which there must be
     at least one. The values under the (H, W) `mask` are not read.
     """
-    return np.stack(
-        list(map_blocks(lambda plane: _fill(np.where(mask, 0, plane), mask), [*planes]))
-    )
+    filled = map_blocks(lambda plane: _fill(np.where(mask, 0, plane), mask), [*planes])
+    return np.stack(list(filled))
 
 
 def _fill(plane: Floats, mask: Mask) -> Floats:

@@ -56,9 +56,8 @@ def find_groups(
         np.unique([0, *range(offset % stride, length - size, stride), length - size])
         for length in planes.shape[1:]
     )
-    count = min(
-        count, (min(radius, planes.shape[1] - size) + 1) * (min(radius, planes.shape[2] - size) + 1)
-    )
+    in_reach = [min(radius, length - size) + 1 for length in planes.shape[1:]]  # of a corner
+    count = min(count, in_reach[0] * in_reach[1])
     wanted = np.ones((len(rows), len(columns)), bool)
     if where is not None:
         wanted = box_sum(where, size)[np.ix_(rows, columns)]
@@ -101,9 +100,8 @@ def _join_small(blocks: Iterable[Groups]) -> list[Groups]:
         ):
             left = last.window[1].start
             moved = block.corners + (columns.start - left) * (rows.stop - rows.start)
-            joined[-1] = Groups(
-                (rows, slice(left, columns.stop)), np.concatenate([last.corners, moved])
-            )
+            window = rows, slice(left, columns.stop)
+            joined[-1] = Groups(window, np.concatenate([last.corners, moved]))
         else:
             joined.append(block)
     return joined
@@ -125,8 +123,7 @@ def _nearest(
     energy = box_sum(np.einsum("cij,cij->ij", pixels, pixels), size).ravel()
     # |a - b|^2 = (-2a, 1, |a|^2) . (b, |b|^2, 1)
     table = np.empty((len(pixels) * size**2 + 2, len(energy)), np.float32)
-    for plane, part in zip(pixels, np.split(table[:-2], len(pixels)), strict=True):
-        extract_patches(plane, size, out=part)
+    extract_patches(pixels, size, out=table[:-2])
     table[-2], table[-1] = energy, 1
     references = np.concatenate([chosen for chosen, _ in searches])
     probes = table.T[references]
@@ -154,9 +151,7 @@ def _nearest(
         keys |= indices
         keys.reshape(len(chosen), -1, buckets).min(axis=1, out=best[rows])
     best.sort(axis=1)
-    starts = np.repeat(
-        [span.start for _, span in searches], [len(chosen) for chosen, _ in searches]
-    )
+    starts = np.concatenate([np.full(len(chosen), span.start) for chosen, span in searches])
     nearest = (best[:, :count] & index_bits) + starts[:, None]
     nearest[:, 0] = references  # in a flat area it may have lost a tie
     return nearest

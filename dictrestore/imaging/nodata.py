@@ -72,7 +72,7 @@ def with_noisy_gaps(planes: Floats, gaps: Mask) -> Floats:
 
 
 def enlarge_nearest(array: Array, height: int, width: int) -> Array:
-    """Return each new pixel takes the value of the old one that holds its centre."""
+    """Return the array resized, each new pixel taking the value of the old one at its centre."""
     down = (2 * np.arange(height) + 1) * array.shape[0] // (2 * height)
     across = (2 * np.arange(width) + 1) * array.shape[1] // (2 * width)
     return array[np.ix_(down, across)]

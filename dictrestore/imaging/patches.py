@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import Literal
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
+from numpy.lib.stride_tricks import as_strided, sliding_window_view
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.progress import tracked
@@ -17,6 +17,7 @@ from dictrestore.core.threads import map_blocks, spans
 
 _BLOCK_VALUES = 1 << 18
 _BLOCK_COLUMNS = 128
+_CUBE_BLOCK = 16, 128  # rows and columns of cubes that fit the cache
 
 Window = tuple[slice, ...]
 # Takes a block of patches, which it may overwrite, and how many of them lie in one row.
@@ -31,25 +32,28 @@ def sliding(array: Array, size: int, axis: int, step: int = 1) -> Array:
 
 
 def extract_patches(plane: Floats, size: int, stride: int = 1, out: Floats | None = None) -> Floats:
-    """Return every patch of a small plane in raster order, as columns; in `out` if it is given."""
-    shifted = sliding(plane, size, 1, stride).transpose(2, 0, 1).copy()
-    grid = sliding(shifted, size, 1, stride).transpose(3, 0, 1, 2)
+    """Return every patch of a small plane in raster order, as columns; in `out` if it is given.
+
+    Of several planes (N, H, W), a column holds the same patch of each in turn: a cube.
+    """
+    layers = plane.reshape(-1, *plane.shape[-2:])
+    shifted = sliding(layers, size, 2, stride).transpose(0, 3, 1, 2).copy()
+    grid = sliding(shifted, size, 2, stride).transpose(0, 4, 1, 2, 3)
     patches = np.empty(grid.shape, plane.dtype) if out is None else out.reshape(grid.shape)
     patches[:] = grid
-    return patches.reshape(size * size, -1)
+    return patches.reshape(len(layers) * size * size, -1)
 
 
 def add_patches(patches: Floats, shape: tuple[int, ...], size: int, stride: int = 1) -> Floats:
-    """Return a plane of `shape` with every patch added in its place: `extract_patches` adjoint."""
-    height, width = shape
-    rows, columns = (height - size) // stride + 1, (width - size) // stride + 1
-    grid = np.ascontiguousarray(patches).reshape(size, size, rows, columns)
-    shifted = np.zeros((size, height, columns), patches.dtype)
+    """Return the adjoint of `extract_patches`: an array of `shape` with each added in its place."""
+    rows, columns = ((length - size) // stride + 1 for length in shape[-2:])
+    grid = np.ascontiguousarray(patches).reshape(*shape[:-2], size, size, rows, columns)
+    shifted = np.zeros((*shape[:-2], size, shape[-2], columns), patches.dtype)
     for offset in range(size):
-        shifted[:, offset : offset + rows * stride : stride] += grid[offset]
+        shifted[..., offset : offset + rows * stride : stride, :] += grid[..., offset, :, :, :]
     plane = np.zeros(shape, patches.dtype)
     for offset in range(size):
-        plane[:, offset : offset + columns * stride : stride] += shifted[offset]
+        plane[..., offset : offset + columns * stride : stride] += shifted[..., offset, :, :]
     return plane
 
 
@@ -83,21 +87,20 @@ def sum_patches(
     stride: int = 1,
     block_shape: tuple[int, int] | None = None,
     where: Mask | None = None,
+    pages: Sequence[slice] = (),
 ) -> Floats:
     """Pass every patch of planes (C, H, W) through `transform`, and add each back in its place.
 
-    Blocks that hold no pixel of `where` are skipped.
+    Blocks that hold no pixel of `where` are skipped. Given `pages`, patches are cubes through each
+    of those runs of planes.
     """
-    blocks = [
-        (channel, window[0], window[1])
-        for window in block_windows(planes.shape[1:], size, stride, block_shape)
-        if where is None or where[window].any()
-        for channel in range(len(planes))
-    ]
+    windows = block_windows(planes.shape[1:], size, stride, block_shape)
+    wanted = [window for window in windows if where is None or where[window].any()]
+    blocks = [(run, *window) for run in pages or spans(len(planes), 1) for window in wanted]
 
-    def process(block: tuple[int, slice, slice]) -> Floats:
+    def process(block: Window) -> Floats:
         pixels = planes[block]
-        columns = (pixels.shape[1] - size) // stride + 1
+        columns = (pixels.shape[2] - size) // stride + 1
         patches = transform(extract_patches(pixels, size, stride), columns)
         return add_patches(patches, pixels.shape, size, stride)
 
@@ -163,6 +166,35 @@ def sample_patches(
     cuts = {*np.searchsorted(chosen, starts), *range(0, draws, _BLOCK_VALUES // runs[0].size)}
     list(map_blocks(fetch, [slice(*ends) for ends in pairwise(sorted(cuts))]))
     return runs.reshape(-1, size * size).T
+
+
+def sample_cubes(
+    volume: Floats, depth: int, side: int, count: int, rng: np.random.Generator
+) -> Floats:
+    """Return up to `count` random cubes of a volume (N, H, W), as (depth side^2, m)."""
+    cubes = sliding_window_view(volume, (depth, side, side))
+    places = int(np.prod(cubes.shape[:3]))
+    chosen = np.sort(rng.choice(places, min(count, places), replace=False))
+    return cubes[np.unravel_index(chosen, cubes.shape[:3])].reshape(len(chosen), -1).T
+
+
+def average_cubes(
+    volume: Floats, depth: int, side: int, transform: Transform, stride: int = 1
+) -> Floats:
+    """Return the average of the cubes of a volume (N, H, W), each passed through `transform`.
+
+    Cubes lie `stride` apart, or just touch along an axis on which they are shorter than that.
+    """
+    sizes = np.array([depth, side, side])
+    page_step, step, _ = steps = np.minimum(sizes, stride).tolist()
+    # Extend the volume so that strided cubes reach its last page, row and column.
+    padded = np.pad(volume, [(0, extra) for extra in (sizes - volume.shape) % steps], "symmetric")
+    pages = [slice(at, at + depth) for at in range(0, len(padded) - depth + 1, page_step)]
+    total = sum_patches(padded, side, transform, stride=step, block_shape=_CUBE_BLOCK, pages=pages)
+    for axis, size in enumerate(sizes):
+        along = np.moveaxis(total, axis, -1)
+        along /= _overlaps(along.shape[-1], size, steps[axis])
+    return total[tuple(map(slice, volume.shape))]
 
 
 def box_sum(plane: Array, size: int) -> Array:

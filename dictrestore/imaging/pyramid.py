@@ -82,21 +82,18 @@ def double(planes: Floats) -> Floats:
 
 
 def local_mean(unshuffled: Floats, halvings: int = 4) -> Floats:
-    """Return a picture pixel-unshuffled by 2, blurred by halving it repeatedly and doubling it
-    back.
+    """Return a picture pixel-unshuffled by 2, blurred by halving it and doubling it back.
 
     Four halvings blur about as a Gaussian of 11 pixels does, and need sides divisible by 16.
     """
     half = halve(unshuffled)
-    return double(
-        pixel_shuffle(local_mean(pixel_unshuffle(half), halvings - 1)) if halvings > 1 else half
-    )
+    if halvings > 1:
+        half = pixel_shuffle(local_mean(pixel_unshuffle(half), halvings - 1))
+    return double(half)
 
 
 def _merge(even: Floats, odd: Floats) -> Floats:
-    """Return two interleaved phases filtered by (1, 3, 3, 1) along their last axis; edges
-    repeat.
-    """
+    """Return two interleaved phases filtered by (1, 3, 3, 1) along the last axis; edges repeat."""
     merged = even + odd
     merged *= 3
     merged[..., 1:] += odd[..., :-1]
@@ -107,7 +104,7 @@ def _merge(even: Floats, odd: Floats) -> Floats:
 
 
 def _split(values: Floats, even: Floats, odd: Floats) -> None:
-    """Return the adjoint of `_merge`, into `even` and `odd`."""
+    """Write the adjoint of `_merge` into `even` and `odd`."""
     thrice = 3 * values
     np.add(thrice[..., 1:], values[..., :-1], out=even[..., 1:])
     np.add(thrice[..., :-1], values[..., 1:], out=odd[..., :-1])
@@ -122,16 +119,12 @@ def padded_to(planes: Floats, multiple: int) -> Floats:
 
 def smooth(planes: Floats, halvings: int = 4) -> Floats:
     """Return planes blurred as by a Gaussian of about 0.7 x 2^halvings pixels. Sums are kept."""
-    _, height, width = planes.shape
-    return pixel_shuffle(local_mean(pixel_unshuffle(padded_to(planes, 1 << halvings)), halvings))[
-        :, :height, :width
-    ]
+    blurred = local_mean(pixel_unshuffle(padded_to(planes, 1 << halvings)), halvings)
+    return pixel_shuffle(blurred)[:, : planes.shape[1], : planes.shape[2]]
 
 
 def binomial(planes: Floats, times: int) -> Floats:
-    """Return planes blurred by (1, 2, 1) / 4 down and across, each time adding a variance of
-    1/2.
-    """
+    """Return planes blurred by (1, 2, 1) / 4 down and across; each time adds a variance of 1/2."""
     padded = np.pad(planes, ((0, 0), (times, times), (times, times)), "symmetric")
     for _ in range(2 * times):
         padded = padded[:, 1:] + padded[:, :-1]

@@ -31,15 +31,10 @@ def inverse_block_dct(coefficients: Floats) -> Floats:
     return (_BASIS @ rows).reshape(-1, rows.shape[2])
 
 
-def stored_coefficients(plane: Floats, table: Floats) -> Floats:
-    """Return what a JPEG with this table holds of a 0-255 plane, whose sides are multiples of 8."""
-    steps = table[:, None]
-    return np.rint(block_dct(plane - 128) / steps) * steps
-
-
 def quantised(plane: Floats, table: Floats) -> Floats:
     """Return a 0-255 plane as it comes back from a JPEG, before it is rounded and clipped."""
-    return inverse_block_dct(stored_coefficients(plane, table)) + 128
+    steps = table[:, None]
+    return inverse_block_dct(np.rint(block_dct(plane - 128) / steps) * steps) + 128
 
 
 def table_level(table: Floats) -> float:

@@ -12,9 +12,7 @@ _BULK = (2, 90)  # percentiles
 
 
 def capped(planes: Floats, sigma: float) -> Floats:
-    """Return planes clipped to 300 `sigma` beyond their bulk; `planes` itself if none are
-    beyond.
-    """
+    """Return planes clipped to 300 `sigma` beyond their bulk; `planes` itself if none is beyond."""
     if np.ptp(planes) < _HIGHLIGHT_SIGMAS * sigma:
         return planes
     low, high = np.percentile(planes[:, ::7, ::7], _BULK, axis=(1, 2), keepdims=True)

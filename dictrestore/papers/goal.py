@@ -167,9 +167,8 @@ def _solve(
     prior = AnalysisPrior(operator, params.exponent, params.smoothing)
     cost = reconstruction_cost(observed, degradation, prior, params.weight, bounds)
     damping = params.weight * prior.typical_curvature
-    return lbfgs(
-        cost, start, params.iterations, lambda x: degradation.damped_inverse(x, damping)
-    ).point
+    found = lbfgs(cost, start, params.iterations, lambda x: degradation.damped_inverse(x, damping))
+    return found.point
 
 
 def _denoise(planes: Floats, params: GoalParams, context: Context) -> Floats:

@@ -31,6 +31,7 @@ from dictrestore.sparse.ksvd import RankOneFit, approximate_fit, exact_fit
 # the other threads waiting for the GIL.
 _BLOCK_VALUES = 1 << 19
 _FEWEST_BLOCKS = 4
+_XIAO = "Xiao, Wen and Yan, WACV 2020"
 # With fewer pixels than this for each atom, the atoms learn the noise by heart and give it back.
 _PIXELS_PER_ATOM = 16
 _HARMLESS_SIGMA = 1.0  # less noise than this matters less than how well the atoms fit
@@ -93,7 +94,7 @@ def overcomplete_method(
     summary: str,
     paper: str,
     params: type[P],
-    fit: RankOneFit,
+    fit: RankOneFit = exact_fit,
     resolve: Callable[[P, Context], P] | None = None,
 ) -> Method[P]:
     """Return a method that learns D (n, k) from noisy patches, codes them all and averages them.
@@ -120,17 +121,11 @@ def overcomplete_method(
         if is_tiny and params.iterations and context.sigma > _HARMLESS_SIGMA:
             advice = f"it is too small to learn {params.atoms} atoms from, so fixed ones were used"
             return Learned({"dictionary": start}, advice=(advice,))
-        result = ksvd.learn(
-            draw,
-            np.ascontiguousarray(start.T),
-            partial(params.coder, sigma=context.sigma),
-            fit,
-            params.iterations,
-            partial(params.cost, sigma=context.sigma),
-        )
-        return Learned(
-            {"dictionary": result.dictionary.T}, timings=result.timings, objective=result.objective
-        )
+        coder = partial(params.coder, sigma=context.sigma)
+        cost = partial(params.cost, sigma=context.sigma)
+        result = ksvd.learn(draw, start.T.copy(), coder, fit, params.iterations, cost)
+        arrays = {"dictionary": result.dictionary.T}
+        return Learned(arrays, timings=result.timings, objective=result.objective)
 
     def denoise(planes: Floats, params: P, context: Context) -> Floats:
         coder = params.coder(np.ascontiguousarray(context.arrays["dictionary"].T), context.sigma)
@@ -171,7 +166,6 @@ KSVD = overcomplete_method(
     "K-SVD: learns a dictionary from the picture; the classic method",
     "Elad and Aharon, IEEE TIP 2006",
     KsvdParams,
-    exact_fit,
 )
 KSVD_APPROX = overcomplete_method(
     "A quicker ksvd, with one power step for each atom",
@@ -199,10 +193,9 @@ def _resolve_pdas(params: PdasParams, context: Context) -> PdasParams:
 
 KSVD_PDAS = overcomplete_method(
     "K-SVD_P: a fixed number of atoms, chosen by a primal-dual active set",
-    "Xiao, Wen and Yan, WACV 2020",
+    _XIAO,
     PdasParams,
-    exact_fit,
-    _resolve_pdas,
+    resolve=_resolve_pdas,
 )
 
 
@@ -217,9 +210,4 @@ class BpdnParams(OvercompleteParams, frozen=True, kw_only=True):
         return codes.mean_error() + self.penalty * sigma * codes.mean_l1_norm()
 
 
-KSVD_BPDN = overcomplete_method(
-    "K-SVD coded by the lasso",
-    "Xiao, Wen and Yan, WACV 2020",
-    BpdnParams,
-    exact_fit,
-)
+KSVD_BPDN = overcomplete_method("K-SVD coded by the lasso", _XIAO, BpdnParams)

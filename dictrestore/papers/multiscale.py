@@ -19,7 +19,7 @@ from dictrestore.imaging.resample import resize
 from dictrestore.imaging.statistics import chi_square_quantile
 from dictrestore.papers.ksvd import approximate_patches, centred_rows, check_unit_atoms
 from dictrestore.sparse import multiscale
-from dictrestore.sparse.coders import Coder, StoppingRule, jointly_until_below, pursue, unit_rows
+from dictrestore.sparse.coders import Coder, SparseCodes, jointly_until_below, pursue, unit_rows
 from dictrestore.sparse.ksvd import FITS
 from dictrestore.sparse.multiscale import Quadtree
 
@@ -103,11 +103,12 @@ def _starting_atoms(params: MultiscaleParams) -> list[Floats]:
     return scales
 
 
-def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> StoppingRule:
-    """Return the rule that m patches stop when their errors sum to m n (C sigma)^2: section 3.2.
+def _coder(tree: Quadtree, groups: Indices, params: MultiscaleParams, sigma: float) -> Coder:
+    """Return the order-recursive OMP for one block of patches, which stop together in `groups`.
 
-    n is the pixels of a patch, m is `neighbours` and C is `noise_gain`. Each patch also has a
-    looser bound of its own. Each row of `groups` lists m patches side by side, padded with -1.
+    Each row of `groups` lists m patches side by side, padded with -1. They stop when their errors
+    sum to m n (C sigma)^2 (section 3.2), where n is the pixels of a patch, m is `neighbours` and C
+    is `noise_gain`. Each patch also has a looser bound of its own.
     """
     pixels, members = params.patch_size**2, (groups >= 0).sum(axis=1)
     # The radius that holds 93% of pure noise.
@@ -115,14 +116,8 @@ def _stopping_rule(groups: Indices, params: MultiscaleParams, sigma: float) -> S
     # The noise of a group cut short by the border varies more.
     gains = 1 + (params.noise_gain - 1) * np.sqrt(params.neighbours / members)
     noise = pixels * sigma**2
-    return jointly_until_below(noise * own_gain**2, groups, noise * members * gains**2)
-
-
-def _coder(tree: Quadtree, groups: Indices, params: MultiscaleParams, sigma: float) -> Coder:
-    """Return the order-recursive OMP for one block of patches, which stop together in `groups`."""
-    rule = _stopping_rule(groups, params, sigma)
-    atoms = tree.joint_atoms
-    sparsity = params.sparsity or atoms.shape[1] // 2
+    rule = jointly_until_below(noise * own_gain**2, groups, noise * members * gains**2)
+    atoms, sparsity = tree.joint_atoms, params.sparsity or pixels // 2
     return lambda patches: pursue(patches, atoms, rule, sparsity, tree.chooser(len(patches)))
 
 
@@ -138,19 +133,16 @@ def _learn(images: Sequence[Floats], params: MultiscaleParams, context: Context)
         return list(map_blocks(centred_rows, blocks))
 
     def make_coder(tree: Quadtree) -> Coder:
-        return lambda block: _coder(
-            tree, np.arange(len(block)).reshape(-1, run), params, context.sigma
-        )(block)
+        def code(block: Floats) -> SparseCodes:
+            groups = np.arange(len(block)).reshape(-1, run)
+            return _coder(tree, groups, params, context.sigma)(block)
+
+        return code
 
     scales = _scales_of(context.arrays) if context.model else _starting_atoms(params)
-    result = multiscale.learn(
-        draw,
-        Quadtree(scales, params.constant_preference),
-        make_coder,
-        FITS[params.update],
-        params.iterations,
-        params.atom_denoising * context.sigma**2,
-    )
+    start, fit = Quadtree(scales, params.constant_preference), FITS[params.update]
+    noise_variance = params.atom_denoising * context.sigma**2
+    result = multiscale.learn(draw, start, make_coder, fit, params.iterations, noise_variance)
     arrays = {f"scale{s}": atoms.T for s, atoms in enumerate(result.dictionary.scales)}
     return Learned(arrays, timings=result.timings, objective=result.objective)
 

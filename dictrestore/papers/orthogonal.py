@@ -4,12 +4,12 @@ It also denoises a volume, in cubes: the same patch of neighbouring pages. `dct`
 baseline, thresholds the same patches in the fixed DCT.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Annotated, Any
 
 import msgspec
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dictrestore import contract
 from dictrestore.contract import Context, Learned, Learner, Method, Solver, fill_unset
@@ -17,17 +17,8 @@ from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.model import Model
 from dictrestore.core.progress import tracked
-from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.bases import dct_basis, patch_dct_basis
-from dictrestore.imaging.patches import (
-    Transform,
-    add_patches,
-    average_patches,
-    block_windows,
-    extract_patches,
-    sample_patches,
-    sliding,
-)
+from dictrestore.imaging.patches import average_cubes, average_patches, sample_cubes, sample_patches
 from dictrestore.sparse import orthogonal
 from dictrestore.sparse.alternation import Alternation
 
@@ -37,7 +28,6 @@ _FILL_INERTIA = 4e-3
 # `tools/fit_constants.py` checks this, and the parameters of inpainting.
 _QUICK_THRESHOLD = 2.5  # in sigmas
 _CUBE_SIDE, _MOST_SIDE = 0.6, 8  # as a share of `patch_size`, and in pixels
-_CUBE_BLOCK_SHAPE = 16, 128  # rows and columns of cubes that fit the cache
 
 _AtomIndex = Annotated[int, msgspec.Meta(ge=0)]
 
@@ -99,7 +89,7 @@ def _learn_from(
     )
 
 
-def _shrinker(dictionary: Floats, threshold: float) -> Transform:
+def _shrinker(dictionary: Floats, threshold: float) -> Callable[[Floats, int], Floats]:
     """Return the map from patches G (n, m) to D T(D'G), for T a hard threshold. It overwrites G."""
     # Sparing a constant first atom makes dark and bright areas behave alike.
     exempt = int(np.ptp(dictionary[:, 0]) < 1e-6)
@@ -128,9 +118,8 @@ def _learn(images: Sequence[Floats], params: OrthParams, context: Context) -> Le
     rng = np.random.default_rng(context.seed)
     patches = sample_patches(images, params.patch_size, params.train_patches, rng)
     result = _learn_from(patches, _dictionary(params, context.model), params, context.sigma)
-    return Learned(
-        {"dictionary": result.dictionary}, timings=result.timings, objective=result.objective
-    )
+    arrays = {"dictionary": result.dictionary}
+    return Learned(arrays, timings=result.timings, objective=result.objective)
 
 
 def _denoise(planes: Floats, params: OrthParams | DctParams, context: Context) -> Floats:
@@ -142,12 +131,8 @@ def _denoise(planes: Floats, params: OrthParams | DctParams, context: Context) -
 def quick_denoise(planes: Floats, sigma: float, seed: int) -> Floats:
     """Return planes (C, H, W) roughly and quickly denoised, for other methods to start from."""
     patches = sample_patches([planes], 8, 10_000, np.random.default_rng(seed))
-    learned = orthogonal.learn(
-        patches, patch_dct_basis(8), fixed=1, threshold=3.5 * sigma, iterations=6
-    )
-    return np.array(
-        threshold_patches(planes, learned.dictionary, _QUICK_THRESHOLD * sigma, stride=2)
-    )
+    learned = _learn_from(patches, patch_dct_basis(8), OrthParams(iterations=6), sigma).dictionary
+    return np.array(threshold_patches(planes, learned, _QUICK_THRESHOLD * sigma, stride=2))
 
 
 def _inpaint(planes: Floats, params: OrthParams, context: Context) -> Floats:
@@ -161,20 +146,12 @@ def _inpaint(planes: Floats, params: OrthParams, context: Context) -> Floats:
     # Thresholds follow the picture's own contrast, so its units do not matter.
     contrast = max(float(planes[0].std()), 1e-3)
     floor = max(params.last_threshold * contrast, context.sigma)
-    thresholds = np.geomspace(
-        max(params.first_threshold * contrast, floor), floor, params.iterations
-    )
-    for threshold in tracked(thresholds.tolist(), "inpainting"):
+    first = max(params.first_threshold * contrast, floor)
+    learn_a_step = partial(orthogonal.learn, fixed=fixed, iterations=1, inertia=_FILL_INERTIA)
+    for threshold in tracked(np.geomspace(first, floor, params.iterations).tolist(), "inpainting"):
         if context.model is None:
             patches = sample_patches([planes], params.patch_size, params.train_patches, rng)
-            dictionary = orthogonal.learn(
-                patches,
-                dictionary,
-                fixed=fixed,
-                threshold=threshold,
-                iterations=1,
-                inertia=_FILL_INERTIA,
-            ).dictionary
+            dictionary = learn_a_step(patches, dictionary, threshold=threshold).dictionary
         sparse = threshold_patches(planes, dictionary, threshold, params.stride, where=context.mask)
         planes = planes + params.relaxation * (sparse - planes)
     if context.sigma == 0:
@@ -204,48 +181,6 @@ def denoise_volume(
         shrink = _shrinker(dictionary, params.threshold * context.sigma)
         result[:, channel] = average_cubes(volume[:, channel], depth, side, shrink, params.stride)
     return result
-
-
-def sample_cubes(
-    volume: Floats, depth: int, side: int, count: int, rng: np.random.Generator
-) -> Floats:
-    """Return up to `count` random cubes of a volume (N, H, W), as (depth side^2, m)."""
-    cubes = sliding_window_view(volume, (depth, side, side))
-    places = int(np.prod(cubes.shape[:3]))
-    chosen = np.sort(rng.choice(places, min(count, places), replace=False))
-    return cubes[np.unravel_index(chosen, cubes.shape[:3])].reshape(len(chosen), -1).T
-
-
-def average_cubes(
-    volume: Floats, depth: int, side: int, transform: Transform, stride: int = 1
-) -> Floats:
-    """Return the average of the cubes of a volume (N, H, W), each passed through `transform`.
-
-    Cubes lie `stride` apart, or just touch along an axis on which they are shorter than that.
-    """
-    sizes = np.array([depth, side, side])
-    steps = np.minimum(sizes, stride).tolist()
-    # Extend the volume so that strided cubes reach its last page, row and column.
-    padded = np.pad(volume, [(0, extra) for extra in (sizes - volume.shape) % steps], "symmetric")
-    blocks = [
-        (slice(first, first + depth), *window)
-        for first in range(0, len(padded) - depth + 1, steps[0])
-        for window in block_windows(padded.shape[1:], side, steps[1], _CUBE_BLOCK_SHAPE)
-    ]
-
-    def process(block: tuple[slice, ...]) -> Floats:
-        pages = padded[block]
-        cubes = np.concatenate([extract_patches(page, side, steps[1]) for page in pages])
-        layers = np.split(transform(cubes, (pages.shape[2] - side) // steps[1] + 1), depth)
-        return np.stack([add_patches(each, pages.shape[1:], side, steps[1]) for each in layers])
-
-    total = np.zeros_like(padded)
-    for block, block_sum in zip(blocks, map_blocks(process, blocks), strict=True):
-        total[block] += block_sum
-    for axis, (size, step) in enumerate(zip(sizes, steps, strict=True)):
-        along = np.moveaxis(total, axis, -1)
-        along /= np.bincount(sliding(np.arange(along.shape[-1]), size, 0, step).ravel())
-    return total[tuple(map(slice, volume.shape))]
 
 
 def _check_model(model: Model) -> Mapping[str, Any]:

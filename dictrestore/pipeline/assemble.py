@@ -8,9 +8,8 @@ from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.nodata import marker, step_aside
-from dictrestore.imaging.patches import Window
 from dictrestore.pipeline import tiles
-from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.scaling import spanning
 from dictrestore.pipeline.source import Source
 
 _STRIP_VALUES = 1 << 17
@@ -32,9 +31,8 @@ def assemble(
     what lies outside the box around the valid pixels, so a border has no effect.
     """
     result = Assembly(source, dtype)
-    for tile, channels in tiles.map_tiles(
-        run, tiles.cut_to(chosen, source.extent), at_once=_TILES_AT_ONCE
-    ):
+    inside = tiles.cut_to(chosen, source.extent)
+    for tile, channels in tiles.map_tiles(run, inside, at_once=_TILES_AT_ONCE):
         result.put(tile, channels, only_masked)
     return result.finished()
 
@@ -54,8 +52,8 @@ class Assembly:
             changed = source.mask[tile.core][..., None]
         store(source, planes[:, *tile.core_in_window], self._colour[tile.core], changed)
         if source.has_alpha and source.mask is not None:
-            alpha, scaling = matte(source, tile.window)
-            values = scaling.restore(alpha[0][tile.core_in_window], self._pixels.dtype)
+            alpha, mask = source.pixels[..., -1][tile.window], source.mask[tile.window]
+            values = _filled_alpha(alpha, mask, self._pixels.dtype)[tile.core_in_window]
             np.copyto(self._pixels[..., -1][tile.core], values, where=source.mask[tile.core])
 
     def finished(self) -> Array:
@@ -66,36 +64,27 @@ class Assembly:
 
 
 def store(
-    source: Source,
-    planes: Floats,
-    pixels: Array,
-    changed: Mask | bool,
-    limits: Limits | None = None,
+    source: Source, planes: Floats, pixels: Array, where: Mask | bool, limits: Limits | None = None
 ) -> None:
-    """Write `planes` into `pixels` where `changed`, in strips that fit the cache."""
+    """Write `planes` into `pixels` at the places `where`, in strips that fit the cache."""
 
     def convert(rows: slice) -> None:
-        where = changed if isinstance(changed, bool) else changed[rows]
         values = source.to_pixels(planes[:, rows], pixels.dtype)
         if limits:
             held = values.clip(*(limit[rows] for limit in limits))
             values = (held if values.dtype.kind == "f" else held.round()).astype(values.dtype)
         if (taken := marker(source.nodata, pixels.dtype)) is not None:
             step_aside(values, taken)
-        np.copyto(pixels[rows], values, where=where)
+        np.copyto(pixels[rows], values, where=where if isinstance(where, bool) else where[rows])
 
     list(map_blocks(convert, spans(len(pixels), max(_STRIP_VALUES // pixels[0].size, 1))))
 
 
-def matte(source: Source, window: Window) -> tuple[Floats, Scaling]:
-    """Return a window of alpha as one plane, filled under the mask, and the way back to its units.
+def _filled_alpha(alpha: Array, mask: Mask, dtype: np.dtype[np.generic]) -> Array:
+    """Return a plane of alpha, filled under the mask.
 
     It is a matte, not a photograph, so it is only interpolated, and never leaves its own range.
     """
-    alpha = source.pixels[..., -1][window]
-    mask = np.zeros(alpha.shape, bool) if source.mask is None else source.mask[window]
-    known = alpha[~mask]
-    low, high = float(known.min()), float(known.max())
-    scaling = Scaling(low, high - low or 1.0)
-    plane = fill_smoothly(scaling.normalise(np.where(mask, low, alpha))[None], mask)
-    return plane.clip(0, 255 if high > low else 0), scaling
+    scaling = spanning(alpha[~mask])
+    (plane,) = fill_smoothly(scaling.normalise(np.where(mask, scaling.black, alpha))[None], mask)
+    return scaling.restore(plane.clip(0, 255 if scaling.occupied else 0), dtype)

@@ -23,26 +23,18 @@ def with_axes(picture: Picture, axes: str | None) -> Picture:
         return picture
     own = picture.whole
     asked = series_of(picture.shape, axes)
-    if all(asked.axes[own.axes.rindex(name)] == name for name in "YX" + own.channels):
-        spacing = {
-            name: step
-            for name, step in own.spacing.items()
-            if name in asked.axes or name not in own.axes
-        }
-        renamed = replace(own, axes=asked.axes, spacing=spacing)
-        lost = tuple(
-            f"{option('axes', asked.axes)} leaves it no {name} axis, so its step of {step:g} "
-            f"{'s' if name == 'T' else own.unit or 'units'} along {name} is not kept"
-            for name, step in own.spacing.items()
-            if name in own.axes and name not in asked.axes
-        )
-        if len(picture.arrays) == 1 and (own.channels or not asked.channels):
-            pages = [
-                replace(each, origin=replace(each.origin, channel=0)) for each in picture.pages
-            ]
-            notes = (*picture.notes, *lost)
-            return replace(picture, pages=pages, series=(renamed,), given_axes=None, notes=notes)
-    return replace(picture, given_axes=asked.axes)
+    same_pages = all(asked.axes[own.axes.rindex(name)] == name for name in "YX" + own.channels)
+    if not same_pages or len(picture.arrays) != 1 or (asked.channels and not own.channels):
+        return replace(picture, given_axes=asked.axes)
+    spacing, notes = dict(own.spacing), list(picture.notes)
+    for name in own.spacing:
+        if name in own.axes and name not in asked.axes:
+            step = f"{spacing.pop(name):g} {'s' if name == 'T' else own.unit or 'units'}"
+            fault = f"{option('axes', asked.axes)} leaves it no {name} axis"
+            notes.append(f"{fault}, so its step of {step} along {name} is not kept")
+    renamed = replace(own, axes=asked.axes, spacing=spacing)
+    pages = [replace(each, origin=replace(each.origin, channel=0)) for each in picture.pages]
+    return replace(picture, pages=pages, series=(renamed,), given_axes=None, notes=tuple(notes))
 
 
 def as_given(picture: Picture) -> Picture:
@@ -57,7 +49,7 @@ def as_given(picture: Picture) -> Picture:
 
 
 def check_can_enlarge(picture: Picture) -> None:
-    """Return the file's own pages must still be able to hold the result."""
+    """Raise InputError unless the file's own pages could hold an enlargement."""
     axes = picture.given_axes
     if axes and {axes[picture.whole.axes.index(name)] for name in "YX"} != {"Y", "X"}:
         raise InputError(
@@ -67,9 +59,7 @@ def check_can_enlarge(picture: Picture) -> None:
 
 
 def put_back(pages: Sequence[Page], picture: Picture) -> Picture:
-    """Return the picture with restored `pages`, which were cut by `as_given`, in place of its
-    own.
-    """
+    """Return the picture with restored `pages`, as `as_given` cut them, in place of its own."""
     if picture.given_axes is None:
         return replace(picture, pages=list(pages))
     array = series_of(picture.shape, picture.given_axes).join([page.pixels for page in pages])

@@ -1,6 +1,4 @@
-"""Give the pages of a result another type than their source had, since rounding can undo the
-gain.
-"""
+"""Give the pages of a result another type than their source's, as rounding can undo the gain."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +11,7 @@ from dictrestore.core.deferred import Spool
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import absent_samples, marker, step_aside
 from dictrestore.pipeline.request import DEPTHS, Request
-from dictrestore.pipeline.scaling import USUAL_WHITES
+from dictrestore.pipeline.scaling import USUAL_WHITES, converted
 from dictrestore.pipeline.source import Source, page_source
 
 
@@ -27,15 +25,10 @@ class Depth:
     gain: float = 1.0
     from_pixels: bool = False  # the source's type did not say where white is
 
-    @property
-    def keeps_values(self) -> bool:
-        return (self.black, self.gain) == (0, 1)
-
     def nodata(self, before: float | None) -> float:
         """Return the value that marks no data in the new type."""
         if self.dtype.kind == "f":
-            is_held = marker(before, self.dtype) is not None
-            return float(marker(before, self.dtype)) if is_held else np.nan
+            return np.nan if (held := marker(before, self.dtype)) is None else float(held)
         after = None if before is None else marker((before - self.black) * self.gain, self.dtype)
         return 0 if after is None else int(after)
 
@@ -43,12 +36,12 @@ class Depth:
         """Return an unrounded result in the new type."""
         samples = np.atleast_3d(image)
         result = np.empty(samples.shape, self.dtype)
-        colours = samples.shape[2] - has_alpha
+        colours, black = samples.shape[2] - has_alpha, np.float64(self.black)
         absent = absent_samples(samples[..., :colours], nodata, None)
         for channel in range(colours):
             values = samples[..., channel]
             values = values if absent is None else np.where(absent[..., channel], 0, values)
-            result[..., channel] = self._fitted((values - np.float64(self.black)) * self.gain)
+            result[..., channel] = converted((values - black) * self.gain, self.dtype)
         if absent is not None or nodata is not None:
             step_aside(result[..., :colours], self.dtype.type(self.nodata(nodata)))
         if absent is not None:
@@ -57,13 +50,9 @@ class Depth:
                 marks = np.where(np.isfinite(samples), marks, samples)[..., :colours]
             np.copyto(result[..., :colours], marks, "unsafe", where=absent)
         if has_alpha:
-            result[..., -1] = self._fitted(samples[..., -1] * (_white(self.dtype) / self.opaque))
+            alpha = samples[..., -1] * (_white(self.dtype) / self.opaque)
+            result[..., -1] = converted(alpha, self.dtype)
         return result.reshape(image.shape)
-
-    def _fitted(self, values: Array) -> Array:
-        if self.dtype.kind == "f":
-            return values.clip(np.finfo(self.dtype).min, np.finfo(self.dtype).max)
-        return np.rint(values).clip(0, _white(self.dtype))
 
 
 def choose_depth(request: Request, sources: Iterable[Source], white: float | None = None) -> Depth:
@@ -86,9 +75,9 @@ def choose_depth(request: Request, sources: Iterable[Source], white: float | Non
     # Noise may stray beyond white, but stars and highlights must not be cut off.
     if not blacks.any() and span in USUAL_WHITES and high <= 1.5 * span:
         return Depth(dtype, opaque, 0.0, top / span, True)
-    return (
-        Depth(dtype, opaque, low, top / (high - low), True) if high > low else Depth(dtype, opaque)
-    )
+    if high > low:
+        return Depth(dtype, opaque, low, top / (high - low), True)
+    return Depth(dtype, opaque)
 
 
 def _levels(source: Source) -> tuple[float, float, float, float]:
@@ -117,15 +106,13 @@ def page_depths(
 
 
 def depth_warnings(depths: Sequence[Depth], picture: Picture) -> list[str]:
-    """Return warnings of how values change, where the types do not say or a calibration is
-    stale.
-    """
+    """Return how the values change, where the types do not say or a calibration goes stale."""
     calibrated = picture.format in ("TIFF", "FITS", "NIfTI", "MRC") and any(
         page.metadata.native and page.metadata.native.contents for page in picture.pages
     )
     found = []
     for depth in dict.fromkeys(depths):
-        if not depth.keeps_values and (depth.from_pixels or calibrated):
+        if (depth.black, depth.gain) != (0, 1) and (depth.from_pixels or calibrated):
             top = np.iinfo(depth.dtype).max
             change = f"values {depth.black:.6g} to {depth.black + top / depth.gain:.6g}"
             stale = "; any in its metadata are still in the old units" * calibrated

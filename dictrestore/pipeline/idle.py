@@ -41,14 +41,10 @@ def _differs(value: object, default: object) -> bool:
 
 
 def _reasons(plan: Plan, restored: Sequence[Restoration]) -> Iterator[tuple[Sequence[str], str]]:
-    """Yield options that can have had no effect, whether or not they were given, with the
-    reason.
-    """
+    """Yield options that can have had no effect, given or not, with the reason."""
     request, task, method = plan.request, plan.request.task, plan.method
-    yield (
-        [name for name in _OF_SOME_TASKS if name not in task.options],
-        f"{task.name} has no use for it",
-    )
+    foreign = [name for name in _OF_SOME_TASKS if name not in task.options]
+    yield foreign, f"{task.name} has no use for it"
     if restored and not any(each.method_ran for each in restored):
         work = restored[0].used
         reason = f"{work} did all the work" if work else "the method had nothing to do"

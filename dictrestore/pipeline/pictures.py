@@ -16,13 +16,7 @@ from dictrestore.core.origin import Origin
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import marker
-from dictrestore.pipeline.axes import (
-    as_given,
-    as_picture,
-    check_can_enlarge,
-    put_back,
-    with_axes,
-)
+from dictrestore.pipeline.axes import as_given, as_picture, check_can_enlarge, put_back, with_axes
 from dictrestore.pipeline.depth import at_depth, depth_warnings, page_depths
 from dictrestore.pipeline.idle import idle_options
 from dictrestore.pipeline.padding import mark_padding

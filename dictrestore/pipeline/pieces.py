@@ -59,7 +59,7 @@ Spread = Callable[[Plan, Sequence[Piece]], Iterable[tuple[int, Iterable[Restorat
 
 
 def one_by_one(plan: Plan, pieces: Sequence[Piece]) -> Iterable[tuple[int, Iterable[Restoration]]]:
-    """Return the plain `Spread`: in this process, each piece on all of its cores."""
+    """Restore the pieces in this process, each on all of its cores: the plain `Spread`."""
     for position, piece in enumerate(tracked(pieces, "parts")):
         yield position, piece.results(plan)
 
@@ -68,11 +68,11 @@ def page_piece(
     number: int, page: Page, restore: Callable[..., Restoration], *arguments: object
 ) -> Piece:
     """Return the piece that calls `restore(plan, page, *arguments)`."""
-    return Piece([number], page.pixels.size, partial(_one_page, restore, page, *arguments))
+    return Piece([number], page.pixels.size, partial(_one_page, restore, (page, *arguments)))
 
 
-def _one_page(restore: Callable[..., Restoration], *arguments: object) -> list[Restoration]:
-    return [restore(arguments[-1], *arguments[:-1])]
+def _one_page(restore: Callable[..., Restoration], given: Any, plan: Plan) -> list[Restoration]:
+    return [restore(plan, *given)]
 
 
 def result_type(plan: Plan, source: Source) -> np.dtype[Any]:

@@ -42,6 +42,10 @@ def _is_share(value: Any) -> bool:
     return _is_number(value) and 0 <= value <= 1
 
 
+def _is_factor(value: Any) -> bool:
+    return _is_number(value) and 1 < value <= LARGEST_FACTOR
+
+
 def _is_whole(value: Any, lowest: int) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= lowest
 
@@ -56,9 +60,8 @@ def parse_sigma(sigma: float | str | None) -> tuple[float | None, bool]:
     except ValueError:
         value = math.nan
     if not _is_amount(value):
-        raise UsageError(
-            f"sigma must be 0 or more, as a number or a percentage, not {reprlib.repr(text)}"
-        )
+        shown = reprlib.repr(text)
+        raise UsageError(f"sigma must be 0 or more, as a number or a percentage, not {shown}")
     return value, text.endswith("%")
 
 
@@ -74,11 +77,7 @@ class Request:
     noise: Any = None  # its kind, or an earlier estimate; None leaves the choice to the method
     strength: float = _option(1.0, _is_amount, "a number of 0 or more")
     grain: float = _option(0.0, _is_share, "a number from 0 to 1")
-    scale: float | None = _option(
-        None,
-        lambda x: _is_number(x) and 1 < x <= LARGEST_FACTOR,
-        f"above 1, up to {LARGEST_FACTOR}",
-    )
+    scale: float | None = _option(None, _is_factor, f"above 1, up to {LARGEST_FACTOR}")
     width: int | None = _option(None, lambda n: _is_whole(n, 1), "a whole number of pixels")
     height: int | None = _option(None, lambda n: _is_whole(n, 1), "a whole number of pixels")
     minutes: float | None = _option(None, lambda x: _is_amount(x) and x, "a number above 0")
@@ -160,9 +159,7 @@ class Plan:
         return self.psf is not None and self.psf.is_3d
 
     def axes_of(self, dimensions: int) -> str | None:
-        """Return the axes of a bare array: the request's, or those that a 3-D PSF implies, or
-        None.
-        """
+        """Return the axes of a bare array: the request's, those that a 3-D PSF implies, or None."""
         return self.request.axes or ("ZYX" if self.needs_volumes and dimensions == 3 else None)
 
     def with_jobs(self, jobs: int) -> "Plan":

@@ -51,9 +51,8 @@ def _largest_squares(invalid: Mask) -> list[Window]:
             break
         least = max(least, reach * cell)  # far smaller ones would count for too much
         free[*(slice(at - reach + 1, at + reach) for at in centre)] = False
-        squares.append(
-            tuple(slice((at - reach) * cell, (at + reach - 1) * cell) for at in map(int, centre))
-        )
+        starts = [(int(at) - reach) * cell for at in centre]
+        squares.append(tuple(slice(start, start + (2 * reach - 1) * cell) for start in starts))
     return squares
 
 

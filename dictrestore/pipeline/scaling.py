@@ -30,20 +30,27 @@ class Scaling:
         return ((pixels.astype(np.float64) - self.black) / self.unit).astype(np.float32)
 
     def restore(self, values: Floats, dtype: np.dtype[np.generic]) -> Array:
-        """Return 0-255 values in the image's units.
+        """Return 0-255 values in the image's units and type."""
+        return converted(values.astype(np.float64) * self.unit + self.black, dtype)
 
-        Integers are rounded and clipped; floats not.
-        """
-        pixels = values.astype(np.float64) * self.unit + self.black
-        if dtype.kind == "f":
-            largest = np.finfo(dtype.name).max
-            return pixels.clip(-largest, largest).astype(dtype)
-        if dtype.kind == "b":
-            return pixels > 0.5
-        limits = np.iinfo(dtype.name)
-        # The largest 64-bit integers round up, out of range, as floats.
-        highest = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
-        return np.rint(pixels).clip(limits.min, highest).astype(dtype)
+
+def converted(values: Floats, dtype: np.dtype[np.generic]) -> Array:
+    """Return floats as the nearest values that `dtype` can hold."""
+    if dtype.kind == "f":
+        largest = np.finfo(dtype.name).max
+        return values.clip(-largest, largest).astype(dtype)
+    if dtype.kind == "b":
+        return values > 0.5
+    limits = np.iinfo(dtype.name)
+    # The largest 64-bit integers round up, out of range, as floats.
+    highest = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    return np.rint(values).clip(limits.min, highest).astype(dtype)
+
+
+def spanning(values: Array) -> Scaling:
+    """Return the scaling from the least of `values` to the greatest."""
+    low, high = float(values.min()), float(values.max())
+    return Scaling(low, high - low or 1.0, high - low)
 
 
 def find_scaling(image: Array, data_range: float | None, ignored: Mask | None = None) -> Scaling:
@@ -73,9 +80,8 @@ def _robust_extremes(image: Array, ignored: Mask | None) -> tuple[float, float]:
     if ignored is None:
         values = image[::step].reshape(-1, image.shape[2])
     else:
+        step = 1 if ignored[::step].all() else step
         values = image[::step][~ignored[::step]]
-        if len(values) == 0:
-            values = image[~ignored]
     if len(values) == 0:
         return 0.0, 0.0
     values = values.astype(np.float64)

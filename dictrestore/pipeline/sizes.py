@@ -21,14 +21,8 @@ class Enlargement:
 
     def __call__(self, height: int, width: int) -> tuple[int, int]:
         """Return the (height, width) of the result. With one side given, the shape is kept."""
-        factors = {
-            name: wanted / length
-            for name, wanted, length in (
-                ("height", self.height, height),
-                ("width", self.width, width),
-            )
-            if wanted
-        }
+        sides = ("height", self.height, height), ("width", self.width, width)
+        factors = {name: wanted / length for name, wanted, length in sides if wanted}
         for name, factor in factors.items():
             if not 1 <= factor <= LARGEST_FACTOR or max(factors.values()) == 1:
                 raise InputError(
@@ -39,9 +33,7 @@ class Enlargement:
         return self.height or _nearest(height * factor), self.width or _nearest(width * factor)
 
     def whole_scale(self, height: int, width: int) -> int:
-        """Return the whole factor for the method: enough if it can, as reducing then loses
-        least.
-        """
+        """Return the whole factor for the method: enough if it can be, as reducing loses least."""
         if self == Enlargement():
             return 1
         rows, columns = self(height, width)
@@ -52,9 +44,8 @@ class Enlargement:
         """Return a warning if both sides were given and they stretch the picture."""
         rows, columns = self(height, width)
         stretch = abs(math.log(rows / height * width / columns))
-        if not (self.width and self.height) or stretch < _NOTICEABLE_STRETCH + 1 / min(
-            rows, columns
-        ):
+        allowed = _NOTICEABLE_STRETCH + 1 / min(rows, columns)  # rounding stretches a little
+        if not (self.width and self.height) or stretch < allowed:
             return []
         return [
             f"{width}x{height} is stretched to {columns}x{rows}; "

@@ -68,17 +68,12 @@ class Source:
         return self.colour[~np.moveaxis(self.invalid(np.s_[:, :]), 0, 2)]
 
     def planes(self, window: Window) -> Floats:
-        """Return a window's channels (C, H, W) on the 0-255 scale, with the invalid
-        interpolated.
-        """
-        pixels = np.moveaxis(self.colour[window], 2, 0)
-        if (self.unknown is None and self.absent is None) or not (
-            gaps := self.invalid(window)
-        ).any():
-            return self.scaling.normalise(np.ascontiguousarray(pixels))
-        planes = self.scaling.normalise(
-            np.ascontiguousarray(np.where(gaps, self.scaling.black, pixels))
-        )
+        """Return a window's channels (C, H, W) on the 0-255 scale, with gaps interpolated."""
+        pixels = np.ascontiguousarray(np.moveaxis(self.colour[window], 2, 0))
+        is_complete = self.unknown is None and self.absent is None
+        if is_complete or not (gaps := self.invalid(window)).any():
+            return self.scaling.normalise(pixels)
+        planes = self.scaling.normalise(np.where(gaps, self.scaling.black, pixels))
         if (gaps == gaps[0]).all() and not gaps.all():
             return np.where(gaps, to_channels(fill_smoothly(to_planes(planes), gaps[0])), planes)
         for channel in np.flatnonzero(~gaps.all(axis=(1, 2))):
@@ -116,9 +111,7 @@ class Source:
         return [self._sample(window) for window in self._windows]
 
     def share_of_samples(self, index: int, pages: int) -> list[tuple[Floats, tuple[int, int]]]:
-        """Return this page's share of the samples, as page `index` of `pages`, each with its
-        corner.
-        """
+        """Return the samples that fall to page `index` of `pages`, each with its corner."""
         windows = self._windows
         if pages > 1 and len(windows) >= pages:
             windows = windows[index::pages]
@@ -164,16 +157,10 @@ def make_source(
     if has_alpha and pixels.dtype.kind == "f":
         _check_alpha(pixels[..., -1], to_fill)
     absent = absent_samples(colour, nodata, missing)
-    hidden = union(
-        pixels[..., -1] == 0 if has_alpha else None,
-        None if absent is None else np.asarray(absent.all(axis=2)),
-    )
-    if to_fill is not None:
-        hidden = None if hidden is None else hidden & ~to_fill
-        absent = None if absent is None else absent & ~to_fill[..., None]
-    hidden, absent = (
-        each if each is not None and each.any() else None for each in (hidden, absent)
-    )
+    transparent = pixels[..., -1] == 0 if has_alpha else None
+    hidden = union(transparent, None if absent is None else np.asarray(absent.all(axis=2)))
+    hidden = _left(hidden, to_fill)
+    absent = _left(absent, None if to_fill is None else to_fill[..., None])
     unknown = union(hidden, to_fill)
     if to_fill is not None and to_fill.any() and unknown is not None and unknown.all():
         raise InputError("no pixel outside the mask holds data to fill it from")
@@ -183,6 +170,12 @@ def make_source(
     if pixels.dtype.kind == "f":
         _check_extremes(measured, ignored, scaling)
     return Source(pixels, has_alpha, scaling, to_fill, hidden, unknown, absent, nodata)
+
+
+def _left(invalid: Mask | None, to_fill: Mask | None) -> Mask | None:
+    """Return the invalid places that are not to be filled, or None if there are none."""
+    left = invalid if invalid is None or to_fill is None else invalid & ~to_fill
+    return left if left is not None and left.any() else None
 
 
 def _empty_bands(absent: Mask) -> Mask:
@@ -196,7 +189,7 @@ def _incomplete(absent: Mask | None) -> Mask | None:
 
 
 def check_image(image: Array) -> Array:
-    """Return the image as (H, W, C), or an error."""
+    """Return the image as (H, W, C). Raise InputError if it is no image."""
     if image.dtype.kind not in "buif":
         raise InputError(f"an image must hold integers or floats, not {image.dtype}")
     if image.ndim < 2 or image.size == 0:
@@ -239,10 +232,8 @@ def _check_alpha(alpha: Array, to_fill: Mask | None) -> None:
 def _check_extremes(colour: Array, unknown: Mask | None, scaling: Scaling) -> None:
     """Raise InputError for a value such as -3.4e38, which would overflow and spread NaN."""
     known = True if unknown is None else ~unknown[..., None]
-    for extreme in (
-        colour.min(where=known, initial=np.inf),
-        colour.max(where=known, initial=-np.inf),
-    ):
+    extremes = colour.min(where=known, initial=np.inf), colour.max(where=known, initial=-np.inf)
+    for extreme in extremes:
         if np.isfinite(extreme) and abs(float(extreme) - scaling.black) > _FARTHEST * scaling.span:
             raise InputError(
                 f"the value {extreme:.3g} is far outside the data range of {scaling.span:.3g}; "

@@ -110,9 +110,8 @@ class Quadtree:
         position, columns = np.divmod(codes.columns - self._starts[scale], len(self.scales[scale]))
         own = np.flatnonzero((position >= 0) & (position < 4**scale) & (columns > 0))
         rows = codes.rows[own] * 4**scale + position[own]
-        return SparseCodes(
-            rows, columns[own], codes.values[own], split_patches(codes.residuals, scale)
-        )
+        residuals = split_patches(codes.residuals, scale)
+        return SparseCodes(rows, columns[own], codes.values[own], residuals)
 
 
 def learn(

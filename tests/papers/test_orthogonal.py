@@ -7,7 +7,7 @@ from scipy import fft
 import dictrestore
 from dictrestore import UsageError
 from dictrestore.imaging.metrics import psnr
-from dictrestore.papers.orthogonal import average_cubes, sample_cubes
+from dictrestore.imaging.patches import average_cubes, sample_cubes
 
 shapes = st.tuples(st.integers(3, 6), st.integers(4, 22), st.integers(4, 7))
 

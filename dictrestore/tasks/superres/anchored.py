@@ -1,30 +1,17 @@
 """`anchored`: enlarge by a cascade of regressions anchored on K-SVD dictionaries."""
 
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
-
-import msgspec
-import numpy as np
+from collections.abc import Mapping
+from typing import Any
 
 from dictrestore import contract
-from dictrestore.contract import Context, Learned, Learner, Method, Solver
+from dictrestore.contract import Context, Learner, Method, Solver, model_array
 from dictrestore.core.arrays import Floats
-from dictrestore.core.errors import InputError, UsageError, option
+from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model, shipped_model
 from dictrestore.imaging.resample import enlarge_bicubic, reduce_bicubic
 from dictrestore.tasks.denoise.methods import denoise_by_default
-from dictrestore.tasks.superres.regression import Poses, Stage, apply_stage, feature_count
-from dictrestore.tasks.superres.training import learn_stages
-
-
-class AnchoredParams(contract.Params, frozen=True, kw_only=True):
-    """The parameters of `anchored`; configs/anchored.yaml explains each."""
-
-    stages: Annotated[int, msgspec.Meta(ge=1, le=8)] = contract.AUTO
-    back_projections: Annotated[int, msgspec.Meta(ge=0, le=100)] = contract.AUTO
-    atoms: contract.Atoms = contract.AUTO
-    iterations: contract.Iterations = contract.AUTO
-    train_patches: contract.TrainPatches = contract.AUTO
+from dictrestore.tasks.superres.regression import Poses, Stage, feature_count
+from dictrestore.tasks.superres.training import AnchoredParams, learn
 
 
 def _model(context: Context) -> Model:
@@ -47,10 +34,7 @@ def _resolve_learning(params: AnchoredParams, context: Context) -> AnchoredParam
 
 def _stages(model: Model) -> list[Stage]:
     return [
-        Stage(
-            contract.model_array(model, f"anchors{index}", 2),
-            contract.model_array(model, f"maps{index}", 3),
-        )
+        Stage(model_array(model, f"anchors{index}", 2), model_array(model, f"maps{index}", 3))
         for index in range(max(len(model.arrays) // 2, 1))
     ]
 
@@ -63,30 +47,12 @@ def _superres(planes: Floats, params: AnchoredParams, context: Context) -> Float
     if context.sigma > 0:
         planes = denoise_by_default(planes, context)
     poses, (first, *others) = Poses.of(planes[0]), _stages(_model(context))[: params.stages]
-    estimate = apply_stage(first, planes, poses, None)
+    estimate = first.apply(planes, poses, None)
     for stage in others:
-        estimate = apply_stage(stage, planes, poses, estimate)
+        estimate = stage.apply(planes, poses, estimate)
     for _ in range(params.back_projections):
         estimate += enlarge_bicubic(planes - reduce_bicubic(estimate, context.scale), context.scale)
     return estimate
-
-
-def _learn(images: Sequence[Floats], params: AnchoredParams, context: Context) -> Learned:
-    if context.model:
-        raise UsageError(f"anchored cannot go on from a model; leave out {option('model')}")
-    cascade, objective = learn_stages(
-        [image[0] / len(image) ** 0.5 for image in images],
-        context.scale,
-        stages=params.stages,
-        atoms=params.atoms,
-        iterations=params.iterations,
-        samples=params.train_patches,
-        rng=np.random.default_rng(context.seed),
-    )
-    arrays: dict[str, Floats] = {}
-    for index, stage in enumerate(cascade):
-        arrays |= {f"anchors{index}": stage.anchors, f"maps{index}": stage.maps}
-    return Learned(arrays, {"scale": context.scale}, objective=objective)
 
 
 def _check(model: Model) -> Mapping[str, Any]:
@@ -110,7 +76,7 @@ ANCHORED = Method(
         )
     },
     learner=Learner(
-        learn=_learn,
+        learn=learn,
         family="anchored",
         check=_check,
         atoms=lambda model: [contract.square_atoms(model.arrays["anchors0"])],

@@ -14,12 +14,6 @@ from dictrestore.imaging.patches import box_mean
 from dictrestore.imaging.pyramid import pixel_shuffle, pixel_unshuffle
 from dictrestore.imaging.resample import enlarge_bicubic, resize
 from dictrestore.tasks.denoise import methods as denoising
-from dictrestore.tasks.denoise.methods import (
-    FOR_LEARNING,
-    CascadeParams,
-    denoise_by_default,
-    resolve_passes,
-)
 
 # BT.601 luma of decorrelated planes. Photographs are sharpest in it, and the eye is too.
 _LUMA = LUMA @ dct_basis(3)
@@ -57,20 +51,15 @@ def _shares(planes: Floats, luma: Floats) -> Floats:
     return shares / (box_mean(np.square(fine_luma), 3) + _FAINTEST_POWER)
 
 
-def _superres(planes: Floats, params: CascadeParams, context: Context) -> Floats:
+def _superres(planes: Floats, params: denoising.CascadeParams, context: Context) -> Floats:
     if context.sigma > 0:
-        planes = denoise_by_default(planes, context)
+        planes = denoising.denoise_by_default(planes, context)
     return cascade_enlarge(planes, context.scale, params.passes)
 
 
-CASCADE = replace(
-    denoising.CASCADE,
-    solvers={
-        "superres": Solver(
-            _superres, resolve_passes, "auto", (*FOR_LEARNING, "rounds"), takes_model=False
-        )
-    },
-)
+_UNUSED = (*denoising.FOR_LEARNING, "rounds")
+_SOLVER = Solver(_superres, denoising.resolve_passes, "auto", _UNUSED, takes_model=False)
+CASCADE = replace(denoising.CASCADE, solvers={"superres": _SOLVER})
 
 BICUBIC = Method(
     summary="Bicubic interpolation, as Pillow's; the baseline. It ignores sigma",

@@ -1,5 +1,4 @@
-"""One stage of anchored regression: describe each pixel by its surroundings, and predict its
-detail.
+"""One stage of anchored regression: describe each pixel's surroundings, and predict its detail.
 
 Each neighbourhood is first flipped, transposed and negated into a standard pose. The sixteen poses
 of a pattern then share one anchor, so models are small and learn from every example.
@@ -21,6 +20,8 @@ _SIDE = 7  # of the neighbourhood in the small image
 _INNER_SIDE = 5  # the same, beside an estimate of the large one
 _RIM = 2  # pixels of that estimate on each side of the pixel's own
 
+_BLOCK_PIXELS = 2048  # whose features fit the cache
+
 
 def feature_count(scale: int, refining: bool) -> int:
     """Return the length of a pixel's features, in the first stage or in a `refining` one."""
@@ -29,7 +30,8 @@ def feature_count(scale: int, refining: bool) -> int:
 
 def matching_view(scale: int, refining: bool) -> Floats:
     """Return the matrix that turns features into the centre-weighted patch that anchors match."""
-    weights = _gaussian(scale + 2 * _RIM, 0.7 * scale) if refining else _gaussian(_SIDE, 1.0)
+    bell = _bell(scale + 2 * _RIM, 0.7 * scale) if refining else _bell(_SIDE, 1.0)
+    weights = np.outer(bell, bell).ravel()
     view = (np.eye(len(weights), dtype=np.float32) - weights[:, None]) * weights / weights.max()
     return np.pad(view, ((0, feature_count(scale, refining) - len(view)), (0, 0)))
 
@@ -48,9 +50,8 @@ class Poses:
 
         def respond(down: Floats, across: Floats) -> Floats:
             rows = np.einsum("ijk,k->ij", sliding_window_view(padded, _SIDE, axis=0), down)
-            return np.einsum(
-                "jik,k->ij", sliding_window_view(rows.T.copy(), _SIDE, axis=0), across
-            ).ravel()
+            windows = sliding_window_view(rows.T.copy(), _SIDE, axis=0)
+            return np.einsum("jik,k->ij", windows, across).ravel()
 
         narrow, middle, wide = (_bell(_SIDE, spread) for spread in (0.6, 1.0, 1.3))
         slope = middle * (np.arange(_SIDE, dtype=np.float32) - _SIDE // 2)
@@ -73,24 +74,18 @@ class Neighbourhoods:
             self._sources.insert(0, (_padded(estimate, _RIM), scale + 2 * _RIM, scale))
 
     def features(self, pixels: Indices) -> Floats:
-        """Return features (C, pixels, features) in the standard pose, less each pixel's own
-        value.
-        """
-        parts = [
-            planes.reshape(len(planes), -1).take(
-                self._squares(pixels, side, step, planes.shape[2]), axis=1
-            )
-            for planes, side, step in self._sources
-        ]
+        """Return features (C, pixels, features) in standard pose, less each pixel's own value."""
+        parts = []
+        for planes, side, step in self._sources:
+            squares = self._squares(pixels, side, step, planes.shape[2])
+            parts.append(planes.reshape(len(planes), -1).take(squares, axis=1))
         centre = parts[-1][..., parts[-1].shape[2] // 2, None]
         features = np.concatenate(parts, axis=2)
         features -= centre
         return features
 
     def targets(self, pixels: Indices) -> Indices:
-        """Return the flat indices (pixels, scale^2) that each pixel covers once enlarged, in
-        pose.
-        """
+        """Return the flat indices (pixels, scale^2) that each covers once enlarged, in pose."""
         return self._squares(pixels, self._scale, self._scale, self._width * self._scale)
 
     def _squares(self, pixels: Indices, side: int, step: int, width: int) -> Indices:
@@ -107,22 +102,13 @@ def _flipped_offsets(side: int, width: int) -> Indices:
     return np.stack(mirrored + [each.T for each in mirrored]).reshape(8, -1)
 
 
-def _padded(planes: Floats, width: int) -> Floats:
-    return np.ascontiguousarray(
-        np.pad(planes, ((0, 0), (width, width), (width, width)), mode="edge")
-    )
+def _padded(planes: Floats, rim: int) -> Floats:
+    return np.ascontiguousarray(np.pad(planes, ((0, 0), (rim, rim), (rim, rim)), mode="edge"))
 
 
 def _bell(side: int, spread: float) -> Floats:
     weights = np.exp(-0.5 * ((np.arange(side) - (side - 1) / 2) / spread) ** 2)
     return (weights / weights.sum()).astype(np.float32)
-
-
-def _gaussian(side: int, spread: float) -> Floats:
-    return np.outer(_bell(side, spread), _bell(side, spread)).ravel()
-
-
-_BLOCK_PIXELS = 2048
 
 
 @dataclass(frozen=True)
@@ -132,24 +118,23 @@ class Stage:
     anchors: Floats  # (features, atoms)
     maps: Floats  # (atoms, features, scale^2)
 
+    def apply(self, small: Floats, poses: Poses, estimate: Floats | None) -> Floats:
+        """Return a better enlargement (C, h s, w s) of `small`. It may overwrite `estimate`.
 
-def apply_stage(stage: Stage, small: Floats, poses: Poses, estimate: Floats | None) -> Floats:
-    """Return a better enlargement of `small` (C, h, w). It may overwrite `estimate` (C, h s, w s).
+        For each pixel with features f, the s x s pixels that it covers gain f maps[j], for the j
+        with the largest f . anchors[:, j]. Without an `estimate`, that is added to bicubic.
+        Anchors are chosen on the first plane, so that the edges of all planes stay together.
+        """
+        scale = round(self.maps.shape[2] ** 0.5)
+        around = Neighbourhoods(small, poses, scale, estimate)
+        result = enlarge_bicubic(small, scale) if estimate is None else estimate
 
-    For each pixel with features f, the s x s pixels that it covers gain f maps[j], where j is the
-    anchor with the largest f . anchors[:, j]. Without an `estimate`, that is added to bicubic.
-    Anchors are chosen on the first plane, so that the edges of all planes stay together.
-    """
-    scale = round(stage.maps.shape[2] ** 0.5)
-    around = Neighbourhoods(small, poses, scale, estimate)
-    result = enlarge_bicubic(small, scale) if estimate is None else np.ascontiguousarray(estimate)
+        def add_detail(span: slice) -> None:
+            pixels = np.arange(span.start, span.stop)
+            features = around.features(pixels)
+            scores = (features[0] * poses.signs[span, None]) @ self.anchors
+            detail = features.swapaxes(0, 1) @ self.maps.take(scores.argmax(axis=1), axis=0)
+            result.reshape(len(result), -1)[:, around.targets(pixels)] += detail.swapaxes(0, 1)
 
-    def add_detail(span: slice) -> None:
-        pixels = np.arange(span.start, span.stop)
-        features = around.features(pixels)
-        scores = (features[0] * poses.signs[span, None]) @ stage.anchors
-        detail = features.swapaxes(0, 1) @ stage.maps.take(scores.argmax(axis=1), axis=0)
-        result.reshape(len(result), -1)[:, around.targets(pixels)] += detail.swapaxes(0, 1)
-
-    list(map_blocks(add_detail, spans(small[0].size, _BLOCK_PIXELS)))
-    return result
+        list(map_blocks(add_detail, spans(small[0].size, _BLOCK_PIXELS)))
+        return result

@@ -17,9 +17,7 @@ _SAMPLES = 1 << 16
 
 
 def darkness(data: Array) -> float:
-    """Return the grey level of zero flux: 0, unless the samples stand on a pedestal or go below
-    it.
-    """
+    """Return the grey level of zero flux: 0, unless samples stand on a pedestal or go below it."""
     if not data.size:
         return 0.0
     low, high = np.percentile(data[:: len(data) // _SAMPLES + 1].astype(np.float64), [1, 99])

@@ -19,7 +19,7 @@ from dictrestore.pipeline import tiles
 from dictrestore.pipeline.assemble import Limits, store
 from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_type
 from dictrestore.pipeline.request import Plan
-from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.scaling import spanning
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
 from dictrestore.tasks.denoise.task import PageSolver, stated_noise, with_jpeg_artefacts
 from dictrestore.tasks.superres.labels import label_warnings
@@ -59,12 +59,10 @@ def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, i
         result[:] = enlarge_nearest(source.pixels, *size)
     colour, scale = result[..., : source.colour.shape[2]], solver.context.scale
     # Eight bits have no room for a source that is far brighter than the rest.
-    dark = (
-        darkness(source.valid_values())
-        if plan.solver.may_ring and source.pixels.itemsize > 1
-        else None
-    )
-    opacity, noiseless = _opacity_scaling(source), replace(solver.context, sigma=0.0)
+    may_ring = plan.solver.may_ring and source.pixels.itemsize > 1
+    dark = darkness(source.valid_values()) if may_ring else None
+    opacity = spanning(source.pixels[..., -1]) if source.has_alpha else None  # it stays in range
+    noiseless = replace(solver.context, sigma=0.0)
     side = int(2 * tiles.TILE_SIDE / max(scale, *np.divide(size, source.shape)))
     grid = tiles.grid_tiles(source.shape, side, _MARGIN)
     grid = grid if source.has_alpha else tiles.cut_to(grid, source.extent)
@@ -72,14 +70,9 @@ def _assemble(plan: Plan, source: Source, solver: PageSolver, size: tuple[int, i
         target, box = _target(tile, source.shape, size)
         shape = colour[target].shape[:2]
         limits = None if dark is None else _limits(source, tile.window, box, shape, dark)
-        store(
-            source,
-            _resampled(enlarged, tile.window, scale, shape, box),
-            colour[target],
-            True,
-            limits,
-        )
-        if source.has_alpha:
+        planes = _resampled(enlarged, tile.window, scale, shape, box)
+        store(source, planes, colour[target], True, limits)
+        if opacity:
             small = opacity.normalise(source.pixels[..., -1][tile.window])[None]
             large = resize(small, shape[0], shape[1], "bilinear", box)
             if np.ptp(small):
@@ -106,16 +99,6 @@ def _without_faint_edges(source: Source) -> Source:
 
     faint = alpha < _FAINT_EDGE * maximum_filter(alpha, 3)
     return replace(source, unknown=union(source.unknown, faint))
-
-
-def _opacity_scaling(source: Source) -> Scaling:
-    """Return the scaling from the least to the greatest alpha, which an enlargement never
-    leaves.
-    """
-    if not source.has_alpha:
-        return Scaling(0, 1)
-    low, high = float(source.pixels[..., -1].min()), float(source.pixels[..., -1].max())
-    return Scaling(low, high - low or 1.0)
 
 
 def _varies(plane: Floats) -> Floats:

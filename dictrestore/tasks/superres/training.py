@@ -1,29 +1,27 @@
 """Train `anchored`: make pairs of sharp and reduced pictures, and fit each stage to them.
 
-Start at `learn_stages`.
+Start at `learn`.
 """
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
+from typing import Annotated
 
+import msgspec
 import numpy as np
 
+from dictrestore import contract
+from dictrestore.contract import Context, Learned
 from dictrestore.core.arrays import Floats, Indices
-from dictrestore.core.errors import InputError
+from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging.resample import enlarge_bicubic, reduce_bicubic, resize
 from dictrestore.sparse import ksvd
 from dictrestore.sparse.coders import largest_columns, omp_coder, squared_norms
-from dictrestore.tasks.superres.regression import (
-    Neighbourhoods,
-    Poses,
-    Stage,
-    apply_stage,
-    matching_view,
-)
+from dictrestore.tasks.superres.regression import Neighbourhoods, Poses, Stage, matching_view
 
 _ZOOMS = (1.0, 0.85, 0.7, 0.55)  # each picture is also learned from at these sizes
 _BLOCK_PIXELS = 2048  # whose features fit the cache
@@ -33,6 +31,16 @@ _FLAT_STEP = 2.0  # a pixel whose neighbours differ less, on the 0-255 scale, ha
 _ANCHORS_PER_SAMPLE = 4  # a sample trains the maps of this many of its nearest anchors
 _RIDGE = 2.0  # in samples of typical contrast
 _PULL_TO_GLOBAL = 50.0  # in samples: an anchor with few of its own follows the fit to all
+
+
+class AnchoredParams(contract.Params, frozen=True, kw_only=True):
+    """The parameters of `anchored`; configs/anchored.yaml explains each."""
+
+    stages: Annotated[int, msgspec.Meta(ge=1, le=8)] = contract.AUTO
+    back_projections: Annotated[int, msgspec.Meta(ge=0, le=100)] = contract.AUTO
+    atoms: contract.Atoms = contract.AUTO
+    iterations: contract.Iterations = contract.AUTO
+    train_patches: contract.TrainPatches = contract.AUTO
 
 
 @dataclass
@@ -47,7 +55,7 @@ class Example:
 
     def advance(self, stage: Stage) -> None:
         """Replace the enlargement by the one that a further `stage` makes of it."""
-        self.estimate = apply_stage(stage, self.small, self.poses, self.estimate)
+        self.estimate = stage.apply(self.small, self.poses, self.estimate)
 
     def samples(self, scale: int) -> tuple[Floats, Floats]:
         """Return each pixel's features and the detail that it lacks, in the standard pose."""
@@ -80,58 +88,45 @@ def draw_examples(
             return
 
 
-def learn_stages(
-    planes: Sequence[Floats],
-    scale: int,
-    *,
-    stages: int,
-    atoms: int,
-    iterations: int,
-    samples: int,
-    rng: np.random.Generator,
-) -> tuple[list[Stage], list[float]]:
-    """Learn to undo bicubic reduction, from about `samples` pixels of sharp 0-255 planes (H, W).
+def learn(images: Sequence[Floats], params: AnchoredParams, context: Context) -> Learned:
+    """Return the stages that undo bicubic reduction, learned from the brightness of sharp images.
 
-    Returns the stages, and the mean squared error that each one started from.
+    The objective is the mean squared error that each stage started from.
     """
-    examples = list(draw_examples(planes, scale, samples, rng))
+    if context.model:
+        raise UsageError(f"anchored cannot go on from a model; leave out {option('model')}")
+    scale, rng = context.scale, np.random.default_rng(context.seed)
+    planes = [image[0] / len(image) ** 0.5 for image in images]
+    examples = list(draw_examples(planes, scale, params.train_patches, rng))
     if not examples:
         raise InputError("the images are flat, so there is nothing to learn from")
-    learned: list[Stage] = []
-    objective = []
-    for _ in tracked(range(stages), "stages"):
-        if learned:
-            list(map_blocks(partial(Example.advance, stage=learned[-1]), examples))
+    arrays, objective, stage = dict[str, Floats](), [], None
+    for index in tracked(range(params.stages), "stages"):
+        if stage:
+            list(map_blocks(partial(Example.advance, stage=stage), examples))
         pairs = map_blocks(partial(Example.samples, scale=scale), examples)
         features, details = map(np.concatenate, zip(*pairs, strict=True))
         objective.append(float(squared_norms(details).mean(dtype=np.float64)) / scale**2)
-        anchors = _learn_anchors(
-            features, matching_view(scale, bool(learned)), atoms, iterations, rng
-        )
-        learned.append(Stage(anchors, _fit_maps(features, details, anchors)))
-    return learned, objective
+        anchors = _learn_anchors(features, matching_view(scale, index > 0), params, rng)
+        stage = Stage(anchors, _fit_maps(features, details, anchors))
+        arrays |= {f"anchors{index}": stage.anchors, f"maps{index}": stage.maps}
+    return Learned(arrays, {"scale": scale}, objective=objective)
 
 
 def _learn_anchors(
-    features: Floats, projection: Floats, atoms: int, iterations: int, rng: np.random.Generator
+    features: Floats, projection: Floats, params: AnchoredParams, rng: np.random.Generator
 ) -> Floats:
     """Return anchors (features, atoms), learned by K-SVD with one atom for each patch.
 
     A patch is a row of `features` times `projection`, drawn in proportion to its contrast.
     """
     contrast = np.sqrt(squared_norms(features), dtype=np.float64) + 1e-9
-    patches = (
-        features[rng.choice(len(features), _DICTIONARY_SAMPLES, p=contrast / contrast.sum())]
-        @ projection
-    )
+    drawn = rng.choice(len(features), _DICTIONARY_SAMPLES, p=contrast / contrast.sum())
+    patches = features[drawn] @ projection
     patches /= np.linalg.norm(patches, axis=1, keepdims=True) + 1e-9
-    result = ksvd.learn(
-        lambda: [patches[span] for span in spans(len(patches), _BLOCK_PIXELS)],
-        patches[:atoms],
-        partial(omp_coder, sparsity=1),
-        ksvd.approximate_fit,
-        iterations,
-    )
+    blocks = [patches[span] for span in spans(len(patches), _BLOCK_PIXELS)]
+    start, coder = patches[: params.atoms], partial(omp_coder, sparsity=1)
+    result = ksvd.learn(lambda: blocks, start, coder, ksvd.approximate_fit, params.iterations)
     return projection @ result.dictionary.T
 
 
@@ -150,9 +145,8 @@ def _fit_maps(features: Floats, details: Floats, anchors: Floats) -> Floats:
     details *= weights[:, None]
     count = min(_ANCHORS_PER_SAMPLE, atoms)
     blocks = spans(len(features), _BLOCK_PIXELS)
-    nearest = np.concatenate(
-        list(map_blocks(lambda b: largest_columns(features[b] @ anchors, count), blocks))
-    )
+    found = map_blocks(lambda rows: largest_columns(features[rows] @ anchors, count), blocks)
+    nearest = np.concatenate(list(found))
     order = np.argsort(nearest.astype(np.int16), axis=None, kind="stable") // count
     members = np.split(order, np.cumsum(np.bincount(nearest.ravel(), minlength=atoms))[:-1])
 
