@@ -7,6 +7,7 @@ is unknown, like its invalid pixels. A clipped sample is known only to be at lea
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -97,18 +98,16 @@ class ToneCurve:
         return np.where(values > knee, rising, np.float32(toe))
 
 
-@dataclass(frozen=True)
-class VarianceLine:
+class VarianceLine(NamedTuple):
     """Noise whose variance at the value v is `dark_variance` + `gain` (v - `dark`)."""
 
     gain: float
     dark: float
     dark_variance: float
 
-    @property
-    def zero(self) -> float:
-        """The value at which the variance would vanish."""
-        return self.dark - self.dark_variance / self.gain
+    def scaled(self, factor: float) -> "VarianceLine":
+        """Return the noise whose sigma is `factor` times this one's."""
+        return VarianceLine(self.gain * factor**2, self.dark, self.dark_variance * factor**2)
 
     def variance(self, value: float) -> float:
         """Return the variance at `value`."""
@@ -157,16 +156,6 @@ class Blur:
     def measured(self, planes: Floats) -> Floats:
         """Return blurred `planes` with zero for each sample that was not measured."""
         return to_planes(to_channels(planes) * ~(self.unknown | self.clipped))
-
-    @cached_property
-    def near_gaps(self) -> Floats:
-        """Weights that are near 1 within the kernel's reach of unmeasured samples, and else 0."""
-        from scipy.ndimage import uniform_filter
-
-        share = (self.unknown | self.clipped).any(axis=0).astype(np.float32)
-        for _ in range(2):
-            share = uniform_filter(share, max(self.kernel.shape), mode="wrap")
-        return (4 * share).clip(0, 1)
 
 
 def is_periodic(channels: Floats) -> bool:

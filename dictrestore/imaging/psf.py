@@ -6,7 +6,6 @@ A kernel here is float32, sums to 1, and has odd sides, with its centre in the m
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 
@@ -77,23 +76,21 @@ class Optics:
         aperture, wavelength, index = self.aperture, self.wavelength, self.index
         radius = _DARK_RINGS * 0.61 * wavelength / aperture
         depth = _DARK_RINGS * wavelength / (index - math.sqrt(index**2 - aperture**2))
-        *deep, down, across = [depth, radius, radius][-len(voxel) :]
-        *planes, rows, columns = _grid([int(n) for n in np.divide([*deep, down, across], voxel)])
+        # A pixel is cut into as many parts a side as it takes to sample the pattern.
+        parts = min(math.ceil(3 * aperture * max(voxel[-2:]) / wavelength), _SUBSAMPLES)
+        reaches = np.divide([depth, radius, radius][-len(voxel) :], voxel).astype(int).tolist()
+        *planes, rows, columns = (
+            n.ravel() * step for n, step in zip(_grid(reaches), voxel, strict=True)
+        )
+        within = (np.arange(parts) + 0.5) / parts - 0.5
+        down, across = rows[:, None] + within * voxel[-2], columns[:, None] + within * voxel[-1]
+        places = np.hypot(down[..., None, None], across)
         sines = (np.arange(256) + 0.5) / 256 * aperture  # of the rays' angles, times the index
-        defocus = planes[0].ravel() * voxel[0] if planes else np.zeros(1)
-        radii, wave = np.linspace(0, 2 * radius, 4096), 2 * np.pi / wavelength
-        phases = np.exp(1j * wave * np.outer(defocus, np.sqrt(index**2 - sines**2)))
-        profiles = np.abs(phases * sines @ j0(wave * np.outer(sines, radii)))
-        profiles **= 4 if self.is_confocal else 2
-        count = min(math.ceil(3 * aperture * max(voxel[-2:]) / wavelength), _SUBSAMPLES)
-        values = np.zeros((len(defocus), rows.size, columns.size))
-        for up, left in product(
-            (np.arange(count) - count // 2 + 0.5 * (1 - count % 2)) / count, repeat=2
-        ):
-            places = np.hypot((rows + up) * voxel[-2], (columns + left) * voxel[-1])
-            values += [
-                np.interp(places, radii, each).reshape(values.shape[1:]) for each in profiles
-            ]
+        radii, wave = np.linspace(0, places.max(), 4096), 2 * np.pi / wavelength
+        phases = np.exp(1j * wave * np.outer(planes or 0, np.sqrt(index**2 - sines**2)))
+        fields = np.abs(phases * sines @ j0(wave * np.outer(sines, radii)))
+        profiles = fields ** (4 if self.is_confocal else 2)
+        values = np.stack([np.interp(places, radii, each).sum(axis=(1, 3)) for each in profiles])
         return normalised(values if planes else values[0])
 
 

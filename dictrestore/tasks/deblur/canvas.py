@@ -98,9 +98,9 @@ def _ringed_lamps(sharp: Floats, blurred: Floats, clipped: Mask, side: int) -> M
 def clipping_level(values: Array) -> float:
     """Return the highest of the values if several share it, as clipped ones do; or else infinity.
 
-    NaN is ignored. A large array is read a row or a page at a time.
+    NaN is ignored. A large volume is read a page at a time.
     """
-    highest = float(np.fmax.reduce(values, None, initial=values.flat[0]))
+    highest = float(np.nanmax(values)) if values.size else np.inf
     is_shared = sum(np.count_nonzero(part == highest) for part in values) >= 4
     return highest if is_shared and np.nanmin(values) < highest else np.inf
 

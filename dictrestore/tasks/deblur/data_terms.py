@@ -4,92 +4,79 @@ Each minimises its misfit plus `weight` |x - guess|^2. It holds x in units in wh
 white, as the denoiser needs: `start` is the first guess, and `finish` gives the channel's values.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.imaging.blurring import Blur, VarianceLine, filtered
 
-_MOMENTUM = 0.85  # the share of a move that is repeated, to speed up what the data hardly see
+_MOMENTUM = 0.9  # the share of a step of Richardson-Lucy that the next one repeats, at most
 _MOST_GROWTH = 3.0  # the factor by which one step of Richardson-Lucy may change a sample
 _DARKEST = 1e-4  # sigmas above the background; a multiplicative step cannot leave zero
 _LEAST_SEEN = 0.02  # the share of a sample's flux that must be measured for it to take full steps
-_FLUX_RADIUS = 2.0  # pixels: the Gaussian within which flux that the denoiser took is put back
-_GROUND_RADIUS = 2.0  # pixels: the Gaussian that averages noise away to show the background
+_NEARBY = 2.0  # pixels: the sigma of local means, of flux and of the background
 _SIGNIFICANT = 4.5  # standard deviations that noise reaches in a million samples
-_DEEPENING = 4.0  # how many times deeper than it looks a dark detail may be
+_DEEPENING = 8.0  # how many times deeper than it looks a dark detail may be
 
 
+@dataclass
 class LeastSquares:
     """The misfit |g(k * h(x)) - y|^2 of Gaussian noise, where h decodes and g encodes.
 
     With J the Jacobian at the guess and r the residual, the Gauss-Newton step is J'a, where
     (J J' + weight) a = r. Without a tone curve and with every sample measured, the FFT inverts that
     matrix; otherwise it preconditions conjugate gradients. They stop after `steps`, or when no
-    sample of r is off by more than `sigma`. With `fills_once`, unknown samples keep the values that
-    the first step predicts for them, so that later steps are cheap.
+    sample of r is off by more than `sigma`.
     """
 
-    def __init__(
-        self,
-        blur: Blur,
-        channel: int,
-        blurred: Floats,
-        steps: int,
-        sigma: float,
-        fills_once: bool = False,
-    ) -> None:
-        self._blur, self._steps, self._sigma, self._fills_once = blur, steps, sigma, fills_once
-        self._gains = blur.gains[channel]
-        self._power = np.square(np.abs(self._gains))
-        self._unknown, self._clipped = blur.unknown[channel], blur.clipped[channel]
-        self._guesses: list[Floats] = []
-        self.start, self._is_raised = blurred, self._clipped
+    blur: Blur
+    channel: int
+    start: Floats  # the blurred channel
+    steps: int
+    sigma: float
+    fills_once: bool = False  # unmeasured samples keep what the first step predicts, for speed
+    _is_raised: Mask | None = None  # the samples that the last step would have made brighter
 
     def step(self, guess: Floats, weight: float) -> Floats:
         """Return the channel that fits the data and stays near `guess`."""
-        earlier, self._guesses = self._guesses, [*self._guesses[-1:], guess]
-        if len(earlier) == 2 and not self._fills_once:  # the first move is too large to repeat
-            guess = guess + _MOMENTUM * self._blur.near_gaps * (guess - earlier[1])
-        guess, curve, gains = guess.clip(self._blur.darkest), self._blur.curve, self._gains
+        blur, is_first = self.blur, self._is_raised is None
+        guess, curve, gains = guess.clip(blur.darkest), blur.curve, blur.gains[self.channel]
         light = curve.decode(guess) if curve else guess
         spread = filtered(light, gains)
         predicted = curve.encode(spread) if curve else spread
         # A clipped sample is a lower bound. It counts if the prediction is under it, unless the
         # other samples have been seen to raise it.
-        counted = ~(self._unknown | self._clipped & ((predicted > self.start) | self._is_raised))
+        is_free = (predicted > self.start) | (True if self._is_raised is None else self._is_raised)
+        counted = ~(blur.unknown[self.channel] | blur.clipped[self.channel] & is_free)
+        counted |= self.fills_once and not is_first
         inner = curve.slope(guess, light) if curve else np.float32(1)
-        outer = counted / curve.slope(predicted, spread) if curve else counted.astype(np.float32)
-        back, squares, inverse = gains.conj(), np.square(inner), 1 / (self._power + weight)
+        outer = 1 / curve.slope(predicted, spread) if curve else np.float32(1)
+        back, power, residual = gains.conj(), np.square(np.abs(gains)), self.start - predicted
+        if not curve and counted.all():
+            return guess + filtered(residual, back / (power + weight))
 
         def normal(values: Floats) -> Floats:
             if not curve:
-                return outer * filtered(values, self._power)
-            return outer * filtered(squares * filtered(outer * values, back), gains)
+                return filtered(values, power)
+            return outer * filtered(inner * inner * filtered(outer * values, back), gains)
 
-        residual = (self.start - predicted) * counted
-        if not curve and counted.all():
-            return guess + filtered(residual, back * inverse)
+        residual *= counted
         dual, direction, energy = np.zeros_like(guess), np.zeros_like(guess), 1.0
-        for _ in range(self._steps * (1 if earlier else 2)):
-            smoothed = filtered(residual, inverse) * counted
+        for _ in range(self.steps * (2 if is_first else 1)):
+            smoothed = filtered(residual, 1 / (power + weight)) * counted
             previous, energy = energy, float(np.vdot(residual, smoothed))
-            if energy <= 0:
-                break
             direction = smoothed + energy / previous * direction
-            response = normal(direction) + weight * direction
-            length = energy / float(np.vdot(direction, response))
+            response = normal(direction) * counted + weight * direction
+            length = energy / (float(np.vdot(direction, response)) or 1)
             dual += length * direction
             residual -= length * response
-            if np.abs(residual).max() < self._sigma:
+            if np.abs(residual).max() < self.sigma:
                 break
         self._is_raised = dual < 0
-        fitted = guess + inner * filtered(outer * dual, back)
-        if self._fills_once and not earlier:
-            moved = filtered(inner * (fitted - guess), gains)
-            moved /= curve.slope(predicted, spread) if curve else 1
-            self.start = np.where(counted, self.start, predicted + moved)
-            self._unknown = self._clipped = np.zeros_like(counted)
-        return fitted
+        if self.fills_once and is_first:
+            self.start = np.where(counted, self.start, predicted + normal(dual))
+        return guess + inner * filtered(outer * dual, back)
 
     def finish(self, guess: Floats) -> Floats:
         """Return the channel's values, which a guess already is."""
@@ -105,15 +92,16 @@ class Poisson:
 
     def __init__(self, blur: Blur, channel: int, blurred: Floats, steps: int, sigma: float) -> None:
         noise, self._gains = blur.photons[channel], blur.gains[channel]
-        self._known, self._clipped = ~blur.unknown[channel], blur.clipped[channel]
-        if not self._known.any():
-            self._known = ~self._known
-        self._zero = _background(blurred, self._known, noise, blur.darkest)
+        self._known = ~blur.unknown[channel] | blur.unknown[channel].all()  # if empty, it is unused
+        self._clipped, background = (
+            blur.clipped[channel],
+            _background(blurred, self._known, noise, blur),
+        )
+        self._zero = float(background.min())
         self._unit = float(np.sqrt(noise.variance(self._zero) + noise.gain**2))
         # From here on the background is at 0, and the variance at v is 1 + gain v.
         self._gain, self._steps, self._sigma = noise.gain / self._unit, steps, sigma
-        values = (blurred - self._zero) / self._unit
-        self._ground = _local_background(values, self._known, blur.kernel)
+        values, self._ground = ((each - self._zero) / self._unit for each in (blurred, background))
         self._blurred_ground = filtered(self._ground, self._gains)
         self._excess = values - self._blurred_ground
         seen = filtered(self._known.astype(np.float32), self._gains.conj())
@@ -131,7 +119,7 @@ class Poisson:
         flux, back, is_first = self._with_lost_flux(guess), self._gains.conj(), not self._count
         anchor, weight = self._stabilised(flux), 0.0 if is_first else weight
         for index in range(self._steps * (3 if is_first else 1)):
-            ahead = flux * self._growth ** min(self._count / (self._count + 3), 0.9)
+            ahead = flux * self._growth ** min(self._count / (self._count + 3), _MOMENTUM)
             spread = filtered(ahead, self._gains).clip(0)
             weights = self._known / (1 + self._gain * (spread + self._blurred_ground))
             if index % 4 == 0 or is_first:  # it changes slowly
@@ -165,54 +153,35 @@ class Poisson:
 
         roots = guess.clip(0) / self._sigma
         flux = (roots + self._gain / 4 * np.square(roots) - self._ground).clip(_DARKEST)
-        before, after = (gaussian_filter(each, _FLUX_RADIUS) for each in (self._flux, flux))
+        before, after = (gaussian_filter(each, _NEARBY) for each in (self._flux, flux))
         return flux * before / after
 
 
-def _smoothed(values: Floats, known: Mask) -> tuple[Floats, float]:
-    """Return the local means of the known samples, and the share of white noise that they keep.
+def _background(values: Floats, known: Mask, noise: VarianceLine, blur: Blur) -> Floats:
+    """Return a smooth background that no part of the sharp picture lies under.
 
-    Beside unknown samples a mean is noisier, and is given as infinity.
+    Where a quarter of the picture is as dark as noise allows, that is a flat ground such as the
+    sky. The further the darkest part lies below that quarter, the lower the background, down to
+    black or to where the noise would vanish. In a plane it also rises under any glow without dark
+    detail, so that a star on a galaxy digs no ring. In a volume, such a glow is haze to remove.
     """
-    from scipy.ndimage import gaussian_filter
+    from scipy.ndimage import gaussian_filter, grey_closing, minimum_filter, uniform_filter
 
-    shares = gaussian_filter(known.astype(np.float32), _GROUND_RADIUS, mode="wrap")
-    means = gaussian_filter(values * known, _GROUND_RADIUS, mode="wrap") / shares.clip(1e-6)
-    kept = (4 * np.pi * _GROUND_RADIUS**2) ** (-values.ndim / 4)
-    return np.where(known & (shares >= 0.9 * shares.max()), means, np.inf), kept
-
-
-def _background(values: Floats, known: Mask, noise: VarianceLine, black: float) -> float:
-    """Return a level that no part of the sharp picture lies under.
-
-    Where a quarter of the picture is as dark as noise allows, that is a flat ground, such as the
-    sky, and is the level. The further the darkest part lies below that quarter, the lower the
-    level, down to `black` or to where the noise would vanish.
-    """
-    means, kept = _smoothed(values, known)
-    finite = means[np.isfinite(means)]
-    darkest, quartile = np.quantile(finite if finite.size else values[known], [0, 0.25]).tolist()
-    highest = darkest + _SIGNIFICANT * kept * noise.variance(darkest) ** 0.5
-    dip = max(quartile - highest, 0)
-    return float(min(max(quartile - _DEEPENING * dip, noise.zero, black), highest))
-
-
-def _local_background(values: Floats, known: Mask, kernel: Floats) -> Floats:
-    """Return the smooth glow under the sources of a plane, whose noise is about 1.
-
-    It keeps a star on a sloping sky or on a galaxy from digging a ring. In a volume such a glow is
-    haze, which deconvolution should remove, so the result is 0.
-    """
-    from scipy.ndimage import grey_closing, minimum_filter, uniform_filter
-
-    if values.ndim == 3:
-        return np.zeros_like(values)
-    means, kept = _smoothed(values, known)
-    core, side = (
-        int(np.ptp(np.nonzero(kernel > kernel.max() / 10), axis=1).max()),
-        max(kernel.shape),
+    shares = gaussian_filter(known.astype(np.float32), _NEARBY)
+    means = gaussian_filter(values * known, _NEARBY) / shares.clip(1e-6)
+    usable = shares >= 0.9 * shares.max()  # beside unknown samples a mean is noisier
+    darkest, quartile = np.quantile(means[usable], [0, 0.25]).tolist()
+    averaged = (4 * np.pi * _NEARBY**2) ** (values.ndim / 2)  # samples, in effect
+    error = _SIGNIFICANT * (noise.variance(darkest) / averaged) ** 0.5
+    level = quartile - _DEEPENING * max(quartile - darkest - error, 0)
+    level = min(
+        max(level, noise.dark - noise.dark_variance / noise.gain, blur.darkest), darkest + error
     )
-    dips = grey_closing(means.clip(max=values.max()), core + 1) - means - _SIGNIFICANT * kept
-    lowest = minimum_filter(means - _DEEPENING * dips.clip(0), 2 * side + 1)
-    ground: Floats = uniform_filter(np.nan_to_num(lowest, posinf=0).clip(0), side).clip(0)
+    if values.ndim == 3:
+        return np.full_like(values, level)
+    kernel, means = blur.kernel, np.where(usable, means, means[usable].max())
+    core = np.ptp(np.nonzero(kernel > kernel.max() / 10), axis=1).max() + 1
+    dips = (grey_closing(means, core) - means - 2**0.5 * error).clip(0)
+    lowest = minimum_filter(means - _DEEPENING * dips, 2 * max(kernel.shape) + 1)
+    ground: Floats = uniform_filter(lowest.clip(level), max(kernel.shape))
     return ground

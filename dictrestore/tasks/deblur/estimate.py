@@ -31,9 +31,8 @@ _LENS_SOFTNESS, _LEAST_SOFTNESS = 0.5, 0.85  # Gaussian sigmas: of sharp photogr
 # Each attempt has a largest kernel, and a first and last penalty on edges. They fail on
 # different pictures, and the evidence tells which did best.
 _ATTEMPTS = ((25, (400, 15)), (35, (400, 15)), (35, (1000, 30)), (65, (600, 20)))
-# A shake must pass three checks, since each alone is fooled by some sharp photographs. Of the
-# evidence (in nats a frequency) and the share of the smear that goes, one may make up for half of
-# the other.
+# A shake must pass three checks, since each alone is fooled by some sharp photographs. Half of
+# the evidence (in nats a frequency) will do if the other two are passed by as much.
 _LEAST_EVIDENCE, _LEAST_CRISPING, _MOST_STEEPNESS = 0.04, 0.08, 1.5
 
 
@@ -88,7 +87,7 @@ def _shake(plane: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
     kernel, support = kernels[int(np.argmax(evidence))], max(evidence) / _LEAST_EVIDENCE
     if (
         support >= 0.5
-        and steepness(denoised, kernel) <= _MOST_STEEPNESS
+        and steepness(denoised, kernel) <= _MOST_STEEPNESS * min(support, 1)
         and _crisping(plane, kernel, sigma, curve) >= _LEAST_CRISPING * max(2 - support, 0.5)
     ):
         return PsfEstimate(kernel, f"shake of {kernel.shape[1]}x{kernel.shape[0]} pixels")

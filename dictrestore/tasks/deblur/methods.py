@@ -37,7 +37,7 @@ class _Schedule(NamedTuple):
 
 # All were fitted on the tuning pictures and on drawn specimens.
 _THOROUGH, _QUICK = _Schedule(0.25, 1.1, 3.0, 12), _Schedule(0.22, 5.0, 1.1, 4)
-_FOR_PHOTONS = _Schedule(8.0, 2.5, 1.0, 8)
+_FOR_PHOTONS = _Schedule(8.0, 3.0, 1.0, 7)
 _IN_GLARE = _Schedule(0.4, 1.1, 3.0, 20)  # a lamp has far more contrast than the picture shows
 _LEAST_WEIGHT, _WEIGHT_FOR_NOISE = 0.155, 0.6  # lambda is the first, plus a share of the second
 _FEW_ROUNDS = 6  # up to so many are quick; of more, the last so many take the better denoisers

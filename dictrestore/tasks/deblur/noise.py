@@ -5,6 +5,7 @@ detail, but too low a one ruins the picture, so the level is that of the worst p
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -13,17 +14,16 @@ import numpy as np
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import option
 from dictrestore.core.origin import Origin
-from dictrestore.imaging.blurring import Blur, VarianceLine
+from dictrestore.imaging.blurring import VarianceLine
 from dictrestore.imaging.colour import to_planes
+from dictrestore.pipeline.pieces import Restoration
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
 from dictrestore.tasks.deblur.spectrum import stopped_noise
 from dictrestore.tasks.denoise.task import estimate_as, estimate_sigma
 
-_PSF_ERROR = (
-    0.006  # no real PSF is exact, and its error acts as noise of this share of the contrast
-)
+_PSF_ERROR = 0.006  # of the contrast: no real PSF is exact, and its error acts as noise
 _LEAST_SIGMA = 0.05  # float32 cannot undo a blur with less
 _JPEG_NOISE = 2.4  # the white noise that a JPEG's artefacts act as, over the root of their level
 _SCENE_SHARE = 1.3  # the factor by which the scene raises the noise where a PSF stops nearly all
@@ -36,93 +36,101 @@ _LEAST_SKEW = 20.0  # sources on a dark ground reach so many times further above
 
 
 class NoiseModel(NamedTuple):
-    """The noise that a solver is told of, and what the user is."""
+    """The noise that a solver is told of, and its description for the report."""
 
     sigma: float  # at the mean grey level
-    reported: float  # in the image's units; an estimate is not multiplied by the strength
-    photons: Sequence[VarianceLine] = ()  # for each channel, if it calls for the Poisson data term
     description: dict[str, Any] | None = None
-    advice: Sequence[str] = ()
+    photons: Sequence[VarianceLine] = ()  # for each channel, if it calls for the Poisson data term
 
 
 def white_noise(source: Source, origin: Origin) -> NoiseModel:
-    """Return a page's white noise, or that which a JPEG's artefacts act as, with their description.
+    """Return a page's white noise, or that which a JPEG's artefacts act as.
 
     The blocks are found even if the JPEG has since been saved as something else.
     """
-    sigma, description = estimate_sigma([to_planes(sample) for sample in source.samples]), None
+    sigma = estimate_sigma([to_planes(sample) for sample in source.samples])
     if origin.quantisation or source.pixels.dtype == np.uint8:
         found = estimate_as("jpeg", [source], origin)
         if found.noise.kind == "jpeg":
-            sigma, description = max(sigma, _JPEG_NOISE * found.noise.sigma**0.5), found.description
-    return NoiseModel(sigma, sigma * source.scaling.unit, (), description)
+            return NoiseModel(max(sigma, _JPEG_NOISE * found.noise.sigma**0.5), found.description)
+    return NoiseModel(sigma)
 
 
-def estimate_noise(
-    plan: Plan, source: Source, white: NoiseModel, crop: Floats, blur: Blur
+def page_noise(
+    white: NoiseModel, crop: Floats, ignored: Mask, kernel: Floats, scaling: Scaling, counts: bool
 ) -> NoiseModel:
-    """Return the noise of a page, from the channels of a `crop` and the `blur` that they had.
+    """Return the noise to allow for under `kernel`, from a `crop` less its `ignored` samples.
 
-    Only values that are linear in light, and not a JPEG's, can be found to hold photon noise.
+    It can be found to be photon noise only if the values may be `counts`.
     """
-    scaling, ignored = source.scaling, blur.unknown | blur.clipped
-    stated, least = plan.sigma(scaling.span), _PSF_ERROR * scaling.occupied / scaling.unit
-    if plan.name == "cascade" and not (blur.curve or white.description or ignored.all()):
-        planes = np.where(ignored, np.nan, crop)[:, None]
-        lines, votes = zip(*(measure_photons(each, least) for each in planes), strict=True)
-        if np.mean(votes) >= 0.5:
-            return photon_model(plan, lines, planes, scaling, stated)
-    measured = _level_under(blur.kernel, crop, np.logical_or.reduce(ignored), white.sigma)
-    found = max(measured, least) if stated is None else stated / scaling.unit
-    rounding = 0 if source.pixels.dtype.kind == "f" else 12**-0.5 / scaling.unit
-    sigma = max(found * plan.request.strength, rounding, _LEAST_SIGMA)
-    name = option("strength" if stated is None else "sigma")
-    doubt = f"its noise is about {measured * scaling.unit:.3g}, so this {name} will magnify it"
-    reported = (found if stated is None else sigma) * scaling.unit
-    advice = [doubt] * (measured > 2 * max(sigma, least))
-    return NoiseModel(sigma, reported, (), white.description, advice)
+    least = _PSF_ERROR * scaling.occupied / scaling.unit
+    if counts and not (white.description or ignored.all()):
+        samples = np.where(ignored, np.nan, crop)[:, None]
+        if found := photon_noise(samples, kernel, scaling, least):
+            return found
+    unusable = np.logical_or.reduce(ignored)
+    stopped = [stopped_noise(plane, kernel, unusable) for plane in to_planes(crop)[:3]]
+    quiet, worst = np.max(stopped, axis=0).tolist()
+    sigma = max(_with_grain(white.sigma, quiet), worst / _SCENE_SHARE, least)
+    return NoiseModel(sigma, white.description)
 
 
-def photon_model(
-    plan: Plan,
-    lines: Sequence[VarianceLine],
-    samples: Floats,
-    scaling: Scaling,
-    stated: float | None,
-) -> NoiseModel:
-    """Return the model of measured `lines`, scaled by the strength and to any `stated` sigma."""
-    mean = float(np.nanmean(samples))
-    sigma = max(lines[0].variance(mean), lines[0].gain ** 2) ** 0.5
-    factor = plan.request.strength * (1 if stated is None else stated / scaling.unit / sigma)
-    squared = max(factor, _LEAST_SIGMA) ** 2
-    scaled = [VarianceLine(e.gain * squared, e.dark, e.dark_variance * squared) for e in lines]
-    gain, read = lines[0].gain * scaling.unit, lines[0].dark_variance ** 0.5 * scaling.unit
-    offset = scaling.black + lines[0].dark * scaling.unit
-    summary = f"photon, gain {gain:.3g}, offset {offset:.4g}, read noise {read:.3g}"
-    description: dict[str, Any] = {
-        "kind": "photon",
-        "summary": summary,
-        "sigmas": [sigma * scaling.unit],
+def photon_noise(
+    samples: Floats, kernel: Floats, scaling: Scaling, least: float | None = None
+) -> NoiseModel | None:
+    """Return the photon noise of samples (C, N, H, W) under a 2-D kernel. NaN is ignored.
+
+    Given the `least` sigma that matters, return None unless the noise calls for that data term.
+    """
+    lines, votes = zip(*(_variance_line(each, least or 0) for each in samples), strict=True)
+    if least is not None and np.mean(votes) < 0.5:
+        return None
+    (gain, dark, variance), plane = lines[0], samples[0, samples.shape[1] // 2]
+    # Resampling leaves grain, which shows once the variance is stabilised.
+    rises, lowest = np.nan_to_num(plane - dark), variance + gain**2
+    stable = 2 * rises / (np.sqrt((lowest + gain * rises).clip(0)) + lowest**0.5)
+    factor = _with_grain(1, stopped_noise(stable, kernel, np.isnan(plane))[0])
+    sigma = factor * max(lines[0].variance(float(np.nanmean(samples))), gain**2) ** 0.5
+    black, unit = scaling.black, scaling.unit
+    figures = {
+        "gain": gain * unit,
+        "offset": black + dark * unit,
+        "read_noise": variance**0.5 * unit,
     }
-    description |= {"gain": gain, "offset": offset, "read_noise": read}
-    used = sigma * squared**0.5
-    if stated is None:
-        return NoiseModel(used, sigma * scaling.unit, scaled, description)
-    return NoiseModel(used, used * scaling.unit, scaled)
+    summary = (
+        "photon, gain {gain:.3g}, offset {offset:.4g}, read noise {read_noise:.3g}".format_map(
+            figures
+        )
+    )
+    description = {"kind": "photon", "summary": summary, "sigmas": [sigma * unit], **figures}
+    return NoiseModel(sigma, description, [line.scaled(factor) for line in lines])
 
 
-def _level_under(kernel: Floats, crop: Floats, ignored: Mask, white: float) -> float:
-    """Return the noise level for undoing `kernel` in channels (C, H, W) with `white` noise.
+def as_requested(
+    noise: NoiseModel, plan: Plan, scaling: Scaling, source: Source
+) -> tuple[NoiseModel, Restoration]:
+    """Return the noise at the stated sigma and strength, and a result that reports on it."""
+    stated, unit = plan.sigma(source.scaling.span), scaling.unit
+    rounding = 0 if source.pixels.dtype.kind == "f" else 12**-0.5 / unit
+    sigma = (noise.sigma if stated is None else stated / unit) * plan.request.strength
+    sigma = max(sigma, rounding, 0 if noise.photons else _LEAST_SIGMA, noise.sigma / 100)
+    name = option("strength" if stated is None else "sigma")
+    doubt = f"its noise is about {noise.sigma * unit:.3g}, so this {name} will magnify it"
+    is_too_low = noise.sigma > 2 * max(sigma, _PSF_ERROR * scaling.occupied / unit)
+    reported = (noise.sigma if stated is None else sigma) * unit
+    result = Restoration(source.pixels, plan.name, {}, reported, stated is None, noise.description)
+    photons = [line.scaled(sigma / noise.sigma) for line in noise.photons]
+    result = replace(result, advice=[doubt] * is_too_low, has_level=True)
+    return NoiseModel(sigma, noise.description, photons), result
 
-    A camera's grain is far stronger than its white part at the frequencies that are magnified.
-    """
-    found = [stopped_noise(plane, kernel, ignored) for plane in to_planes(crop)[:3]]
-    quiet, worst = np.max(found, axis=0).tolist()
-    grain = quiet * float(np.interp(quiet / max(white, 1e-6), _GRAIN_EXCESSES, _GRAIN_FACTORS))
-    return max(white, worst / _SCENE_SHARE, grain)
+
+def _with_grain(white: float, stopped: float) -> float:
+    """Return the level to allow for, given the white noise and that at the stopped frequencies."""
+    factor = np.interp(stopped / max(white, 1e-6), _GRAIN_EXCESSES, _GRAIN_FACTORS)
+    return max(white, stopped * float(factor))
 
 
-def measure_photons(planes: Floats, least_sigma: float = 0) -> tuple[VarianceLine, bool]:
+def _variance_line(planes: Floats, least_sigma: float) -> tuple[VarianceLine, bool]:
     """Return the noise of blurred planes (N, H, W), and whether it calls for the Poisson data term.
 
     It does if its variance, taken to be at least `least_sigma` squared, rises with the brightness;

@@ -67,11 +67,10 @@ def open_psf(given: object) -> Psf:
         return _for_each_channel([part for each in given for part in open_psf(each).parts])
     if isinstance(given, np.ndarray | list | tuple):
         try:
-            return _measured("the given PSF", np.asarray(given))
+            values = np.asarray(given)
         except ValueError as error:
-            if isinstance(error, InputError):
-                raise
             raise InputError("the rows of a PSF must be of one length") from error
+        return _measured("the given PSF", values)
     if isinstance(given, str):
         name, colon, text = (part.strip() for part in given.lower().partition(":"))
         if name in ESTIMATES and not colon:

@@ -24,13 +24,7 @@ from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_t
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.pipeline.tiles import Tile
-from dictrestore.tasks.deblur import noise
-from dictrestore.tasks.deblur.canvas import (
-    clipping_level,
-    deblur_around_lamps,
-    deblur_window,
-    spill_overflow,
-)
+from dictrestore.tasks.deblur import canvas, noise
 from dictrestore.tasks.deblur.estimate import estimate_psf, most_detailed
 from dictrestore.tasks.deblur.psfs import parse_gamma, psfs_of_pages
 from dictrestore.tasks.deblur.volume import deblur_volume
@@ -46,15 +40,12 @@ def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[
         ]
     runs = [run.numbers for family in find_runs(picture, "ZQT") for run in family]
     lone = sorted(set(range(len(pages))).difference(*runs))  # `deblur_volume` refuses these
-    stacks = [(each, [pages[n] for n in each]) for each in (*([n] for n in lone), *runs)]
-    return [
-        Piece(
-            numbers,
-            sum(page.pixels.size for page in own),
-            partial(deblur_volume, pages=own, psfs=psfs[numbers[0]]),
-        )
-        for numbers, own in stacks
-    ]
+    pieces = []
+    for numbers in (*([n] for n in lone), *runs):
+        own = [pages[n] for n in numbers]
+        restore = partial(deblur_volume, pages=own, psfs=psfs[numbers[0]])
+        pieces.append(Piece(numbers, sum(page.pixels.size for page in own), restore))
+    return pieces
 
 
 def _gamma(plan: Plan, picture: Picture, page: Page) -> float | str:
@@ -90,22 +81,23 @@ def deblur_page(plan: Plan, page: Page, psfs: Sequence[Psf], gamma: float | str)
     dtype, scaling = result_type(plan, source), source.scaling
     white = noise.white_noise(source, page.origin)
     window, ceilings = most_detailed(source), _ceilings(source)
-    crop, invalid = source.planes(window), source.invalid(window)
-    done = Restoration(source.pixels, plan.name, {}, None, assumed={"gamma": gamma})
+    crop = source.planes(window)
 
     kernels = [psf.kernel for psf in dict.fromkeys(psfs) if psf.kernel is not None]
     used = ", ".join(dict.fromkeys(psf.name for psf in psfs))
     if not kernels:
         kernel, remark = estimate_psf(used, crop, white.sigma, curve)
         if kernel is None:
-            image, advice = source.pixels.astype(dtype), [f"{remark}, so it was left as it was"]
-            point = np.ones((1, 1), np.float32)
-            return replace(done, image=image, advice=advice, method_ran=False, psf=point)
+            same = Restoration(source.pixels.astype(dtype), plan.name, {}, None, method_ran=False)
+            advice = [f"{remark}, so it was left as it was"]
+            return replace(same, advice=advice, psf=np.ones((1, 1), np.float32))
         kernels, used = [kernel], f"{remark} (estimated)"
-    advice = [note for psf in psfs for note in psf.notes]
 
-    seen = Blur(kernels, invalid, crop >= ceilings - white.sigma, curve=curve)
-    found = noise.estimate_noise(plan, source, white, crop, seen)
+    ignored = source.invalid(window) | (crop >= ceilings - white.sigma)
+    counts = plan.name == "cascade" and not curve
+    found = noise.page_noise(white, crop, ignored, kernels[0], scaling, counts)
+    found, result = noise.as_requested(found, plan, scaling, source)
+    advice = [*(note for psf in psfs for note in psf.notes), *result.advice]
     contrast, pixels = scaling.occupied / scaling.unit, source.shape[0] * source.shape[1]
     context = Context(found.sigma, contrast, pixels, model=request.model, seed=request.seed)
     params = resolved(plan.params, plan.solver, context)
@@ -124,26 +116,21 @@ def deblur_page(plan: Plan, page: Page, psfs: Sequence[Psf], gamma: float | str)
         clipped = (channels >= ceilings - found.sigma) & ~unknown
         blur = Blur(kernels, unknown, clipped, zero if is_light else -np.inf, curve, found.photons)
         if not found.photons:
-            return deblur_around_lamps(channels, blur, wraps, solve)
-        sharp = deblur_window(channels, blur, wraps, solve)
-        advice.extend(spill_overflow(sharp, scaling, dtype, page.white))
+            return canvas.deblur_around_lamps(channels, blur, wraps, solve)
+        sharp = canvas.deblur_window(channels, blur, wraps, solve)
+        advice.extend(canvas.spill_overflow(sharp, scaling, dtype, page.white))
         return sharp
 
     margin = tiles.MARGIN + max(max(kernel.shape) for kernel in kernels)
-    image = assemble(
-        source, tiles.grid_tiles(source.shape, tiles.TILE_SIDE, margin), deblur_tile, dtype
-    )
+    grid = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, margin)
     return replace(
-        done,
-        image=image,
+        result,
+        image=assemble(source, grid, deblur_tile, dtype),
         params=msgspec.to_builtins(params),
-        sigma=found.reported,
-        sigma_estimated=request.sigma is None,
-        noise=found.description,
-        advice=list(dict.fromkeys([*advice, *found.advice])),
+        advice=list(dict.fromkeys(advice)),
         used=f"PSF {used}",
         psf=kernels[0],
-        has_level=True,
+        assumed={"gamma": gamma},
     )
 
 
@@ -158,7 +145,5 @@ def _from_black(plan: Plan, page: Page) -> Source:
 def _ceilings(source: Source) -> Floats:
     """Return the grey level (C, 1, 1) at which each channel was clipped, or infinity."""
     channels = zip(np.moveaxis(source.colour, 2, 0), ~source.invalid(np.s_[:, :]), strict=True)
-    levels = [
-        clipping_level(each[valid][None]) if valid.any() else np.inf for each, valid in channels
-    ]
+    levels = [canvas.clipping_level(each[valid][None]) for each, valid in channels]
     return source.scaling.normalise(np.reshape(levels, (-1, 1, 1)))

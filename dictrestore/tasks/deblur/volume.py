@@ -14,7 +14,7 @@ from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError, option
 from dictrestore.files.picture import Page
 from dictrestore.imaging.blurring import Blur, is_periodic
-from dictrestore.imaging.psf import Psf
+from dictrestore.imaging.psf import Psf, normalised
 from dictrestore.pipeline.assemble import Assembly
 from dictrestore.pipeline.pieces import Restoration, result_type
 from dictrestore.pipeline.request import Plan
@@ -23,7 +23,7 @@ from dictrestore.pipeline.source import page_source
 from dictrestore.pipeline.tiles import Tile, grid_tiles, map_tiles
 from dictrestore.tasks.deblur.canvas import clipping_level, deblur_window, spill_overflow
 from dictrestore.tasks.deblur.methods import cascade_deblur
-from dictrestore.tasks.deblur.noise import measure_photons, photon_model
+from dictrestore.tasks.deblur.noise import as_requested, photon_noise
 from dictrestore.tasks.denoise.methods import CascadeParams
 
 BLOCK_SHAPE = (128, 256, 256)
@@ -64,16 +64,21 @@ def _deblur_channel(plan: Plan, pages: Sequence[Page], channel: int, psf: Psf) -
         source = page_source(plan.request, page)
         values[:] = source.colour[..., channel]
         values[source.invalid(np.s_[:, :])[channel]] = np.nan
-    advice, used = list(psf.notes), f"PSF {psf.name}, in 3-D"
-    done = Restoration(volume, plan.name, msgspec.to_builtins(params), None, used=used, psf=kernel)
+    about: dict[str, Any] = {
+        "params": msgspec.to_builtins(params),
+        "used": f"PSF {psf.name}, in 3-D",
+        "psf": kernel,
+    }
     filled = [values for values in volume if not np.isnan(values).all()]
     if not filled or (lowest := float(np.nanmin(volume))) == np.nanmax(volume):
-        return done
+        return Restoration(volume, plan.name, sigma=None, **about)
 
     scaling = Scaling(lowest, float(np.nanmax(volume)) - lowest)
     sample = scaling.normalise(np.stack(filled[:: math.ceil(len(filled) / _SAMPLED_PAGES)]))
-    stated = plan.sigma(first.scaling.span)
-    noise = photon_model(plan, measure_photons(sample)[:1], sample, scaling, stated)
+    measured = photon_noise(sample[None], normalised(kernel[len(kernel) // 2] + 1e-12), scaling)
+    assert measured
+    noise, result = as_requested(measured, plan, scaling, first)
+    advice = [*psf.notes, *result.advice]
     clipped_at, context = clipping_level(volume), Context(sigma=noise.sigma)
     darkest = -lowest / scaling.unit if lowest >= 0 else -np.inf
     margins = [min(side // 2 + 8, _WIDEST_MARGIN) for side in kernel.shape]
@@ -94,18 +99,10 @@ def _deblur_channel(plan: Plan, pages: Sequence[Page], channel: int, psf: Psf) -
         return scaling.restore(sharp[0], volume.dtype)
 
     # Blocks differ in the haze that they take to come from outside, so they are blended.
-    result = _zeros(volume.shape, volume.dtype)
+    blended = _zeros(volume.shape, volume.dtype)
     for block, values in map_tiles(deblur_block, blocks, "blocks"):
-        result[block.window] += values * block.blend_weights()
-    return replace(
-        done,
-        image=result,
-        sigma=noise.reported,
-        sigma_estimated=stated is None,
-        noise=noise.description,
-        advice=advice,
-        has_level=True,
-    )
+        blended[block.window] += values * block.blend_weights()
+    return replace(result, image=blended, advice=advice, **about)
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
