@@ -15,11 +15,11 @@ class Command(RestoringFlags):
         "deblur stack.tif --psf widefield:1.4,520,1.515 --depth float",
     )
 
-    psf: list[str] | None = flag(
+    psf: str | None = flag(
         "--psf PSF",
         "Required: what the blur makes of a point. A picture or .npy, in 2-D or 3-D; gaussian:S, "
         "gaussian:Z,Y,X, disc:R or motion:LENGTH,DEGREES, in pixels; widefield:NA,NM,INDEX or "
-        "confocal:NA,NM,INDEX; or soft or shake, which estimate it. Repeat it for each channel.",
+        "confocal:NA,NM,INDEX; or soft or shake, which estimate it.",
     )
     gamma: str | None = flag(
         "--gamma G",

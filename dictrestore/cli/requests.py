@@ -19,8 +19,6 @@ def step_from_flags(flags: TaskFlags) -> Step:
     """Return the checked step. Flags beat `--set`, which beats the config file."""
     stored = read_config(flags.config) if flags.config else {}
     given = flags.given(Request) | flags.given(Step)
-    if len(given.get("psf", ())) == 1:  # only a repeated flag is a list, in configs and reports
-        (given["psf"],) = given["psf"]
     typed = parse_settings(flags.settings or ())
     typed |= {name: given.pop(name) for name in CONFIG_KEYS if name in given}
     if typed.keys() & _SIZE_KEYS:  # a size that is typed replaces the config's, however it is put

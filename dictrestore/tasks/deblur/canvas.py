@@ -69,10 +69,9 @@ def _has_glare(channels: Floats, blur: Blur) -> bool:
     """Return whether some highlight falls off more steeply than a white one could."""
     if not blur.clipped.any():
         return False
-    light = blur.curve.decode(channels) if blur.curve else channels
-    white = float(light[blur.clipped].max())
+    white = float(channels[blur.clipped].max())
     for axis in (1, 2):
-        drops = np.abs(np.diff(light, axis=axis)[np.diff(blur.clipped, axis=axis)])
+        drops = np.abs(np.diff(channels, axis=axis)[np.diff(blur.clipped, axis=axis)])
         steepest = min(_TOO_STEEP * float(blur.kernel.sum(axis=2 - axis).max()), 0.9)
         if np.count_nonzero(drops > white * steepest) > 2:
             return True

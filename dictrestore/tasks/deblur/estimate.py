@@ -31,9 +31,9 @@ _LENS_SOFTNESS, _LEAST_SOFTNESS = 0.5, 0.85  # Gaussian sigmas: of sharp photogr
 # Each attempt has a largest kernel, and a first and last penalty on edges. They fail on
 # different pictures, and the evidence tells which did best.
 _ATTEMPTS = ((25, (400, 15)), (35, (400, 15)), (35, (1000, 30)), (65, (600, 20)))
-# A shake must pass three checks, since each alone is fooled by some sharp photographs. Half of
-# the evidence (in nats a frequency) will do if the other two are passed by as much.
-_LEAST_EVIDENCE, _LEAST_CRISPING, _MOST_STEEPNESS = 0.04, 0.08, 1.5
+# A shake must pass three checks, since each alone is fooled by some sharp photographs. Each row is
+# a way to pass: the least evidence in nats a frequency, the most steepness, and the least crisping.
+_CHECKS = (0.04, 1.5, 0.08), (0.02, 1.0, 0.16)
 
 
 class PsfEstimate(NamedTuple):
@@ -84,11 +84,12 @@ def _shake(plane: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
     denoised = _linear(cascade_denoise(plane[None], sigma)[0], curve)
     kernels = list(map_blocks(lambda attempt: estimate_shake(denoised, *attempt), attempts))
     evidence = Spectrum(_linear(plane, curve)).evidence(kernels)
-    kernel, support = kernels[int(np.argmax(evidence))], max(evidence) / _LEAST_EVIDENCE
-    if (
-        support >= 0.5
-        and steepness(denoised, kernel) <= _MOST_STEEPNESS * min(support, 1)
-        and _crisping(plane, kernel, sigma, curve) >= _LEAST_CRISPING * max(2 - support, 0.5)
+    kernel = kernels[int(np.argmax(evidence))]
+    if any(
+        max(evidence) >= least
+        and steepness(denoised, kernel) <= steepest
+        and _crisping(plane, kernel, sigma, curve) >= crispest
+        for least, steepest, crispest in _CHECKS
     ):
         return PsfEstimate(kernel, f"shake of {kernel.shape[1]}x{kernel.shape[0]} pixels")
     other = f"if it is out of focus, try {option('psf', 'soft')}"

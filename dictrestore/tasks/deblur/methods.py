@@ -36,7 +36,7 @@ class _Schedule(NamedTuple):
 
 
 # All were fitted on the tuning pictures and on drawn specimens.
-_THOROUGH, _QUICK = _Schedule(0.25, 1.1, 3.0, 12), _Schedule(0.22, 5.0, 1.1, 4)
+_THOROUGH, _QUICK = _Schedule(0.25, 1.1, 3.0, 12), _Schedule(0.22, 4.5, 1.2, 4)
 _FOR_PHOTONS = _Schedule(8.0, 3.0, 1.0, 7)
 _IN_GLARE = _Schedule(0.4, 1.1, 3.0, 20)  # a lamp has far more contrast than the picture shows
 _LEAST_WEIGHT, _WEIGHT_FOR_NOISE = 0.155, 0.6  # lambda is the first, plus a share of the second
@@ -54,7 +54,7 @@ def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) ->
     last = sigma * schedule.last
     first = max(schedule.first * (sigma if blur.photons else context.contrast), 2 * last)
     levels = first * (last / first) ** np.linspace(0, 1, rounds) ** schedule.lingering
-    is_hurried = schedule is _QUICK and context.pixels > TILE_SIDE**2
+    is_hurried = rounds <= _FEW_ROUNDS and context.pixels > TILE_SIDE**2
     kind = Poisson if blur.photons else partial(LeastSquares, fills_once=is_hurried)
     terms = [kind(blur, *each, schedule.steps, sigma) for each in enumerate(to_channels(planes))]
     guess = np.stack([term.start for term in terms])
@@ -62,10 +62,13 @@ def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) ->
         weight = _weight(blur, (sigma / level) ** 2)
         steps = [(term, each, weight) for term, each in zip(terms, guess, strict=True)]
         fitted = np.stack(list(map_blocks(lambda each: each[0].step(*each[1:]), steps)))
+        left, at_level = rounds - 1 - index, replace(context, sigma=level)
         if fitted.ndim == 4:
             guess = _denoised_volume(fitted, blur, level, index)
+        elif is_hurried and left:
+            guess = to_channels(_denoised_coarsely(to_planes(fitted), at_level, min(left, 2)))
         else:
-            guess = _denoised(fitted, index, rounds, replace(context, sigma=level))
+            guess = _denoised(fitted, index, rounds, at_level)
     return to_planes(np.stack([term.finish(each) for term, each in zip(terms, guess, strict=True)]))
 
 
@@ -82,9 +85,7 @@ def _denoised(channels: Floats, index: int, rounds: int, context: Context) -> Fl
     flip = np.s_[:, :: -1 if index & 1 else 1, :: -1 if index & 2 else 1]
     planes, left = to_planes(channels)[flip], rounds - 1 - index
     is_short = rounds <= _FEW_ROUNDS or left >= _FEW_ROUNDS
-    if rounds <= _FEW_ROUNDS and left:
-        planes = _denoised_coarsely(planes, context, 1 if index else 2)
-    elif left in (1, 3) and not (context.model or context.is_large):
+    if left in (1, 3) and not (is_short or context.model or context.is_large):
         planes = denoise_by_default(planes, context)
     else:
         planes = cascade_denoise(planes, context.sigma, 1, context.model, is_short)
