@@ -17,8 +17,6 @@ from dictrestore.core.deferred import Spool
 from dictrestore.core.errors import InputError
 from dictrestore.files.picture import Page, Picture, PixelLimit, Zoom, array_picture
 
-Conversion = Callable[[Array], Array]
-
 # The units that a `Series` may name, in metres.
 _METRES = {"angstrom": 1e-10, "nm": 1e-9, "um": 1e-6, "mm": 1e-3, "m": 1.0}
 # Other units and spellings, as so many of one of those.
@@ -59,7 +57,7 @@ def read_pages(
     dtype: np.dtype[Any],
     order: Sequence[int],
     limit: PixelLimit,
-    convert: Conversion = np.asarray,
+    convert: Callable[[Array], Array] = np.asarray,
 ) -> list[Array]:
     """Return the pages of the array at the stream's position. A large one's stay on disk."""
     height, width, *channels = page = tuple(shape[axis] for axis in _within(series))
@@ -190,12 +188,9 @@ def current_spacing(series: Series, zoom: Zoom, unit: str | None = None) -> dict
     """Return the spacing after enlarging by `zoom`, in `unit` if the series names its own."""
     factor = _METRES[series.unit] / _METRES[unit] if unit and series.unit else 1.0
     factors = {"X": factor / zoom[1], "Y": factor / zoom[0], "Z": factor, "T": 1.0}
+    steps = {name: step * factors[name] for name, step in series.spacing.items()}
     # Twelve digits, so that a change of unit does not turn 0.3 into 0.30000000000000004.
-    return {
-        letter: float(f"{value * factors[letter]:.12g}")
-        for letter, value in series.spacing.items()
-        if letter in factors
-    }
+    return {name: float(f"{step:.12g}") for name, step in steps.items()}
 
 
 def _positive(number: object) -> float | None:

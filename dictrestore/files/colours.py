@@ -66,11 +66,6 @@ def profile_for(cicp: tuple[int, int], grey: bool) -> bytes | None:
     return _profile(_GAMUTS[primaries], _CURVES[transfer], grey)
 
 
-def linear_srgb_profile() -> bytes:
-    """Return an ICC profile for linear light with sRGB's primaries."""
-    return _profile(_GAMUTS[BT709], _CURVES[LINEAR], grey=False)
-
-
 def romm_profile() -> bytes:
     """Return an ICC profile for ROMM RGB, which is also called ProPhoto."""
     return _profile(_ROMM, lambda levels: np.maximum(levels / 16, levels**1.8), grey=False)

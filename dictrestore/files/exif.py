@@ -77,17 +77,17 @@ def losses_in_tiff(block: bytes) -> list[str]:
     return applying(losses)
 
 
-def with_camera(origin: Origin, block: bytes | None) -> Origin:
-    """Return `origin` with the ISO speed in an EXIF block, and whether that names a camera."""
-    tags = exif_tags(block)
+def with_camera(page: Page) -> Page:
+    """Return the page with its EXIF's ISO speed in `origin`, and whether that names a camera."""
+    tags = exif_tags(page.metadata.exif)
     speeds = [ifd.whole_number(_details(tags) + tags, code) for code in _ISO_TAGS]
     stated = [speed for speed in speeds if speed]
     iso = next((speed for speed in stated if speed != 65535), stated[0] if stated else None)
     named = any(tag.code in (_MAKE, _MODEL) and tag.text.strip() for tag in tags)
-    return replace(origin, iso=iso, camera=named)
+    return replace(page, origin=replace(page.origin, iso=iso, camera=named))
 
 
-def resized(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
+def _resized_exif(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:
     """Return the EXIF block for pixels of `shape`, which are finer than before by `zoom`."""
     tags = exif_tags(block)
     sides = {256: shape[1], 257: shape[0], _WIDTH: shape[1], _HEIGHT: shape[0]}
@@ -107,7 +107,7 @@ def resized(block: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | 
     return _patched(block, changes)
 
 
-def with_new_thumbnail(block: bytes | None, page: Page) -> bytes | None:
+def _with_new_thumbnail(block: bytes | None, page: Page) -> bytes | None:
     """Return the block with any thumbnail redrawn, as the old one shows what was filled."""
     found = _directories(block)
     if block is None or len(found) < 2:
@@ -160,14 +160,12 @@ def _details(tags: Iterable[Tag]) -> tuple[Tag, ...]:
 
 def _patched(block: bytes | None, changes: Iterable[tuple[Tag, Sequence[int]]]) -> bytes | None:
     """Return the block with these tags' numbers overwritten, wherever the new ones fit."""
-    if block is None:
-        return None
-    content = bytearray(block)
+    content = bytearray(block or b"")
     for tag, numbers in changes:
         bits = {ifd.BYTE: 8, ifd.SHORT: 16, ifd.LONG: 32, ifd.RATIONAL: 32}.get(tag.type, 0)
         if max(numbers) < 2**bits and bits and len(tag.numbers) == len(numbers):
             content[tag.position : tag.position + len(tag.value)] = tag.holding(numbers).value
-    return bytes(content)
+    return block and bytes(content)
 
 
 def stated_orientation(metadata: Metadata) -> int | None:
@@ -182,15 +180,13 @@ def upright(page: Page, orientation: int | None = None) -> Page:
     orientation = orientation or stated_orientation(page.metadata) or 1
     if orientation not in range(2, 9):
         return page
-    pixels, dpi = _turned(page.pixels, orientation), page.metadata.dpi
-    if dpi and orientation in _TRANSPOSED:
-        dpi = dpi[1], dpi[0]
-    return replace(
-        page.with_planes(lambda plane: _turned(plane, orientation)),
-        pixels=pixels,
-        metadata=replace(without_orientation(page.metadata, pixels.shape), dpi=dpi),
-        origin=_turned_blocks(page.origin, orientation, pixels.shape),
-    )
+    pixels = _turned(page.pixels, orientation)
+    metadata = without_orientation(page.metadata, pixels.shape)
+    if metadata.dpi and orientation in _TRANSPOSED:
+        metadata = replace(metadata, dpi=metadata.dpi[::-1])
+    origin = _turned_blocks(page.origin, orientation, pixels.shape)
+    page = page.with_planes(lambda plane: _turned(plane, orientation))
+    return replace(page, pixels=pixels, metadata=metadata, origin=origin)
 
 
 def upright_by_container(page: Page, orientation: int) -> Page:
@@ -203,22 +199,24 @@ def upright_by_container(page: Page, orientation: int) -> Page:
 def without_orientation(metadata: Metadata, shape: tuple[int, ...]) -> Metadata:
     """Return the metadata for pixels that have been turned upright into `shape`."""
     tags = [tag for tag in exif_tags(metadata.exif) if tag.code == ORIENTATION]
-    block = resized(_patched(metadata.exif, [(tag, [1]) for tag in tags]), shape, (1, 1))
+    block = _patched(metadata.exif, [(tag, [1]) for tag in tags])
     xmp = metadata.xmp and _XMP_ORIENTATION.sub(rb"\g<1>1", metadata.xmp)
-    xmp = _resized_xmp(xmp, shape, (1, 1))
-    return replace(metadata, exif=block, xmp=xmp, stale_thumbnail=True)
+    return _resized(replace(metadata, exif=block, xmp=xmp, stale_thumbnail=True), shape, (1, 1))
 
 
 def current_metadata(page: Page) -> Metadata:
     """Return the metadata to write. An enlarged page keeps its physical size."""
-    block, xmp, dpi = page.metadata.exif, page.metadata.xmp, page.metadata.dpi
-    if page.metadata.stale_thumbnail:
-        block = with_new_thumbnail(block, page)
-    if page.enlarged:
-        block = resized(block, page.pixels.shape, page.zoom)
-        xmp = _resized_xmp(xmp, page.pixels.shape, page.zoom)
-        dpi = dpi and (dpi[0] * page.zoom[1], dpi[1] * page.zoom[0])
-    return replace(page.metadata, exif=block, xmp=xmp, dpi=dpi)
+    metadata = page.metadata
+    if metadata.stale_thumbnail:
+        metadata = replace(metadata, exif=_with_new_thumbnail(metadata.exif, page))
+    return _resized(metadata, page.pixels.shape, page.zoom) if page.enlarged else metadata
+
+
+def _resized(metadata: Metadata, shape: tuple[int, ...], zoom: Zoom) -> Metadata:
+    """Return the metadata for pixels of `shape`, which are finer than before by `zoom`."""
+    block, xmp = _resized_exif(metadata.exif, shape, zoom), _resized_xmp(metadata.xmp, shape, zoom)
+    dpi = metadata.dpi and (metadata.dpi[0] * zoom[1], metadata.dpi[1] * zoom[0])
+    return replace(metadata, exif=block, xmp=xmp, dpi=dpi)
 
 
 def _resized_xmp(xmp: bytes | None, shape: tuple[int, ...], zoom: Zoom) -> bytes | None:

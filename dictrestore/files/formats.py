@@ -25,13 +25,14 @@ class Format:
     """A file format: where its code is, and what it can hold.
 
     The module of a format with `pages` has `read(path, limit)` and `write(stream, picture)`. Any
-    other has `decode(content, limit)` and `encode(page)`.
+    other has `decode(content, limit)` and `encode(page)`. Where formats share a module and differ,
+    the name is added, as in `decode_bmp`.
     """
 
     name: str
     extensions: tuple[str, ...]
-    codec: str  # "module" in this package, or "module:suffix" for `decode_suffix` and the like
     dtypes: tuple[str, ...] | None = None  # None for any
+    module: str = ""  # in this package, if it is not named after the format
     writable: bool = True
     alpha: bool = False
     grey: bool = True
@@ -67,9 +68,9 @@ class Format:
                 raise InputError(
                     f"{self.name} needs a package of dictrestore[{extra}]: pip install {package}"
                 ) from error
-        module, _, suffix = self.codec.partition(":")
-        found = import_module(f"dictrestore.files.{module}")
-        return getattr(found, f"{verb}_{suffix}" if suffix else verb)
+        name = self.name.lower().replace(" ", "")
+        module = import_module(f"dictrestore.files.{self.module or name}")
+        return getattr(module, f"{verb}_{name}", None) or getattr(module, verb)
 
 
 _8, _16 = ("uint8",), ("uint8", "uint16")
@@ -90,7 +91,6 @@ _TABLE = (
     Format(
         "PNG",
         (".png",),
-        "png",
         _16,
         alpha=True,
         holds=(*_BLOCKS, RESOLUTION, CICP, LINEAR),
@@ -100,7 +100,6 @@ _TABLE = (
     Format(
         "JPEG",
         (".jpg", ".jpeg", ".jpe", ".jfif"),
-        "jpeg",
         _8,
         cmyk=True,
         holds=(*_BLOCKS, RESOLUTION),
@@ -111,23 +110,22 @@ _TABLE = (
     _array(
         "TIFF",
         (".tif", ".tiff", ".btf"),
-        "tiff",
         alpha=True,
         cmyk=True,
         holds=(*_BLOCKS, RESOLUTION, NODATA, MASK, INFRARED),
         whites=(),
     ),
-    _photo("WebP", (".webp",), "webp", _8, grey=False, holds=_BLOCKS, longest_side=16383),
-    Format("BMP", (".bmp",), "pillow:bmp", _8, holds=(RESOLUTION,)),
-    Format("GIF", (".gif",), "pillow:gif", _8, writable=False),
-    Format("PNM", (".pnm", ".pgm", ".ppm", ".pbm"), "pnm", _16, whites=None),
-    Format("PFM", (".pfm",), "pnm", ("float32",)),
-    _array("NPY", (".npy",), "npy", alpha=True),
+    _photo("WebP", (".webp",), _8, grey=False, holds=_BLOCKS, longest_side=16383),
+    Format("BMP", (".bmp",), _8, module="pillow", holds=(RESOLUTION,)),
+    Format("GIF", (".gif",), _8, module="pillow", writable=False),
+    Format("PNM", (".pnm", ".pgm", ".ppm", ".pbm"), _16, whites=None),
+    Format("PFM", (".pfm",), ("float32",), module="pnm"),
+    _array("NPY", (".npy",), alpha=True),
     _photo(
         "AVIF",
         (".avif",),
-        "heif:avif",
         _16,
+        module="heif",
         holds=(*_BLOCKS, CICP, LINEAR),
         deep_holds=(CICP, LINEAR),
         longest_side=32768,
@@ -137,20 +135,17 @@ _TABLE = (
     _photo(
         "JPEG XL",
         (".jxl",),
-        "jpegxl",
         (*_16, "float16", "float32"),
         holds=(*_BLOCKS, CICP, LINEAR),
         lossy_holds=(EXIF, XMP, LINEAR),
         whites=_PACKED,
     ),
-    _jpeg_2000("JPEG 2000", (".jp2", ".jpx", ".jpf"), "jpeg2000", holds=(*_BLOCKS, RESOLUTION)),
-    _jpeg_2000("J2K", (".j2k", ".j2c", ".jpc"), "jpeg2000:j2k"),
-    Format("HEIC", (".heic", ".heif", ".hif"), "heif:heic", _16, writable=False, extra=_HEIF),
-    _science("FITS", (".fits", ".fit", ".fts"), "fits", holds=(NODATA,), extra=_ASTROPY),
-    _science("NIfTI", (".nii",), "nifti", alpha=True, extra=_NIBABEL),
-    _science(
-        "MRC", (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali"), "mrc", extra=_MRCFILE
-    ),
+    _jpeg_2000("JPEG 2000", (".jp2", ".jpx", ".jpf"), holds=(*_BLOCKS, RESOLUTION)),
+    _jpeg_2000("J2K", (".j2k", ".j2c", ".jpc"), module="jpeg2000"),
+    Format("HEIC", (".heic", ".heif", ".hif"), _16, module="heif", writable=False, extra=_HEIF),
+    _science("FITS", (".fits", ".fit", ".fts"), holds=(NODATA,), extra=_ASTROPY),
+    _science("NIfTI", (".nii",), alpha=True, extra=_NIBABEL),
+    _science("MRC", (".mrc", ".mrcs", ".map", ".ccp4", ".rec", ".st", ".ali"), extra=_MRCFILE),
 )
 FORMATS = {each.name: each for each in _TABLE}
 

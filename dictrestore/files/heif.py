@@ -6,7 +6,7 @@ For AVIF, Pillow knows the metadata but only 8 bits, and imagecodecs has the dep
 import io
 import struct
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import imagecodecs
 import numpy as np
@@ -17,7 +17,7 @@ from dictrestore.files import boxes, exif, pillow
 from dictrestore.files.boxes import Bits, Box
 from dictrestore.files.chatter import NOT_SQUARE, left_out
 from dictrestore.files.colours import BT709, SRGB, UNSPECIFIED, unusual_colours
-from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, plain_page
+from dictrestore.files.picture import Native, Page, Picture, PixelLimit, plain_page
 from dictrestore.files.refusals import animated
 
 # Properties that the decoders honour, or that only concern the coding.
@@ -59,26 +59,13 @@ class _Fields(Bits):
         return self.take(32 if self.version >= wide_from else 16)
 
 
-@dataclass(frozen=True)
-class _Container:
-    """The properties of a file's main picture, and the names of what else the file holds."""
-
-    properties: list[Box]  # of the main picture, and then of its first tile if it has tiles
-    coded: bytes  # the start of its coded data, or that tile's, if that is found
-    lost: list[str]
-
-    def find(self, kind: bytes, opening: bytes = b"") -> bytes | None:
-        """Return what follows `opening` in the first property of this kind, or None."""
-        found = (body for each, body in self.properties if each == kind)
-        return next((body[len(opening) :] for body in found if body.startswith(opening)), None)
-
-
 def decode_avif(content: bytes, limit: PixelLimit) -> Picture:
     """Return the picture in an AVIF file, upright, with its metadata."""
-    container = _read_container(content, "AVIF")
-    limit.check(*struct.unpack_from(">II", container.find(b"ispe") or b"", 4)[::-1])
-    stated = container.find(b"colr", b"nclx")
-    codes = struct.unpack_from(">3H", stated) if stated else colour_codes(container.coded)
+    properties, coded, lost = _read_container(content, "AVIF")
+    first = dict(reversed(properties))
+    limit.check(*struct.unpack_from(">II", first.get(b"ispe", b""), 4)[::-1])
+    stated = next((body[4:] for kind, body in properties if kind + body[:4] == b"colrnclx"), None)
+    codes = struct.unpack_from(">3H", stated) if stated else colour_codes(coded)
     primaries, transfer, matrix = codes or (UNSPECIFIED,) * 3
     if matrix not in _MATRICES:
         raise InputError(f"AVIF with colour matrix {matrix} is not supported; convert it to PNG")
@@ -87,20 +74,17 @@ def decode_avif(content: bytes, limit: PixelLimit) -> Picture:
             raise animated("AVIF")
         # `image.info` holds the EXIF as Pillow has rewritten it, with its text in ASCII.
         icc, block, orientation, xmp = image._decoder.get_info()[3:]
-    metadata = Metadata(
-        icc or None,
-        (block or b"").removeprefix(exif.PREFIX) or None,
-        exif.without_attachments(xmp) or None,
-        # Even the codes that other formats take for sRGB go back as they were.
-        native=None if icc else Native("AVIF", (primaries, transfer)),
-        cicp=None if icc else unusual_colours(primaries, transfer),
-    )
+    info = {"icc_profile": icc, "exif": block, "xmp": exif.without_attachments(xmp)}
+    metadata = pillow.metadata_of(info)
+    if not icc:  # even the codes that other formats take for sRGB go back as they were
+        native = Native("AVIF", (primaries, transfer))
+        metadata = replace(metadata, native=native, cicp=unusual_colours(primaries, transfer))
     pixels = imagecodecs.avif_decode(content, index=0)
-    is_twelve = (container.find(b"av1C") or bytes(3))[2] & _TWELVE_BITS
+    is_twelve = (first.get(b"av1C") or bytes(3))[2] & _TWELVE_BITS
     white = None if pixels.dtype == np.uint8 else 4095 if is_twelve else 1023
     page = plain_page(pixels, metadata, white, lossy=matrix != _IDENTITY_MATRIX)
-    crop = ["its crop, so the whole picture is used"] if container.find(b"clap") else []
-    notes = left_out(container.lost + crop) + (_AVIF_UNSTATED,) * (not (codes or icc))
+    lost += ["its crop, so the whole picture is used"] * bool(first.get(b"clap"))
+    notes = left_out(lost) + (_AVIF_UNSTATED,) * (not (codes or icc))
     return Picture([exif.upright_by_container(page, orientation)], notes=notes)
 
 
@@ -109,16 +93,15 @@ def encode_avif(page: Page, quality: int | None) -> bytes:
     has_blocks = page.metadata.icc or page.metadata.exif or page.metadata.xmp
     # Pillow always goes through YUV, so only imagecodecs can be lossless.
     needs_pillow = page.pixels.dtype == np.uint8 and (quality != 100 or has_blocks)
-    return (_encode_with_metadata if needs_pillow else _encode_bare)(
-        page, quality or _DEFAULT_QUALITY
-    )
+    encode = _encode_with_metadata if needs_pillow else _encode_bare
+    return encode(page, quality or _DEFAULT_QUALITY)
 
 
 def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
     """Return the main picture of a HEIC file. Deep ones are stretched to 16 bits."""
     import pillow_heif  # an extra, which AVIF does not need
 
-    container = _read_container(content, "HEIC")
+    *_, lost = _read_container(content, "HEIC")
     file = pillow_heif.open_heif(content, convert_hdr_to_8bit=False, hdr_to_16bit=False)
     limit.check(*file.size[::-1])
     if file.premultiplied_alpha:
@@ -133,13 +116,17 @@ def decode_heic(content: bytes, limit: PixelLimit) -> Picture:
     if (codes := info.get("nclx_profile")) and not metadata.icc:
         cicp = unusual_colours(codes["color_primaries"], codes["transfer_characteristics"])
         metadata = replace(metadata, cicp=cicp)
-    lost = container.lost + ["its metadata other than EXIF and XMP"] * bool(info.get("metadata"))
+    lost += ["its metadata other than EXIF and XMP"] * bool(info.get("metadata"))
     doubts = (_HEIC_UNSTATED,) * (is_deep and not (codes or metadata.icc))
     return Picture([plain_page(pixels, metadata, lossy=True)], notes=left_out(lost) + doubts)
 
 
-def _read_container(content: bytes, name: str) -> _Container:
-    """Return the container of a file whose format is called `name`. Refuses animations."""
+def _read_container(content: bytes, name: str) -> tuple[list[Box], bytes, list[str]]:
+    """Return the main picture's properties, the start of its data, and the names of all else.
+
+    If it has tiles, the first one's properties follow its own, and the data is that tile's. An
+    animation is refused as one of the format `name`.
+    """
     top: dict[bytes, bytes] = {}
     has_tail = False
     try:
@@ -171,7 +158,7 @@ def _read_container(content: bytes, name: str) -> _Container:
     lost += ["its video"] * (b"moov" in top or b"mpvd" in top)
     lost += ["what follows the end of the picture"] * (has_tail or b"sefd" in top)
     start = dict(_starts(meta[b"iloc"])).get(coded, len(content))
-    return _Container(own, content[start : start + 256], lost)
+    return own, content[start : start + 256], lost
 
 
 def _kinds(body: bytes) -> Iterator[tuple[int, bytes]]:

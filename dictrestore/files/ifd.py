@@ -89,6 +89,10 @@ class Dialect:
     def length(self) -> struct.Struct:
         return struct.Struct(self.order + ("Q" if self.big else "H"))
 
+    def tag(self, code: int, kind: int, *numbers: float) -> Tag:
+        """Return a new tag that holds these numbers."""
+        return Tag(code, kind, b"", self.order).holding(numbers)
+
     def pack(self, tags: Iterable[Tag], start: int) -> bytes:
         """Return a directory with its values and children, laid out for the even offset `start`."""
         ordered = sorted(tags, key=lambda tag: tag.code)

@@ -4,12 +4,12 @@ import gzip
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO
 
 import numpy as np
 
@@ -59,9 +59,7 @@ def read_picture(
             raise
         except Exception as error:  # decoders raise every kind of error on damaged data
             raise InputError(_failure(found, error)) from error
-    pages = [
-        replace(page, origin=with_camera(page.origin, page.metadata.exif)) for page in picture.pages
-    ]
+    pages = [with_camera(page) for page in picture.pages]
     notes = (*picture.notes, *said, *sidecar_notes(path))
     return replace(picture, pages=pages, format=found.name, notes=notes)
 
@@ -75,15 +73,14 @@ def write_picture(path: Path, picture: Picture, target: Format, quality: int | N
         pages = [replace(page, pixels=np.asarray(page.pixels)) for page in pages]
     pages = [convert(replace(page, metadata=current_metadata(page)), target) for page in pages]
 
-    is_packed = target.gzip and path.suffix.lower() == GZIP
-
     def encode(stream: BinaryIO) -> None:
         try:
             if not target.pages:
                 stream.write(write(*pages))
-                return
-            with _packing(stream) if is_packed else nullcontext(stream) as plain:
-                write(plain, replace(picture, pages=pages))
+            elif target.gzip and path.suffix.lower() == GZIP:
+                _write_gzipped(stream, write, replace(picture, pages=pages))
+            else:
+                write(stream, replace(picture, pages=pages))
         except (OSError, MemoryError):
             raise
         except Exception as error:  # encoders have limits of their own, and every kind of error
@@ -170,12 +167,11 @@ def _unpacked(path: Path, max_pixels: int) -> Iterator[Path]:
         yield plain
 
 
-@contextmanager
-def _packing(stream: BinaryIO) -> Iterator[BinaryIO]:
-    """Yield a stream that is gzipped into `stream`, with no name or time, so that runs repeat."""
+def _write_gzipped(stream: BinaryIO, write: Callable[..., None], picture: Picture) -> None:
+    """Write a picture within gzip, with no name or time, so that runs repeat."""
     # Writers may seek, which gzip does not allow.
     with tempfile.SpooledTemporaryFile(_BYTES_IN_MEMORY) as plain:
-        yield cast(BinaryIO, plain)
+        write(plain, picture)
         plain.seek(0)
         with gzip.GzipFile("", "wb", compresslevel=4, fileobj=stream, mtime=0) as packed:
             shutil.copyfileobj(plain, packed)

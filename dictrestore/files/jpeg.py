@@ -49,16 +49,15 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
         page = replace(plain_page(np.asarray(image)), origin=_origin(image))
         if image.mode == "CMYK":
             page = replace(page, colour="cmyk", alpha=False)
-        segments = image.applist
-    native, lost = _other_segments(segments)
+    native, lost = _other_segments(image.applist)
     lost += [NOT_SQUARE] * is_oblong
-    if not metadata.icc and any(body.startswith(b"ICC_PROFILE\0") for _, body in segments):
+    if not metadata.icc and any(body.startswith(b"ICC_PROFILE\0") for _, body in image.applist):
         lost.append("its damaged ICC profile")
     xmp = without_attachments(metadata.xmp)
     end = next((at for code, at in _markers(content) if code == _END), len(content))
     attached = (
         xmp != metadata.xmp
-        or any(body.startswith(_OF_ATTACHMENTS) for _, body in segments)
+        or any(body.startswith(_OF_ATTACHMENTS) for _, body in image.applist)
         or len(content[end:].strip(b"\0\xff")) > _PADDING_BYTES
     )
     page = replace(page, metadata=replace(metadata, xmp=xmp, native=native))

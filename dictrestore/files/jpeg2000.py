@@ -14,14 +14,14 @@ from dictrestore.core.errors import InputError
 from dictrestore.files import boxes, colours, exif, palettes, refusals
 from dictrestore.files.boxes import Box
 from dictrestore.files.chatter import left_out
-from dictrestore.files.exif import upright
 from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, named_page
 
 _INCH = 0.0254
 _FEWEST_LOSSY_PIXELS = 256
 _BLOCKS = {"xmp": bytes.fromhex("be7acfcb97a942e89c71999491e3afac"), "exif": b"JpgTiffExif->JP2"}
+_MAP = "georeferencing"
 # GeoJP2, and the world file that came before it.
-_MAPS = ("b14bf8bd083d4b43a5ae8cd7d5a6ce03", "96a9f1f1dc98402da7aed68e34451809")
+_MAP_UUIDS = ("b14bf8bd083d4b43a5ae8cd7d5a6ce03", "96a9f1f1dc98402da7aed68e34451809")
 _ND2_ENDING = b"LABORATORY IMAGING ND BOX MAP 00"
 _STATISTIC = re.compile(rb'<MDI key="STATISTICS_\w+">[^<]*</MDI>')
 _REBUILT = (b"jP  ", b"ftyp", b"rreq", b"jp2h", b"jp2c", b"free")
@@ -52,12 +52,6 @@ class Layout:
     is_rgb: bool  # its first three channels are, whatever follows them
 
 
-@dataclass(frozen=True)
-class _Kept:
-    copied: Sequence[Box]
-    layout: Layout | None
-
-
 def decode(content: bytes, limit: PixelLimit) -> Picture:
     """Return the picture in a JP2 or JPX file, or in a bare codestream."""
     if _ND2_ENDING in content[-48:]:
@@ -75,35 +69,32 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
     header = list(boxes.unpack(dict(found).get(b"jp2h", b"")))
     is_map = any(map(_is_georeferencing, found))
     page, layout, notes = _decode_channels(codestreams[0], header, is_map)
-    metadata = _metadata(found, page.metadata.icc, dict(header).get(b"res ", b""), layout)
+    metadata = replace(_metadata(found, header, layout), icc=page.metadata.icc)
     origin = replace(page.origin, lossy=_is_irreversible(codestreams[0]))
     page = replace(page, metadata=metadata, origin=origin)
     lost = [boxes.name(kind) for kind, _ in header if kind not in _OF_THE_HEADER]
     lost += [boxes.name(kind) for kind, body in found if kind in _OF_THE_OLD_FILE and body]
     lost += ["its offset on the reference grid"] * bool(left or top)
     lost += ["GDAL's statistics"] * any(k == b"xml " and _STATISTIC.search(b) for k, b in found)
-    return Picture([page if is_map else upright(page)], notes=notes + left_out(lost))
+    return Picture([page if is_map else exif.upright(page)], notes=notes + left_out(lost))
 
 
 def encode(page: Page, quality: int | None) -> bytes:
     """Return a page as a JP2 file, lossless unless `quality` is below 100."""
-    kept = page.metadata.own("JPEG 2000") or _Kept((), None)
-    layout = kept.layout if kept.layout and len(kept.layout.order) == page.channels else None
+    copied, layout = page.metadata.own("JPEG 2000") or ((), None)
+    layout = layout if layout and len(layout.order) == page.channels else None
     blocks = ((identity, getattr(page.metadata, name)) for name, identity in _BLOCKS.items())
     found = [(b"uuid", identity + block) for identity, block in blocks if block]
-    found += [box for box in kept.copied if not (page.enlarged and _is_georeferencing(box))]
+    found += [box for box in copied if not (page.enlarged and _is_georeferencing(box))]
     header = list(_header_boxes(page, layout))
     if layout and list(layout.order) != sorted(layout.order):
         page = replace(page, pixels=page.pixels[..., np.argsort(layout.order)], colour="other")
-    return wrapped(header, [*found, (b"jp2c", encode_j2k(page, quality))])
-
-
-decode_j2k = decode  # which also takes a bare codestream
+    return _wrapped(header, [*found, (b"jp2c", encode_j2k(page, quality))])
 
 
 def encode_j2k(page: Page, quality: int | None) -> bytes:
-    # Lossy coding garbles a few bits, or a few pixels, and saves next to nothing on them.
     """Return a page as a bare codestream, lossless unless `quality` is below 100."""
+    # Lossy coding garbles a few bits, or a few pixels, and saves next to nothing on them.
     is_slight = _bits(page) < 8 or math.prod(page.pixels.shape[:2]) < _FEWEST_LOSSY_PIXELS
     lossless = quality in (None, 100) or is_slight
     encoded = imagecodecs.jpeg2k_encode(
@@ -123,9 +114,21 @@ def _bits(page: Page) -> int:
 
 
 def _header_boxes(page: Page, layout: Layout | None) -> Iterator[Box]:
+    """Yield the boxes that state a page's size, colour space, channels and resolution."""
     depth = _bits(page) - 1 + 128 * (page.pixels.dtype.kind == "i")
     yield b"ihdr", struct.pack(">IIHB3B", *page.pixels.shape[:2], page.channels, depth, 7, 0, 0)
-    yield from colour_boxes(page, layout)
+
+    roles = layout.roles if layout else ()
+    is_rgb = page.colour == "rgb" or bool(layout and layout.is_rgb and page.colour == "other")
+    count, icc = 3 if is_rgb else 1, page.metadata.icc
+    yield b"colr", b"\2\0\0" + icc if icc else _numbered(_SRGB if is_rgb else _GREY)
+    if not roles and page.channels > count:
+        kinds = [(_COLOUR, index + 1) for index in range(count)]
+        kinds += [(_UNSPECIFIED, _UNSPECIFIED)] * (page.channels - count - page.alpha)
+        roles = tuple((at, *each) for at, each in enumerate(kinds + [(_OPACITY, 0)] * page.alpha))
+    if roles:
+        yield b"cdef", len(roles).to_bytes(2) + b"".join(struct.pack(">3H", *r) for r in roles)
+
     if dpi := page.metadata.dpi:
         (*down, down_power), (*across, across_power) = (_per_metre(dots) for dots in dpi[::-1])
         body = struct.pack(">4H2b", *down, *across, down_power, across_power)
@@ -140,9 +143,7 @@ def _per_metre(dpi: float) -> tuple[int, int, int]:
     return min(round(dots * denominator), 65535), denominator, power
 
 
-def _metadata(
-    found: Sequence[Box], icc: bytes | None, resolutions: bytes, layout: Layout | None
-) -> Metadata:
+def _metadata(found: Sequence[Box], header: Sequence[Box], layout: Layout | None) -> Metadata:
     names = {identity: name for name, identity in _BLOCKS.items()}
     blocks, copied, dpi = {}, [], None
     for kind, body in found:
@@ -150,24 +151,21 @@ def _metadata(
             blocks[names[body[:16]]] = body[16:].removeprefix(exif.PREFIX)
         elif kind not in _REBUILT + _OF_THE_OLD_FILE:
             copied.append((kind, _STATISTIC.sub(b"", body) if kind == b"xml " else body))
-    for _, body in boxes.unpack(resolutions):
+    for _, body in boxes.unpack(dict(header).get(b"res ", b"")):
         *terms, down_power, across_power = struct.unpack(">4H2b", body)
         if dpi is None and min(terms) > 0:
             down, across = terms[0] / terms[1], terms[2] / terms[3]
             dpi = across * 10**across_power * _INCH, down * 10**down_power * _INCH
-    contents = [
-        "georeferencing" if _is_georeferencing(box) else boxes.name(box[0]) for box in copied
-    ]
-    warning = "its georeferencing is left out; to enlarge that too, convert it to GeoTIFF first"
-    if_enlarged = (warning,) * ("georeferencing" in contents)
-    native = Native("JPEG 2000", _Kept(copied, layout), tuple(contents), if_enlarged)
-    return Metadata(icc, blocks.get("exif"), blocks.get("xmp"), dpi, native)
+    contents = tuple(_MAP if _is_georeferencing(box) else boxes.name(box[0]) for box in copied)
+    warning = f"its {_MAP} is left out; to enlarge that too, convert it to GeoTIFF first"
+    native = Native("JPEG 2000", (copied, layout), contents, (warning,) * (_MAP in contents))
+    return Metadata(exif=blocks.get("exif"), xmp=blocks.get("xmp"), dpi=dpi, native=native)
 
 
 def _is_georeferencing(box: Box) -> bool:
     kind, body = box
     is_gml = kind == b"asoc" and b"gml.data" in body[:32]
-    return is_gml or (kind == b"uuid" and body[:16].hex() in _MAPS)
+    return is_gml or (kind == b"uuid" and body[:16].hex() in _MAP_UUIDS)
 
 
 def _is_irreversible(codestream: bytes) -> bool:
@@ -196,7 +194,7 @@ def _decode_channels(
         # the plainer of the two YCCs, whose matrix is the same, and is not to apply a profile.
         stated = _numbered(_SYCC if space in _YCC else _SRGB)
         others = [box for box in header if box[0] != b"colr"]
-        whole = wrapped([*others, (b"colr", stated)], [(b"jp2c", codestream)])
+        whole = _wrapped([*others, (b"colr", stated)], [(b"jp2c", codestream)])
         pixels = imagecodecs.jpeg2k_decode(whole, planar=False)
         bits = parts[b"pclr"][3] % 128 + 1 if b"pclr" in parts else bits
         layout, notes = None, [palettes.EXPANDED] * (b"pclr" in parts)
@@ -221,24 +219,10 @@ def _decode_channels(
     return replace(page, white=white, metadata=Metadata(icc)), layout, tuple(notes)
 
 
-def wrapped(header: Sequence[Box], rest: Sequence[Box]) -> bytes:
+def _wrapped(header: Sequence[Box], rest: Sequence[Box]) -> bytes:
     """Return a JP2 file made of these header boxes and the boxes that follow them."""
     opening = [(b"jP  ", b"\r\n\x87\n"), (b"ftyp", b"jp2 \0\0\0\0jp2 ")]
     return boxes.pack([*opening, (b"jp2h", boxes.pack(header)), *rest])
-
-
-def colour_boxes(page: Page, layout: Layout | None) -> Iterator[Box]:
-    """Yield the header boxes that state a page's colour space and the roles of its channels."""
-    roles = layout.roles if layout else ()
-    is_rgb = page.colour == "rgb" or bool(layout and layout.is_rgb and page.colour == "other")
-    count, icc = 3 if is_rgb else 1, page.metadata.icc
-    yield b"colr", b"\2\0\0" + icc if icc else _numbered(_SRGB if is_rgb else _GREY)
-    if not roles and page.channels > count:
-        kinds = [(_COLOUR, index + 1) for index in range(count)]
-        kinds += [(_UNSPECIFIED, _UNSPECIFIED)] * (page.channels - count - page.alpha)
-        roles = tuple((at, *each) for at, each in enumerate(kinds + [(_OPACITY, 0)] * page.alpha))
-    if roles:
-        yield b"cdef", len(roles).to_bytes(2) + b"".join(struct.pack(">3H", *r) for r in roles)
 
 
 def _refusal(what: str) -> InputError:

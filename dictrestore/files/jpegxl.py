@@ -6,9 +6,9 @@ NotImplementedError where that is linked in with its names hidden.
 """
 
 import ctypes
+import struct
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from ctypes import c_size_t, c_uint32
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any
@@ -91,7 +91,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
     header = _read_header(_codestream(found))
     limit.check(header.height, header.width)
     blocks = dict(map(_unpacked, found))
-    lost = [_NAMES.get(kind, boxes.name(kind)) for kind in blocks if kind not in _KNOWN]
+    lost = header.lost + [_NAMES.get(box, boxes.name(box)) for box in blocks if box not in _KNOWN]
     if header.lossy and header.has_profile:
         pixels, icc = _from_light(content, header)
         lost += ["its ICC profile, as sRGB holds the same colours"] * (icc is None)
@@ -108,9 +108,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
     below_type = pixels.dtype.kind == "u" and header.bits < 8 * pixels.itemsize
     white = 2**header.bits - 1 if below_type else None
     page = plain_page(pixels, metadata, white, lossy=header.lossy or b"jbrd" in blocks)
-    return Picture(
-        [upright_by_container(page, header.orientation)], notes=left_out(header.lost + lost)
-    )
+    return Picture([upright_by_container(page, header.orientation)], notes=left_out(lost))
 
 
 def encode(page: Page, quality: int | None) -> bytes:
@@ -167,7 +165,7 @@ def _from_light(content: bytes, header: Header) -> tuple[Array, bytes | None]:
         icc = _libjxl_profile(content)
         light[...] = imagecodecs.cms_transform(
             np.ascontiguousarray(light),
-            colours.linear_srgb_profile(),
+            profile_for((BT709, LINEAR), grey=False),
             icc,
             colorspace="rgb",
             outcolorspace="rgb",
@@ -201,22 +199,11 @@ def _as_the_encoder_assumes(page: Page) -> Array:
     return pixels
 
 
-class _PixelFormat(ctypes.Structure):
-    """libjxl's JxlPixelFormat. With all but `channels` zero, it asks for native floats."""
-
-    _fields_ = (
-        ("channels", c_uint32),
-        ("type", c_uint32),
-        ("order", c_uint32),
-        ("align", c_size_t),
-    )
-
-
 def _libjxl_profile(content: bytes) -> bytes:
     """Return the file's ICC profile, or one that libjxl makes from its colour description."""
     with _decoder(content, _COLOURS_READ) as call:
         call("ProcessInput", expect=_COLOURS_READ)
-        call("GetICCProfileSize", _ORIGINAL, ctypes.byref(size := c_size_t()))
+        call("GetICCProfileSize", _ORIGINAL, ctypes.byref(size := ctypes.c_size_t()))
         icc = ctypes.create_string_buffer(size.value)
         call("GetColorAsICCProfile", _ORIGINAL, icc, size)
     return icc.raw
@@ -225,10 +212,11 @@ def _libjxl_profile(content: bytes) -> bytes:
 def _libjxl_floats(content: bytes, height: int, width: int, channels: int) -> Array:
     """Return the pixels as (H, W, C) floats, neither rounded nor clipped."""
     pixels = np.empty((height, width, channels), np.float32)
-    place, size = ctypes.c_void_p(pixels.ctypes.data), c_size_t(pixels.nbytes)
+    place, size = ctypes.c_void_p(pixels.ctypes.data), ctypes.c_size_t(pixels.nbytes)
+    form = struct.pack("3IN", channels, 0, 0, 0)  # a JxlPixelFormat; zeros ask for native floats
     with _decoder(content, _PICTURE_READ) as call:
         call("ProcessInput", expect=_NEEDS_BUFFER)
-        call("SetImageOutBuffer", ctypes.byref(_PixelFormat(channels)), place, size)
+        call("SetImageOutBuffer", form, place, size)
         call("ProcessInput", expect=_PICTURE_READ)
     return pixels
 
@@ -250,7 +238,7 @@ def _decoder(content: bytes, event: int) -> Iterator[Callable[..., None]]:
     try:
         call("SubscribeEvents", event)
         call("SetKeepOrientation", 1)
-        call("SetInput", content, c_size_t(len(content)))
+        call("SetInput", content, ctypes.c_size_t(len(content)))
         yield call
     finally:
         library.JxlDecoderDestroy(decoder)
@@ -398,9 +386,8 @@ def labelled(
     fields += [_NO, _YES if icc else _NO, *_number_fields(header.grey, _ENUM)]
     if not icc:
         white, corners = _GAMUTS[primaries]
-        fields += _number_fields(white, _ENUM) + (
-            [] if header.grey else _number_fields(corners, _ENUM)
-        )
+        fields += _number_fields(white, _ENUM)
+        fields += [] if header.grey else _number_fields(corners, _ENUM)
         fields += [_NO, *_number_fields(transfer, _ENUM), *_number_fields(_RELATIVE_INTENT, _ENUM)]
     fields += [_NO, (int(np.float16(nits).view(np.uint16)), 16), (0, 33)] if nits else []
     fields += [_PLAIN_ENDING, *(_profile_fields(icc) if icc else ())]
@@ -409,11 +396,9 @@ def labelled(
 
 
 def _number_fields(value: int, choices: Choices) -> list[Field]:
-    return next(
-        [(choice, 2), (value - offset, count)]
-        for choice, (offset, count) in enumerate(choices)
-        if 0 <= value - offset < 1 << count
-    )
+    choice = [0 <= value - offset < 1 << count for offset, count in choices].index(True)
+    offset, count = choices[choice]
+    return [(choice, 2), (value - offset, count)]
 
 
 def _joined(fields: Iterable[Field]) -> bytes:

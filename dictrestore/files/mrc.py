@@ -61,9 +61,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
     order = list(range(len(shape))) if original else _order(series)
     sides = [shape[axis] for axis in order]
-    header = (
-        _renewed(original.header.copy(), sides) if original else _new_header(series, first, sides)
-    )
+    header = _renewed(original.header, sides) if original else _new_header(series, first, sides)
     stored = first.pixels.dtype
     if not original or original.dtype != stored:
         stored = _stored_type(stored)
@@ -194,7 +192,8 @@ def _new_header(series: Series, page: Page, sides: Sequence[int]) -> Any:
 
 
 def _renewed(header: Any, sides: Sequence[int]) -> Any:
-    """Return the header, changed in place, for voxels of `sides` that fill the same space."""
+    """Return a copy of the header for voxels of `sides` that fill the same space."""
+    header = header.copy()
     on_grid, before = _is_placed_on_grid(header), utils.data_shape_from_header(header)
     axes = zip("xyz", _cell_axes(header), before[::-1], sides[::-1], strict=False)
     for name, axis, old, new in axes:

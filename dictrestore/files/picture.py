@@ -282,7 +282,7 @@ class PixelLimit:
         """Raise InputError if one page of this size is empty or over the limit."""
         self.check_all([(1, height, width, channels)])
 
-    def check_all(self, stacks: Iterable[tuple[int, int, int, int]]) -> None:
+    def check_all(self, stacks: Iterable[Sequence[int]]) -> None:
         """Raise InputError if stacks of (pages, height, width, channels) are too large."""
         before = after = 0
         for pages, height, width, channels in stacks:

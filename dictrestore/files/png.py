@@ -7,6 +7,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import imagecodecs
 import numpy as np
@@ -15,7 +16,6 @@ from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError
 from dictrestore.files import colours, exif, palettes
 from dictrestore.files.chatter import left_out
-from dictrestore.files.exif import stated_orientation, upright
 from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit, plain_page
 from dictrestore.files.refusals import animated
 
@@ -47,15 +47,15 @@ _CONTENTS = {
     # What another format takes for granted, or has no use for.
     **dict.fromkeys((b"sRGB", b"bKGD", b"tIME", b"pHYs"), ""),
 }
-_SRGB_GAMMA = (45455).to_bytes(4)
 _SRGB_PRIMARIES = struct.pack(">8I", 31270, 32900, 64000, 33000, 30000, 60000, 15000, 6000)
+_AS_IN_SRGB = ((45455).to_bytes(4), _SRGB_PRIMARIES)  # the bodies of gAMA and cHRM
 
 
-@dataclass(frozen=True)
+@dataclass
 class Kept:
     """The chunks and palette of a PNG, which only a PNG can take back."""
 
-    chunks: Sequence[Chunk] = ()
+    chunks: list[Chunk] = field(default_factory=list)
     table: bytes | None = None  # a palette that tints the values of the page
     applied: palettes.Palette | None = None  # one whose colours the page holds
 
@@ -68,10 +68,8 @@ class Findings:
     palette: bytes = b""
     orientation: int | None = None  # ImageMagick's, outside the EXIF
     lost: list[str] = field(default_factory=list)
-    _blocks: dict[str, bytes] = field(default_factory=dict)
-    _dpi: tuple[float, float] | None = None
-    _cicp: tuple[int, int] | None = None
-    _copied: list[Chunk] = field(default_factory=list)
+    kept: Kept = field(default_factory=Kept)
+    _fields: dict[str, Any] = field(default_factory=dict)  # of `Metadata`
 
     def add(self, kind: bytes, body: bytes, intact: bool) -> None:
         """Take in one chunk, or name it in `lost` if it is damaged or cannot be kept."""
@@ -80,51 +78,42 @@ class Findings:
                 raise ValueError("bad checksum or name")
             self._add(kind, body)
         except (ValueError, IndexError, struct.error, zlib.error):
-            self.lost.append(
-                f"its damaged {'ICC profile' if kind == b'iCCP' else _chunk_name(kind)}"
-            )
+            name = "ICC profile" if kind == b"iCCP" else _chunk_name(kind)
+            self.lost.append(f"its damaged {name}")
 
-    def metadata(
-        self, table: bytes | None = None, applied: palettes.Palette | None = None
-    ) -> Metadata:
-        """Return the metadata that was gathered, with the palette to put back if any."""
-        copied = self._copied
-        usual = (_SRGB_GAMMA, _SRGB_PRIMARIES)
-        names = [
-            _CONTENTS.get(kind, _chunk_name(kind)) for kind, body in copied if body not in usual
-        ]
-        names += [palettes.TABLE] * bool(table)
-        dropped = [_chunk_name(kind) for kind, _ in self._copied if kind in _IN_PIXELS]
+    def metadata(self) -> Metadata:
+        """Return the metadata that was gathered."""
+        kinds = [kind for kind, body in self.kept.chunks if body not in _AS_IN_SRGB]
+        names = [_CONTENTS.get(kind, _chunk_name(kind)) for kind in kinds]
+        names += [palettes.TABLE] * bool(self.kept.table)
+        dropped = [_chunk_name(kind) for kind, _ in self.kept.chunks if kind in _IN_PIXELS]
         if_enlarged = tuple(f"left out, as it counts in the old pixels: {each}" for each in dropped)
-        kept = Kept(copied, table, applied)
-        native = Native("PNG", kept, tuple(filter(None, names)), if_enlarged)
-        icc, block, xmp = map(self._blocks.get, ("icc", "exif", "xmp"))
-        block = block and block.removeprefix(exif.PREFIX)
-        return Metadata(icc, block, xmp, self._dpi, native, self._cicp)
+        native = Native("PNG", self.kept, tuple(filter(None, names)), if_enlarged)
+        return Metadata(**self._fields, native=native)
 
     def _add(self, kind: bytes, body: bytes) -> None:
         if kind == b"iCCP":
             profile = _inflated(body.partition(b"\0")[2][1:])
             if profile[36:40] != b"acsp":
                 raise ValueError("not a profile")
-            self._blocks["icc"] = profile
+            self._fields["icc"] = profile
         elif kind == b"eXIf":
-            self._blocks["exif"] = body
+            self._fields["exif"] = body.removeprefix(exif.PREFIX)
         elif kind == b"cICP" and body[2:] == _FULL_RANGE_RGB and colours.unusual_colours(*body[:2]):
-            self._cicp = body[0], body[1]
+            self._fields["cicp"] = body[0], body[1]
         elif kind == b"orNT":
             self.orientation = body[0]
         elif kind == b"pHYs" and body[8] == 1:
             across, down = struct.unpack(">II", body[:8])
-            self._dpi = (across * _INCH, down * _INCH) if across and down else None
+            self._fields["dpi"] = (across * _INCH, down * _INCH) if across and down else None
         elif kind == b"bKGD":
-            self._copied.append((kind, self._background(body)))
+            self.kept.chunks.append((kind, self._background(body)))
         elif kind in _TEXT:
             self._add_text(kind, body)
         elif kind in _COPIED or kind[3:].islower():
             if kind == b"sCAL":
                 _finer_scale(body, 1, 1)  # refuses a damaged one
-            self._copied.append((kind, body))
+            self.kept.chunks.append((kind, body))
         elif kind not in _OF_THE_ENCODING and not (kind == b"sBIT" and set(body) == {self.bits}):
             self.lost.append(_UNTRUE.get(kind, _chunk_name(kind)))
 
@@ -132,17 +121,17 @@ class Findings:
         key = body.partition(b"\0")[0]
         profile = _RAW_PROFILES.get(key.lower().partition(b"raw profile type ")[2])
         if key == _XMP_KEY:
-            self._blocks["xmp"] = _text(kind, body)
+            self._fields["xmp"] = _text(kind, body)
         elif profile:
             _name_in_text, _length, *digits = _text(kind, body).split()
             block = bytes.fromhex(b"".join(digits).decode())
-            if self._blocks.setdefault(profile, block.removeprefix(exif.PREFIX)) not in block:
+            if self._fields.setdefault(profile, block.removeprefix(exif.PREFIX)) not in block:
                 self.lost.append(f"a second copy of its {profile.upper()}")
         elif key in (b"exif:Orientation", b"tiff:Orientation") and _text(kind, body).isdigit():
             self.orientation = self.orientation or int(_text(kind, body))
-            self._copied.append((b"tEXt", key + b"\0" + b"1"))
+            self.kept.chunks.append((b"tEXt", key + b"\0" + b"1"))
         else:
-            self._copied.append((kind, body))
+            self.kept.chunks.append((kind, body))
 
     def _background(self, body: bytes) -> bytes:
         """Return a bKGD chunk as three 16-bit values, which suit any later pixels."""
@@ -181,7 +170,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
     if content[length:].strip(b"\0\r\n"):
         found.lost.append(f"{len(content) - length:,} bytes after the end of the picture")
     page = _page(essential, colour_type, found)
-    page = upright(page, stated_orientation(page.metadata) or found.orientation)
+    page = exif.upright(page, exif.stated_orientation(page.metadata) or found.orientation)
     notes = left_out(found.lost)
     if colour_type == _PALETTE and page.channels > 1:
         notes += (palettes.EXPANDED if page.alpha else palettes.APPLIED,)
@@ -199,7 +188,7 @@ def encode(page: Page) -> bytes:
         # Higher levels take several times as long for a few percent.
         encoded = memoryview(imagecodecs.png_encode(np.ascontiguousarray(page.pixels), level=3))
         opening, rest = bytes(encoded[:_HEADER_END]), encoded[_HEADER_END:]
-    return b"".join([opening, *map(_packed, metadata_chunks(page, table)), rest])
+    return b"".join([opening, *map(_packed, _metadata_chunks(page, table)), rest])
 
 
 def _page(essential: Sequence[tuple[bytes, memoryview]], colour_type: int, found: Findings) -> Page:
@@ -219,10 +208,11 @@ def _page(essential: Sequence[tuple[bytes, memoryview]], colour_type: int, found
         raise InputError("damaged PNG file: its palette is missing")
     palette = np.frombuffer(found.palette, np.uint8).reshape(-1, 3)
     if palettes.is_lookup_table(palette, values) and not metadata.icc:
-        return plain_page(values, found.metadata(table=found.palette))
+        found.kept.table = found.palette
+        return plain_page(values, found.metadata())
     used = np.flatnonzero(np.bincount(values.ravel())[: len(palette)])
-    applied = palettes.Palette(palette.T.astype(np.uint16), used, None)
-    return palettes.expanded(values, palette, found.metadata(applied=applied))
+    found.kept.applied = palettes.Palette(palette.T.astype(np.uint16), used, None)
+    return palettes.expanded(values, palette, found.metadata())
 
 
 def _decoded(header: bytes | memoryview, others: Sequence[tuple[bytes, memoryview]]) -> Array:
@@ -275,7 +265,7 @@ def _chunks(content: memoryview) -> Iterator[tuple[bytes, memoryview]]:
         position = end
 
 
-def metadata_chunks(page: Page, table: bytes | None) -> Iterator[Chunk]:
+def _metadata_chunks(page: Page, table: bytes | None) -> Iterator[Chunk]:
     """Yield a page's metadata chunks, in an order that the standard allows."""
     metadata = page.metadata
     icc, copied = metadata.icc, (metadata.own("PNG") or Kept()).chunks

@@ -9,7 +9,6 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.limits import MAX_PIXELS, MAX_WEBP_PIXELS
 from dictrestore.files import exif, pillow
 from dictrestore.files.chatter import left_out
-from dictrestore.files.exif import upright
 from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, plain_page
 from dictrestore.files.refusals import animated
 
@@ -28,7 +27,7 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
     metadata = Metadata(chunks.get(b"ICCP"), block or None, chunks.get(b"XMP "))
     page = plain_page(imagecodecs.webp_decode(content), metadata, lossy=b"VP8 " in chunks)
     unknown = (f"chunk {kind.decode('latin-1')!r}" for kind in chunks if kind not in _KNOWN)
-    return Picture([upright(page)], notes=left_out(unknown))
+    return Picture([exif.upright(page)], notes=left_out(unknown))
 
 
 def encode(page: Page, quality: int | None) -> bytes:

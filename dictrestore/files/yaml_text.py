@@ -28,10 +28,10 @@ class _Loader(_FastLoader):  # type: ignore[misc]
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         seen = set()
         for key, _ in node.value:
-            if not isinstance(key, yaml.ScalarNode) or key.value in seen:
-                problem = (
-                    f"key {key.value[:40]!r} is given twice" if key.id == "scalar" else "bad key"
-                )
+            if not isinstance(key, yaml.ScalarNode):
+                raise yaml.MarkedYAMLError(problem="bad key", problem_mark=key.start_mark)
+            if key.value in seen:
+                problem = f"key {key.value[:40]!r} is given twice"
                 raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
             seen.add(key.value)
         return super().construct_mapping(node, deep)
@@ -76,9 +76,7 @@ def _check_size(text: str) -> None:
             count += sizes.get(event.anchor or "", 1)
         elif isinstance(event, yaml.CollectionStartEvent):
             begun.append((event.anchor, count))
-            sizes[event.anchor or ""] = (
-                limits.MAX_CONFIG_VALUES
-            )  # if it holds itself, it is endless
+            sizes[event.anchor or ""] = limits.MAX_CONFIG_VALUES  # endless, if it holds itself
             count += 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = begun.pop()
@@ -93,10 +91,8 @@ def _check_size(text: str) -> None:
 
 def _problem(event: yaml.Event, count: int, depth: int) -> str | None:
     value, tag = getattr(event, "value", ""), getattr(event, "tag", None)
-    if count > limits.MAX_CONFIG_VALUES:
-        return (
-            f"with aliases written out, it is over the limit of {limits.MAX_CONFIG_VALUES:,} values"
-        )
+    if count > (most := limits.MAX_CONFIG_VALUES):
+        return f"with aliases written out, it is over the limit of {most:,} values"
     if depth > limits.MAX_CONFIG_DEPTH:
         return f"it is nested over the limit of {limits.MAX_CONFIG_DEPTH} levels"
     if tag not in _PLAIN_TAGS:

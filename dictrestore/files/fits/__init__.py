@@ -109,9 +109,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         # Errors, weights and flags lie beside the science image under other names.
         name = "SCI" if any(hdu.name == "SCI" for hdu in images) else images[0].name
         chosen = [hdu for hdu in images if hdu.name == name]
-        limit.check_all(
-            (math.prod(hdu.shape[:-2]), hdu.shape[-2], hdu.shape[-1], 1) for hdu in chosen
-        )
+        limit.check_all((math.prod(hdu.shape[:-2]), *hdu.shape[-2:], 1) for hdu in chosen)
         primary = units[0].mended()[0].tostring()
         is_shared = len(chosen) == len(images) and not units[0].header.data_size
         pages, series, position = [], [], 0

@@ -108,13 +108,10 @@ def pixels_of_colour(samples: Array, colour: Sequence[float]) -> Mask | None:
     return np.asarray((samples == np.array(values)).all(axis=2))
 
 
-def with_gap_colour(samples: Array, colour: Sequence[float], gaps: Mask) -> Array:
-    """Return (H, W, C) samples with valid pixels of the no-data colour moved by one step."""
-    landed = pixels_of_colour(samples, colour)
-    if landed is not None:
-        samples = samples.copy()
+def step_off_colour(samples: Array, colour: Sequence[float], gaps: Mask) -> None:
+    """Move by one step, in place, the valid (H, W, C) pixels that have the no-data colour."""
+    if (landed := pixels_of_colour(samples, colour)) is not None:
         step_aside(samples[..., 0], marker(colour[0], samples.dtype), landed & ~gaps)
-    return samples
 
 
 def own_items(tags: Sequence[Tag]) -> list[str]:
@@ -143,10 +140,7 @@ def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
     between_centres = (factor - 1) / 2
     shift = between_centres if _counts_from_centre(tags) else np.zeros(2)
     for tag in tags:
-        if tag.code not in (_SCALE, _TIEPOINTS, _MATRIX, _RPC) or tag.type != ifd.DOUBLE:
-            yield tag
-            continue
-        values = np.array(tag.numbers)
+        values = np.array(tag.numbers if tag.type == ifd.DOUBLE else ())
         if tag.code == _SCALE and len(values) >= 2:
             values[:2] /= factor
         elif tag.code == _TIEPOINTS and len(values) % 6 == 0:
@@ -159,7 +153,7 @@ def enlarged(tags: Sequence[Tag], zoom: Zoom) -> Iterator[Tag]:
         elif tag.code == _RPC and len(values) == _RPC_LENGTH:
             values[_RPC_OFFSETS] = values[_RPC_OFFSETS] * factor + between_centres
             values[_RPC_SCALES] *= factor
-        yield tag.holding(values.tolist())
+        yield tag.holding(values.tolist()) if values.size else tag
 
 
 def _counts_from_centre(tags: Sequence[Tag]) -> bool:

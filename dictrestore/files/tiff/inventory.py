@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, islice
 
 import numpy as np
-import tifffile
-from tifffile import PHOTOMETRIC, TiffFrame, TiffPage
+from tifffile import PHOTOMETRIC, TiffFile, TiffFrame, TiffPage
 
 from dictrestore.core.arrays import Array
 from dictrestore.core.errors import InputError
@@ -84,17 +83,8 @@ class Entry:
             yield handle.read_array(stored, page.size).reshape(page.shaped)
 
 
-@dataclass
-class Inventory:
-    """A file's pictures, the length of its chain of directories, and the names of the rest."""
-
-    entries: list[Entry]
-    directories: int
-    lost: list[str]
-
-
-def take_inventory(file: tifffile.TiffFile, reader: DirectoryReader) -> Inventory:
-    """Return a TIFF's pictures without decoding them. Refuses raw and truncated files."""
+def take_inventory(file: TiffFile, reader: DirectoryReader) -> tuple[list[Entry], list[str]]:
+    """Return a TIFF's pictures, undecoded, and the names of the rest. Refuses raw and cut files."""
     chain = [_whole_page(each) for each in file.pages]
     if not chain:
         raise InputError("damaged or truncated TIFF file: it has no page")
@@ -128,7 +118,7 @@ def take_inventory(file: tifffile.TiffFile, reader: DirectoryReader) -> Inventor
     entries = list(_with_notes(entries, lost))
     _count_stacked(file, entries)
     lost += _take_offsets(file, everything, entries)
-    return Inventory(entries, len(chain), lost)
+    return entries, lost
 
 
 def _whole_page(found: TiffPage | TiffFrame) -> TiffPage:
@@ -145,7 +135,7 @@ def _sub_images(page: TiffPage) -> Iterator[TiffPage]:
             yield TiffPage(page.parent, (page.index, position))
 
 
-def _refuse_raw(file: tifffile.TiffFile, pages: list[TiffPage]) -> None:
+def _refuse_raw(file: TiffFile, pages: list[TiffPage]) -> None:
     file.filehandle.seek(8)
     if file.filehandle.read(4) in (b"CR\2\0", b"IIII") or any(
         page.photometric in (PHOTOMETRIC.CFA, PHOTOMETRIC.LINEAR_RAW)
@@ -170,7 +160,7 @@ def _names(unused: list[TiffPage]) -> Iterator[str]:
 
 
 def _check_complete(
-    file: tifffile.TiffFile, reader: DirectoryReader, chain: list[TiffPage], entries: list[Entry]
+    file: TiffFile, reader: DirectoryReader, chain: list[TiffPage], entries: list[Entry]
 ) -> None:
     """Raise InputError if the file is cut short, which tifffile would pass over."""
     size = file.filehandle.size
@@ -210,9 +200,7 @@ def _with_notes(entries: list[Entry], lost: list[str]) -> Iterator[Entry]:
         yield entry
 
 
-def _take_offsets(
-    file: tifffile.TiffFile, pages: list[TiffPage], entries: list[Entry]
-) -> Iterator[str]:
+def _take_offsets(file: TiffFile, pages: list[TiffPage], entries: list[Entry]) -> Iterator[str]:
     """Remove the unknown tags that hold offsets into the file, and yield their names."""
 
     def is_suspect(tag: Tag) -> bool:
@@ -250,7 +238,7 @@ def _take_offsets(
         yield from (f"{tags.name(tag.code)} and what it points to" for tag in stale)
 
 
-def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
+def _count_stacked(file: TiffFile, entries: list[Entry]) -> None:
     """Set `repeats` where ImageJ or MetaMorph put a whole stack behind one directory."""
     first = entries[0]
     planes = (file.stk_metadata or {}).get("NumberPlanes", 1) if first.page.is_stk else 1
@@ -262,12 +250,11 @@ def _count_stacked(file: tifffile.TiffFile, entries: list[Entry]) -> None:
             if len(entries) > 1:
                 raise InputError(_TRUNCATED)
             first.repeats = promised
-    for entry in entries:
-        if entry.repeats > 1:
-            if not entry.page.is_final:
-                raise InputError("a compressed stack behind one TIFF page is not supported")
-            if entry.page.dataoffsets[0] + entry.repeats * entry.page.nbytes > file.filehandle.size:
-                raise InputError(_TRUNCATED)
+    for entry in (each for each in entries if each.repeats > 1):
+        if not entry.page.is_final:
+            raise InputError("a compressed stack behind one TIFF page is not supported")
+        if entry.page.dataoffsets[0] + entry.repeats * entry.page.nbytes > file.filehandle.size:
+            raise InputError(_TRUNCATED)
 
 
 def _segments(page: TiffPage) -> Iterator[tuple[int, int]]:

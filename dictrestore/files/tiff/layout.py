@@ -47,12 +47,9 @@ class ShapeNote:
     @property
     def other_fields(self) -> list[str]:
         """Return as JSON the fields that enlarging may make untrue."""
-        known = ("shape", "axes", "unit", "spacing", "finterval")
-        return [
-            json.dumps({key: value})
-            for key, value in self.fields.items()
-            if key not in known or (isinstance(value, list | dict) and key != "shape")
-        ]
+        single = (key for key, value in self.fields.items() if not isinstance(value, list | dict))
+        known = {"shape", "axes"} | {"unit", "spacing", "finterval"}.intersection(single)
+        return [json.dumps({key: value}) for key, value in self.fields.items() if key not in known]
 
     def resized(self, height: int, width: int) -> list[int]:
         shape = list(self.shape)

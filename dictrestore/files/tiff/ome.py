@@ -14,7 +14,6 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import tifffile
 
-from dictrestore.core.errors import InputError
 from dictrestore.files.picture import Page, Zoom
 
 Place = tuple[int, ...]  # along Z, C and T
@@ -52,8 +51,6 @@ def self_contained(
                 _remove(root, [image, *_references(root, image)])
         if root.find("{*}Image") is None:
             raise ValueError("no planes")
-    except InputError:
-        raise
     except (ElementTree.ParseError, KeyError, ValueError, OSError):
         return None, ["left out: its OME metadata, which is damaged or lies in a missing file"]
     note = "it holds only part of an OME data set; the output stands alone, with this file's planes"

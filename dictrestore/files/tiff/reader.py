@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tifffile
@@ -13,11 +14,10 @@ from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.deferred import Spool
 from dictrestore.files import exif, ifd, palettes
 from dictrestore.files.chatter import STALE_SIZE, applying, left_out, listing
-from dictrestore.files.exif import upright
 from dictrestore.files.ifd import Dialect, DirectoryReader, Tag
 from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit
 from dictrestore.files.tiff import gdal, imagej, ome, samples, segments, tags
-from dictrestore.files.tiff.inventory import Entry, Inventory, take_inventory
+from dictrestore.files.tiff.inventory import Entry, take_inventory
 from dictrestore.files.tiff.layout import UNITS_PER_INCH, Layout, ShapeNote, layout_of
 from dictrestore.files.tiff.series import channel_numbers, find_series, restated
 from dictrestore.imaging.masks import union
@@ -29,16 +29,16 @@ _MAYBE_A_STACK = (
 
 
 def read(path: Path, limit: PixelLimit) -> Picture:
-    # For ScanImage, tifffile would guess where the directories lie, and read none of them.
     """Return every picture in a TIFF as a page, with the series that the pages form."""
+    # For ScanImage, tifffile would guess where the directories lie, and read none of them.
     with path.open("rb") as stream, tifffile.TiffFile(path, is_scanimage=False) as file:
         reader = DirectoryReader(stream)
-        inventory = take_inventory(file, reader)
-        limit.check_all(entry.extent for entry in inventory.entries)
-        for entry in inventory.entries:
+        entries, lost = take_inventory(file, reader)
+        limit.check_all(entry.extent for entry in entries)
+        for entry in entries:
             samples.check_supported(entry.page)
-        xml, notes = _take_ome(inventory, path)
-        pages = list(_all_pages(inventory, path, reader.dialect))
+        xml, notes = _take_ome(entries, path, len(file.pages))
+        pages = list(_all_pages(entries, path, reader.dialect, lost))
         first = replace(restated(file, layout_of(pages[0]), len(pages)), ome=xml)
     metadata = pages[0].metadata
     dpi = None if first.unitless_resolution else metadata.dpi
@@ -51,31 +51,33 @@ def read(path: Path, limit: PixelLimit) -> Picture:
     if any(layout_of(page).palette for page in pages):
         notes.append(palettes.APPLIED)
     if file.is_micromanager:
-        inventory.lost.append("Micro-Manager's summary and index")
-    return Picture(pages, notes=(*notes, *left_out(inventory.lost)), series=tuple(series))
+        lost.append("Micro-Manager's summary and index")
+    return Picture(pages, notes=(*notes, *left_out(lost)), series=tuple(series))
 
 
-def _take_ome(inventory: Inventory, path: Path) -> tuple[str | None, list[str]]:
+def _take_ome(entries: list[Entry], path: Path, directories: int) -> tuple[str | None, list[str]]:
     """Remove OME's XML from the first page's tags. Return it for this file alone, and notes."""
-    first = inventory.entries[0]
+    first = entries[0]
     found = ifd.find(first.tags, tags.DESCRIPTION)
     if not (first.page.is_ome and found):
         return None, []
     first.tags = tuple(tag for tag in first.tags if tag is not found)
     positions, count = {}, 0
-    for entry in inventory.entries:
+    for entry in entries:
         positions[entry.index], count = count, count + entry.extent[0]
-    return ome.self_contained(found.text.strip(), path, positions, inventory.directories)
+    return ome.self_contained(found.text.strip(), path, positions, directories)
 
 
-def _all_pages(inventory: Inventory, path: Path, dialect: Dialect) -> Iterator[Page]:
+def _all_pages(
+    entries: list[Entry], path: Path, dialect: Dialect, lost: list[str]
+) -> Iterator[Page]:
     """Yield the pages, decoded one at a time. Those of a large stack stay on disk."""
     spool, note, described = Spool(), None, 0
-    beside = gdal.read_sidecars(path, *inventory.entries[0].extent[1:3])
-    for entry in inventory.entries:
+    beside = gdal.read_sidecars(path, *entries[0].extent[1:3])
+    for entry in entries:
         if entry.note or described <= 0:
             note, described = entry.note, entry.note.pictures if entry.note else 0
-        for page in _pages(entry, note, dialect, beside, inventory.lost):
+        for page in _pages(entry, note, dialect, beside, lost):
             yield replace(page, pixels=spool.keep(page.pixels))
         described -= entry.extent[0]
         beside = gdal.Sidecars()  # they describe the first picture only
@@ -112,18 +114,16 @@ def _pages(
     masked, infrared = _attached(entry.mask)
     gap_colour = beside.gap_colour or gdal.gap_colour(carried)
 
-    is_first = True
+    of_first: dict[str, Any] = {"tags": own, "shape_note": entry.note}
     for block in entry.blocks():
         gaps = union(union(beside.missing, masked), gdal.pixels_of_colour(block, gap_colour))
         for pixels in [block] if block.shape[2] > entry.bands else np.moveaxis(block, 2, 0):
             page, layout = samples.interpret(pixels, stored, note, nodata)
             layout, dpi = _with_resolution(stored, _with_storage(entry, layout, dialect))
-            if is_first:
-                layout = replace(layout, tags=own, shape_note=entry.note)
-            block_of_exif, is_first = metadata.exif if is_first else None, False
-            described = replace(metadata, dpi=dpi, exif=block_of_exif, native=_native(layout))
+            described = replace(metadata, dpi=dpi, native=_native(replace(layout, **of_first)))
             page = replace(page, metadata=described, missing=union(gaps, page.missing))
-            yield upright(replace(page, infrared=infrared), orientation)
+            yield exif.upright(replace(page, infrared=infrared), orientation)
+            of_first, metadata = {}, replace(metadata, exif=None)  # the others repeat none of it
 
 
 def _attached(mask: TiffPage | None) -> tuple[Mask | None, Array | None]:

@@ -54,7 +54,7 @@ def interpret(
     """Return the page as it is displayed, and its layout, from `stored`'s samples or one band."""
     channels, bits = np.atleast_3d(pixels).shape[2], stored.bitspersample
     photometric = _photometric(stored, channels, note)
-    white, colormap, palette, missing, bilevel = None, None, None, None, False
+    white, colormap, palette, gaps, bilevel = None, None, None, None, False
     pixels = pixels.astype(np.uint8) if pixels.dtype == bool else pixels
     if photometric == PHOTOMETRIC.PALETTE and _holds_measurements(stored) and bits in (8, 16):
         colormap = stored.colormap
@@ -62,7 +62,7 @@ def interpret(
         assert stored.colormap is not None
         used = np.unique(pixels)
         palette = Palette(stored.colormap, used[used != nodata], nodata)
-        missing = None if nodata is None else pixels == nodata
+        gaps = None if nodata is None else pixels == nodata
         photometric, pixels, channels, nodata = PHOTOMETRIC.RGB, palette.colours[pixels], 3, None
     elif bits == channels == 1 and not any(code in stored.tags for code in _OF_MAPS):
         pixels, bilevel = pixels * np.uint8(255), True
@@ -77,14 +77,11 @@ def interpret(
     layout = Layout(photometric, tuple(kinds), planar, pixels.dtype, colormap, palette)
     bands = stored.parent.is_lsm or _colour_is_a_default(stored, layout, note)
     alphas = [place - extras for place, kind in enumerate(kinds) if kind in _ALPHAS and not bands]
-    if extras > bool(alphas) or (
-        colour == "cmyk" and stored.tags.valueof(_INK_SET, _CMYK) != _CMYK
-    ):
+    has_other_inks = colour == "cmyk" and stored.tags.valueof(_INK_SET, _CMYK) != _CMYK
+    if extras > bool(alphas) or has_other_inks:
         colour = "other"
     origin = Origin(lossy=stored.compression in _JPEG, true_colour=colour == "rgb" and not bands)
-    page = Page(
-        pixels, colour, bool(alphas), white, origin=origin, missing=missing, bilevel=bilevel
-    )
+    page = Page(pixels, colour, bool(alphas), white, origin=origin, missing=gaps, bilevel=bilevel)
     is_inverted = photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind == "u"
     inverted_from = page.peak if is_inverted else None
     layout = replace(layout, alpha_at=max(alphas, default=-1), inverted_from=inverted_from)

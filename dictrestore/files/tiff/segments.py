@@ -6,13 +6,10 @@ from collections.abc import Callable
 import imagecodecs
 import numpy as np
 from PIL import Image, TiffImagePlugin
-from tifffile import COMPRESSION, PHOTOMETRIC, TiffPage
+from tifffile import COMPRESSION, PHOTOMETRIC, TiffFile, TiffPage
 
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.errors import InputError
-
-# From a page, the bytes of one segment and its number of samples, to (rows, columns, samples).
-Decoder = Callable[[TiffPage, bytes, int], Array]
 
 FAX_CODINGS = {
     COMPRESSION.CCITTRLE: "tiff_ccitt",
@@ -42,7 +39,8 @@ def decoded(page: TiffPage) -> Array:
         raise
 
 
-def _assembled(page: TiffPage, decode: Decoder) -> Array:
+def _assembled(page: TiffPage, decode: Callable[[TiffPage, bytes, int], Array]) -> Array:
+    """Return a page's samples. `decode` takes the page, one segment, and its number of samples."""
     result, handle = np.full(page.shaped, page.nodata, page.dtype), page.parent.filehandle
     for index, (offset, size) in enumerate(zip(page.dataoffsets, page.databytecounts, strict=True)):
         if offset and size:  # GDAL does not store a tile that holds no data
@@ -75,10 +73,8 @@ def _is_jpeg_of_bands(page: TiffPage) -> bool:
 
 def _jpeg_bands(page: TiffPage, data: bytes, samples: int) -> Array:
     """Decode JPEG without the conversion from YCbCr that any three bands would get."""
-    space = "GRAYSCALE" if samples == 1 else "RGB"
-    return np.atleast_3d(
-        imagecodecs.jpeg_decode(data, tables=page.jpegtables, colorspace=space, outcolorspace=space)
-    )
+    spaces = dict.fromkeys(("colorspace", "outcolorspace"), "GRAYSCALE" if samples == 1 else "RGB")
+    return np.atleast_3d(imagecodecs.jpeg_decode(data, tables=page.jpegtables, **spaces))
 
 
 def encode_fax(bits: Mask, compression: COMPRESSION, group_3_options: int) -> bytes:
@@ -86,12 +82,8 @@ def encode_fax(bits: Mask, compression: COMPRESSION, group_3_options: int) -> by
     wanted = {TiffImagePlugin.ROWSPERSTRIP: len(bits)}
     if compression == COMPRESSION.CCITTFAX3:
         wanted[GROUP_3_OPTIONS] = group_3_options
-    stream = io.BytesIO()
-    Image.fromarray(bits).save(
-        stream, "TIFF", compression=FAX_CODINGS[compression], tiffinfo=wanted
-    )
+    image, stream = Image.fromarray(bits), io.BytesIO()
+    image.save(stream, "TIFF", compression=FAX_CODINGS[compression], tiffinfo=wanted)
     stream.seek(0)
-    written = TiffImagePlugin.TiffImageFile(stream).tag_v2
-    (start,) = written[TiffImagePlugin.STRIPOFFSETS]
-    (size,) = written[TiffImagePlugin.STRIPBYTECOUNTS]
-    return stream.getvalue()[start : start + size]
+    written = TiffFile(stream).pages.first
+    return stream.getvalue()[written.dataoffsets[0] :][: written.databytecounts[0]]

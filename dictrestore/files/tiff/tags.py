@@ -25,8 +25,7 @@ REBUILT = frozenset(
 # These hold offsets into the old file, or pixels that would be shown in place of ours.
 _UNMOVABLE = {
     400: "its global parameters",
-    33471: "its Olympus metadata",
-    33560: "its Olympus metadata",
+    **dict.fromkeys((33471, 33560), "its Olympus metadata"),
     **dict.fromkeys(range(33628, 33632), "its MetaMorph metadata, apart from the calibration"),
     34362: "its FluoView stamps",
     34412: "its LSM metadata, apart from axes and calibration",
@@ -34,9 +33,7 @@ _UNMOVABLE = {
     37724: "its Photoshop layers",
     51192: "its DECTRIS metadata",
     52545: "its content credentials",
-    65420: "its NDPI index",
-    65426: "its NDPI index",
-    65432: "its NDPI index",
+    **dict.fromkeys((65420, 65426, 65432), "its NDPI index"),
 }
 # What other formats keep in an EXIF block: text, ratings and colorimetry.
 _DESCRIPTIVE = frozenset(

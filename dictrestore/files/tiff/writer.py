@@ -59,7 +59,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
             carried, options = _tags(run, dialect, pages), _options(run, dialect)
             amendments += [(written, tag) for tag in carried if tag.children is not None]
             if coding := _fax_coding(run):
-                tag = Tag(_COMPRESSION, ifd.SHORT, b"", dialect.order).holding([coding])
+                tag = dialect.tag(_COMPRESSION, ifd.SHORT, coding)
                 amendments += [(written + each, tag) for each in range(run.count)]
             file.write(
                 extratags=[_for_tifffile(tag, dialect) for tag in carried],
@@ -75,8 +75,7 @@ def write(stream: BinaryIO, picture: Picture) -> None:
                 # tifffile flags only 1-bit pages as masks, so `_amend` puts the flag right.
                 kind = FILETYPE.MASK if plane.dtype == bool else FILETYPE.PAGE
                 file.write(plane, subfiletype=kind, photometric=photometric, **shared)
-                flag = Tag(_SUBFILE_TYPE, ifd.LONG, b"", dialect.order).holding([FILETYPE.MASK])
-                amendments.append((written, flag))
+                amendments.append((written, dialect.tag(_SUBFILE_TYPE, ifd.LONG, FILETYPE.MASK)))
                 written += 1
     _amend(stream, amendments)
 
@@ -163,8 +162,7 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
     if page.nodata is not None:
         found.append(gdal.nodata_tag(samples.other_side(page.nodata, page, layout), order))
     if _fax_coding(run) == COMPRESSION.CCITTFAX3:
-        options = Tag(segments.GROUP_3_OPTIONS, ifd.LONG, b"", order)
-        found.append(options.holding([layout.group_3_options]))
+        found.append(dialect.tag(segments.GROUP_3_OPTIONS, ifd.LONG, layout.group_3_options))
     return [tag for tag in found if tag.value]
 
 
@@ -183,8 +181,7 @@ def _extremes(stated: Sequence[Tag], run: Run) -> Iterator[Tag]:
     values = np.ma.masked_invalid(block.reshape(-1, block.shape[2]))
     if run.page.nodata is not None:
         values = np.ma.masked_equal(values, run.page.nodata)
-    for tag in stated:
-        yield tags.renewed_extreme(tag, values)
+    yield from (tags.renewed_extreme(tag, values) for tag in stated)
 
 
 def _for_tifffile(tag: Tag, dialect: Dialect) -> tuple[int, int, int, Any, bool]:
@@ -273,7 +270,7 @@ def _current_layout(page: Page) -> Layout:
     # At another depth the values no longer index the table, but ImageJ still shows it.
     assert layout.dialect
     shown = layout.colormap[:, :: layout.colormap.shape[1] // 256].ravel().tolist()
-    table = Tag(tags.COLORMAP, ifd.SHORT, b"", layout.dialect.order).holding(shown)
+    table = layout.dialect.tag(tags.COLORMAP, ifd.SHORT, *shown)
     grey = PHOTOMETRIC.MINISBLACK
     return replace(layout, photometric=grey, colormap=None, tags=(*layout.tags, table))
 
@@ -288,7 +285,7 @@ def _run(bands: Sequence[Page], layout: Layout, one_bit: bool) -> Run:
         others = tuple(gdal.without_items(tag, gdal.GAP_COLOUR) for tag in layout.tags)
         layout = replace(layout, tags=others)
     elif colour and missing is not None:
-        block = gdal.with_gap_colour(block, colour, missing)
+        gdal.step_off_colour(block, colour, missing)
         marked = gdal.pixels_of_colour(block, colour)
         if marked is not None and np.array_equal(marked, missing) and not layout.ome:
             missing = None

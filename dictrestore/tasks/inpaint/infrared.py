@@ -74,9 +74,8 @@ def infrared_dirt(
         edges = depth - margin / 2 > caution**0.5 * max(_EDGE_SIGMAS * sigma, _EDGE_DEPTH)
         dirt = whole_marks(edges, seeds)
     # The faint rim of a speck shows on a smooth ground. Amid detail, filling it would lose more.
-    least = (_DETAIL_COST * _detail_beside(colours, dirt | ~is_film)).clip(
-        _FAINTEST_RIM, _DEEPEST_RIM
-    )
+    detail = _detail_beside(colours, dirt | ~is_film)
+    least = (_DETAIL_COST * detail).clip(_FAINTEST_RIM, _DEEPEST_RIM)
     return dirt & (depth > caution**0.5 * least), share
 
 

@@ -18,18 +18,12 @@ from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_t
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.denoise.task import PageSolver, stated_noise
-from dictrestore.tasks.inpaint.covering import (
-    LARGE_HOLE,
-    has_large_hole,
-    mask_tiles,
-    with_deep_holes_shaded,
-    with_known_pixels,
-)
+from dictrestore.tasks.inpaint import covering
 from dictrestore.tasks.inpaint.mask_rules import ends_in_infrared
 
 _TOO_LARGE = (
-    f"a hole is over {LARGE_HOLE} pixels wide, too large to fill believably unless it lay on plain "
-    "ground or a regular pattern; look at the result, and mask only what is damaged"
+    f"a hole is over {covering.LARGE_HOLE} pixels wide, too large to fill believably unless it lay "
+    "on plain ground or a regular pattern; look at the result, and mask only what is damaged"
 )
 
 
@@ -54,14 +48,14 @@ def _filled(plan: Plan, page: Page, mask: Mask) -> Restoration:
     source = page_source(plan.request, page, mask)
     found = stated_noise(plan, source, page.origin)
     assert source.mask is not None
-    is_large = has_large_hole(source.mask)
-    source = with_deep_holes_shaded(source)
+    is_large = covering.has_large_hole(source.mask)
+    source = covering.with_deep_holes_shaded(source)
     assert source.mask is not None and source.unknown is not None
     if only_masked := not found.noise.sigma:
-        chosen = mask_tiles(source.mask, tiles.TILE_SIDE, tiles.MARGIN)
+        chosen = covering.mask_tiles(source.mask, tiles.TILE_SIDE, tiles.MARGIN)
     else:
         chosen = tiles.grid_tiles(source.shape, tiles.TILE_SIDE, tiles.MARGIN)
-    chosen = [with_known_pixels(tile, source.unknown) for tile in chosen]
+    chosen = [covering.with_known_pixels(tile, source.unknown) for tile in chosen]
     solver, dtype = PageSolver(plan, source, found), result_type(plan, source)
     restored = solver.described(assemble(source, chosen, solver, dtype, only_masked))
     return replace(restored, advice=[*restored.advice, *[_TOO_LARGE] * is_large])

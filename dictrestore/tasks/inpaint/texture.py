@@ -99,7 +99,7 @@ def grain_strokes(planes: Floats, mask: Mask, amounts: Floats, seed: int) -> Flo
 
     cells = _cells(strokes)
     costs = np.where(is_known, (levels / level - _STRONGEST).clip(0), np.inf)
-    sources = _sources(cells, costs, smooth[0] / (8 * level), np.random.default_rng(seed))
+    sources = _sources(cells, costs, smooth[0] / (8 * level), seed)
     gains = is_known[*sources.T] * _STRONGEST / (levels[*sources.T] / level).clip(_STRONGEST)
     added, within = np.zeros_like(planes), np.arange(_CELL)
     rows, columns = cells[:, :1, None] + within[:, None], cells[:, 1:, None] + within
@@ -119,11 +119,9 @@ def _cells(strokes: Mask) -> Indices:
     return np.stack([rows[down], columns[across]], axis=1)
 
 
-def _sources(
-    cells: Indices, costs: Floats, brightness: Floats, rng: np.random.Generator
-) -> Indices:
+def _sources(cells: Indices, costs: Floats, brightness: Floats, seed: int) -> Indices:
     """Return for each cell the corner of a nearby one of low cost and similar brightness."""
-    steps = rng.integers(-_REACH, _REACH + 1, (len(cells), _TRIES, 2))
+    steps = np.random.default_rng(seed).integers(-_REACH, _REACH + 1, (len(cells), _TRIES, 2))
     tries = (cells[:, None] + steps).clip(0, np.array(costs.shape) - 1)
     centres = brightness[_CELL // 2 :, _CELL // 2 :]
     totals = costs[*tries.T] + abs(centres[*tries.T] - centres[*cells.T])
