@@ -42,8 +42,7 @@ def test_a_short_run_rebuilds_every_shipped_model_in_its_shape_and_any_row_alone
     for name, model in built.items():
         shipped = read_model(MODELS / name)
         assert (model.method, model.arrays.keys()) == (shipped.method, shipped.arrays.keys())
-        if name != "cascade-blind.npz":
-            assert {key for key in model.info if key.endswith(RECORD)} <= shipped.info.keys()
+        assert {key for key in model.info if key.endswith(RECORD)} <= shipped.info.keys()
         if not name.startswith("anchored"):  # whose trial has fewer anchors
             assert all(
                 model.arrays[key].shape == each.shape for key, each in shipped.arrays.items()
@@ -57,7 +56,7 @@ def test_a_short_run_rebuilds_every_shipped_model_in_its_shape_and_any_row_alone
 
 
 def test_each_shipped_cascade_records_the_recipe_that_is_in_the_table(tool):
-    for row in (each for each in tool.ROWS if not each.conditioning):
+    for row in tool.ROWS:
         file, name = row.stored_as.split("/")
         assert read_model(MODELS / f"{file}.npz").info[f"{name}_recipe"] == str(row)
 
