@@ -1,5 +1,5 @@
-"""Work on files. Start at `run`, which plans and spreads a batch, and `job`, which does one file.
+"""Work on files. Start at `run`, which spreads a batch over workers, and `job`, which does one.
 
-`inputs`, `outputs` and `pipes` find the files, `by_products` and `scoring` add to a result, and
-`executors` gives processes and clusters. `training` and `describing` serve `learn` and `inspect`.
+`inputs` and `pipes` find the files, `outputs` plans a job for each, and `executors` gives processes
+and clusters. `training` and `describing` serve `learn` and `inspect`.
 """

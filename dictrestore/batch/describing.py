@@ -5,6 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -113,13 +114,8 @@ def _value_facts(plan: Plan, pages: Sequence[Page]) -> Iterator[Fact]:
 
 def _metadata(page: Page) -> Iterator[str]:
     metadata = page.metadata
-    blocks = {
-        formats.ICC: metadata.icc,
-        formats.EXIF: metadata.exif,
-        formats.XMP: metadata.xmp,
-        formats.CICP: metadata.cicp,
-    }
-    yield from (name for name, block in blocks.items() if block)
+    names = formats.ICC, formats.EXIF, formats.XMP, formats.CICP
+    yield from compress(names, (metadata.icc, metadata.exif, metadata.xmp, metadata.cicp))
     if page.origin.iso:
         yield f"ISO {page.origin.iso}"
     if metadata.dpi:
@@ -128,20 +124,17 @@ def _metadata(page: Page) -> Iterator[str]:
 
 
 def _axes_facts(picture: Picture) -> Iterator[Fact]:
-    def described(series: Series, page: Page) -> str:
-        shape = " x ".join(map(str, series.shape(page.pixels.shape)))
-        return f"{picture.given_axes or series.axes} ({shape})"
-
-    arrays = [(series, picture.pages[numbers[0]]) for series, numbers in picture.arrays]
     if len(picture.pages) > 1 or picture.given_axes:
-        yield "axes", listing(described(*each) for each in arrays)
-    series = arrays[0][0]
-    steps = (
-        f"{name} {step:.6g} {'s' if name == 'T' else series.unit}".strip()
-        for name, step in series.spacing.items()
-    )
-    if series.spacing:
-        yield "spacing", ", ".join(steps)
+        yield "axes", listing(_axes(picture, *each) for each in picture.arrays)
+    series, _ = picture.arrays[0]
+    units = dict.fromkeys(series.spacing, series.unit) | {"T": "s"}
+    if steps := [f"{axis} {step:.6g} {units[axis]}" for axis, step in series.spacing.items()]:
+        yield "spacing", ", ".join(map(str.strip, steps))
+
+
+def _axes(picture: Picture, series: Series, numbers: range) -> str:
+    shape = series.shape(picture.pages[numbers[0]].pixels.shape)
+    return f"{picture.given_axes or series.axes} ({' x '.join(map(str, shape))})"
 
 
 def _noise_facts(plan: Plan, picture: Picture) -> Iterator[Fact]:

@@ -13,8 +13,9 @@ import time
 import warnings
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 from dictrestore.core.errors import InputError, UsageError, option
@@ -40,7 +41,11 @@ def run_in_processes(
 
     def new_pool() -> ProcessPoolExecutor:
         pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-        with _holding_interrupts():
+        with ExitStack() as afterwards:
+            # Delay Ctrl-C until the process has started, and keep it from that process.
+            if hasattr(signal, "pthread_sigmask"):  # not on Windows
+                before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+                afterwards.callback(signal.pthread_sigmask, signal.SIG_SETMASK, before)
             pool.submit(int)  # the first task starts the process
         # While this process holds the sending end too, the pool would wait for ever for the rest
         # of a result whose worker died, or was ended, half way through sending it.
@@ -101,8 +106,7 @@ def run_on_cluster(
 def connected(scheduler: str) -> Iterator["Cluster"]:
     """Connect to the scheduler at an address, and give its cluster once that has a worker."""
     try:
-        import dask.config
-        import dask.utils
+        from dask import config, utils
         from distributed import Client
     except ImportError as error:
         raise UsageError(
@@ -117,8 +121,8 @@ def connected(scheduler: str) -> Iterator["Cluster"]:
         raise UsageError(f"{scheduler}: not a scheduler address like tcp://HOST:8786") from error
     except OSError as error:
         raise InputError(f"{scheduler}: cannot reach a Dask scheduler there") from error
-    stated = dask.config.get("distributed.scheduler.no-workers-timeout", None)
-    cluster = Cluster(client, dask.utils.parse_timedelta(stated) or _WORKERLESS_SECONDS)
+    stated = config.get("distributed.scheduler.no-workers-timeout", None)
+    cluster = Cluster(client, utils.parse_timedelta(stated) or _WORKERLESS_SECONDS)
     with client:
         while not cluster.threads():
             if fault := cluster.fault():
@@ -152,10 +156,9 @@ class Cluster:
         pending: dict[int, Any] = {}
         sizes: dict[int, int] = {}
         while waiting or pending:
-            fault = self.fault()
-            while waiting and fault:
-                index = waiting.pop()
-                yield index, lost(jobs[index], fault)
+            if fault := self.fault():
+                yield from ((i, lost(jobs[i], fault)) for i in (*waiting[::-1], *pending))
+                return
             # Jobs may carry pixels, so only enough are sent to keep the workers busy.
             while waiting and (len(pending) <= threads or sum(sizes.values()) < _BYTES_IN_FLIGHT):
                 index = waiting.pop()
@@ -164,59 +167,37 @@ class Cluster:
                 with warnings.catch_warnings(action="ignore"):  # that the call is large
                     pending[index] = self._client.submit(pickle.loads, call, pure=False)
                 sizes[index] = len(call)
-            ready = [index for index, future in pending.items() if fault or future.done()]
+            ready = [index for index, future in pending.items() if future.done()]
             if not ready:
                 time.sleep(_POLL_SECONDS)
             for index in ready:
                 del sizes[index]
-                outcome, cause = _collect(pending.pop(index), self, fault)
-                yield index, outcome if cause is None else lost(jobs[index], cause)
+                yield index, self._outcome(pending.pop(index), partial(lost, jobs[index]))
+
+    def _outcome(self, future: Any, lost: Callable[[str], Outcome]) -> Outcome:
+        try:
+            return future.result(timeout=_WORKERLESS_SECONDS)
+        except ModuleNotFoundError as gap:
+            return lost(f"a worker lacks {gap.name}; install the same dictrestore on every worker")
+        except Exception as error:
+            return lost(self.fault() or f"it failed on the cluster: {error!r}")
 
     def threads(self) -> int:
         """Return how many jobs its workers can run at once."""
         with suppress(Exception):  # each way of losing a connection has its own error
-            return 0 if self.is_lost() else sum(self._client.nthreads().values())
+            return sum(self._client.nthreads().values()) if self._client.status == "running" else 0
         return 0
-
-    def is_lost(self) -> bool:
-        """Return whether the connection to the scheduler has ended."""
-        return self._client.status != "running"
 
     def fault(self) -> str | None:
         """Return why no job can finish, or None if the cluster is working."""
         now = time.monotonic()
         if now > self._staffed + 1 and self.threads():
             self._staffed = now
-        if self.is_lost():
+        if self._client.status != "running":
             return "the connection to the scheduler was lost"
         if now > self._staffed + self._patience:
             return f"the scheduler has had no workers for {self._patience:g} s; start `dask worker`"
         return None
-
-
-def _collect(future: Any, cluster: Cluster, fault: str | None) -> tuple[Any, str | None]:
-    """Return a job's outcome and None, or None and the cause of its loss."""
-    if fault:
-        return None, fault
-    try:
-        return future.result(timeout=_WORKERLESS_SECONDS), None
-    except ModuleNotFoundError as error:
-        return None, f"a worker lacks {error.name}; install the same dictrestore on every worker"
-    except Exception as error:
-        return None, cluster.fault() or f"it failed on the cluster: {error!r}"
-
-
-@contextmanager
-def _holding_interrupts() -> Iterator[None]:
-    """Delay Ctrl-C to the end of the block, and keep it from any process started within it."""
-    if not hasattr(signal, "pthread_sigmask"):  # Windows
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _start_worker() -> None:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 from dictrestore.core.errors import InputError, option
@@ -48,8 +49,8 @@ def find_inputs(
         elif _WILDCARD.search(argument) and not os.path.lexists(path):
             root, parts = _split_pattern(path)
             matches = sorted(_match(root, parts), key=str)
-            files = (each for match in matches for each in _expand(match, recursive))
-            inputs = list(_select(files, root, excluded, path.name))
+            walks = (_walk(m, True) if recursive and _is_folder(m) else [m] for m in matches)
+            inputs = list(_select(chain.from_iterable(walks), root, excluded, path.name))
             if not inputs:
                 raise InputError(f"{argument}: no such file, and no image matches it as a pattern")
         else:
@@ -62,10 +63,6 @@ def find_inputs(
 def real_path(path: Path) -> Path:
     """Return the one spelling of a path by which files are compared."""
     return Path(os.path.normcase(os.path.realpath(path)))
-
-
-def _is_image(path: Path) -> bool:
-    return is_zarr(path) or (os.path.isfile(path) and looks_like_image(path))  # noqa: PTH113
 
 
 def _is_folder(path: Path) -> bool:
@@ -97,8 +94,7 @@ def _match(path: Path, parts: Sequence[str]) -> Iterator[Path]:
     elif parts[0] != "**" and os.path.lexists(path / parts[0]) and not re.search(r"[*?]", parts[0]):
         yield from _match(path / parts[0], parts[1:])
     elif _is_folder(path):
-        entries = _entries(path)
-        if entries is None:
+        if (entries := _entries(path)) is None:
             yield path
             return
         part, rest = parts[0], parts[1:]
@@ -114,13 +110,8 @@ def _match(path: Path, parts: Sequence[str]) -> Iterator[Path]:
             yield from (match for each in named for match in _match(each, rest))
 
 
-def _expand(path: Path, recursive: bool) -> Iterator[Path]:
-    return _walk(path, recursive) if recursive and _is_folder(path) else iter([path])
-
-
 def _walk(folder: Path, recursive: bool) -> Iterator[Path]:
-    entries = _entries(folder)
-    if entries is None:
+    if (entries := _entries(folder)) is None:
         yield folder
     for path in entries or ():
         if path.name.startswith("."):
@@ -134,19 +125,19 @@ def _walk(folder: Path, recursive: bool) -> Iterator[Path]:
 def _select(
     paths: Iterable[Path], root: Path, excluded: Sequence[Path], pattern: str = ""
 ) -> Iterator[Input]:
-    barred = [
-        real_path(each) for each in excluded if not real_path(root).is_relative_to(real_path(each))
-    ]
+    barred = [each for each in map(real_path, excluded) if not real_path(root).is_relative_to(each)]
     for path in paths:
-        if any(map(real_path(path).is_relative_to, barred)):
-            continue
-        if _is_folder(path):
-            if _entries(path) is None:
-                yield Input(
-                    path, Path(path.name or "folder") if path == root else path.relative_to(root)
-                )
-        elif _is_wanted(path.name, pattern) and _is_image(path):
-            yield Input(path, path.relative_to(root))
+        if not any(map(real_path(path).is_relative_to, barred)) and _is_input(path, pattern):
+            relative = Path(path.name or "folder") if path == root else path.relative_to(root)
+            yield Input(path, relative)
+
+
+def _is_input(path: Path, pattern: str) -> bool:
+    """Return whether it is an image that is wanted, or a folder that cannot be read."""
+    if _is_folder(path):
+        return _entries(path) is None
+    is_image = is_zarr(path) or (os.path.isfile(path) and looks_like_image(path))  # noqa: PTH113
+    return is_image and _is_wanted(path.name, pattern)
 
 
 def _is_wanted(name: str, pattern: str) -> bool:
@@ -183,10 +174,9 @@ def companion_finder(path: Path | None, kind: str) -> Callable[[Input], Path | N
         matches = [each for each in matches if each.name == source.path.name] or matches
         if not matches:
             raise InputError(f"{source.path}: no {kind} named {stem}.* in {path}")
-        if len(matches) > 1:
-            raise InputError(
-                f"{source.path}: both {matches[0]} and {matches[1]} could be its {kind}"
-            )
-        return matches[0]
+        first, *others = matches
+        if others:
+            raise InputError(f"{source.path}: both {first} and {others[0]} could be its {kind}")
+        return first
 
     return find

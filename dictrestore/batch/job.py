@@ -1,17 +1,24 @@
-"""Restore one file: read, apply the steps, write, score. It runs alike here and on a cluster."""
+"""Restore one file: read it, apply the steps, write the result and its by-products, and score it.
 
+A job runs alike here and on a cluster.
+"""
+
+import math
 import shutil
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from dictrestore.batch.by_products import BY_PRODUCTS
+import numpy as np
+
 from dictrestore.batch.inputs import real_path
 from dictrestore.batch.options import Batch
-from dictrestore.batch.scoring import reference_pixels, scale_warnings, scores
+from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.atomic import atomic_write, prepare_output
+from dictrestore.core.deferred import deferred
 from dictrestore.core.errors import DictrestoreError, InputError, blaming, option
 from dictrestore.files.conversion import clipping_warnings, conversion_warnings
 from dictrestore.files.formats import FORMATS, Format, format_for_name, stand_in_format
@@ -22,7 +29,10 @@ from dictrestore.files.images import (
     sidecar_notes,
     write_picture,
 )
-from dictrestore.files.picture import Picture
+from dictrestore.files.picture import Metadata, Page, Picture, array_picture, plain_page
+from dictrestore.imaging.metrics import psnr, ssim
+from dictrestore.imaging.nodata import absent_samples
+from dictrestore.imaging.resample import resize
 from dictrestore.pipeline.depth import blank_at_depth
 from dictrestore.pipeline.pictures import as_requested
 from dictrestore.pipeline.pieces import Spread, one_by_one
@@ -30,7 +40,19 @@ from dictrestore.pipeline.request import DEPTHS
 from dictrestore.reports.previews import file_previews
 from dictrestore.reports.report import Result
 from dictrestore.tasks.recipes import as_stored, digests, model_digests
-from dictrestore.tasks.steps import Step, apply_steps, have_equal_pixels, input_axes
+from dictrestore.tasks.steps import (
+    Applied,
+    Step,
+    apply_steps,
+    have_equal_pixels,
+    input_axes,
+    mean_of_known,
+)
+
+# Under the 4 between 8 and 10 bits, and far over what restoring does to a picture.
+_OTHER_SCALE = 3
+_SAMPLED_ROWS = 256
+_SCORES = ("psnr_before", "psnr", "ssim_before", "ssim")
 
 
 @dataclass(frozen=True)
@@ -55,14 +77,18 @@ class Job:
         """Return a result that says what was asked, and holds `facts`."""
         extension = self.format and FORMATS[self.format].extensions[0][1:]
         recipe = as_stored(self.steps, format=extension, quality=self.batch.quality)
+        facts = {"task": self.steps[0].request.task.name, "method": self.steps[0].plan.name} | facts
         if len(self.steps) > 1:
             facts |= {"task": "apply", "method": None, "params": None}
-        facts = {"task": self.steps[0].request.task.name, "method": self.steps[0].plan.name} | facts
         return Result(input=str(self.input), recipe=recipe, **facts)
 
     def failed(self, error: str) -> Result:
         """Return the result of having failed with this message."""
         return self.result(status="failed", error=error)
+
+    def lost(self, cause: str) -> Result:
+        """Return the result of having failed for a cause that does not name the input."""
+        return self.failed(f"{self.input}: {cause}")
 
 
 def run_job(job: Job, spread: Spread = one_by_one) -> Result:
@@ -72,9 +98,9 @@ def run_job(job: Job, spread: Spread = one_by_one) -> Result:
     except DictrestoreError as error:
         return job.failed(error.marked)
     except MemoryError:
-        return job.failed(f"{job.input}: out of memory")
+        return job.lost("out of memory")
     except Exception as error:
-        return job.failed(f"{job.input}: internal error, please report it: {error!r}")
+        return job.lost(f"internal error, please report it: {error!r}")
 
 
 def _run(job: Job, spread: Spread) -> Result:
@@ -85,9 +111,7 @@ def _run(job: Job, spread: Spread) -> Result:
         picture = as_requested(picture, job.steps[0].request)
         losses = [*_output_warnings(job, picture, target), *picture.notes]
         cleans = companion(job.reference, picture, batch.max_pixels) if job.reference else []
-        name = f"the reference {job.reference}"
-        pairs = zip(cleans, picture.pages, strict=False)
-        references = [reference_pixels(*pair, job.enlarged, name) for pair in pairs]
+        references = list(map(partial(_fitted_reference, job), cleans, picture.pages))
     for path in job.output, *job.by_products.values():
         prepare_output(path)
     # Now, as the output may replace the input.
@@ -97,7 +121,7 @@ def _run(job: Job, spread: Spread) -> Result:
     with blaming(job.input):
         done = apply_steps(job.steps, replace(picture, notes=()), spread, batch.max_pixels)
         seconds = time.perf_counter() - started
-        saved = {p: BY_PRODUCTS[kind].make(picture, done, p) for kind, p in job.by_products.items()}
+        saved = {p: BY_PRODUCTS[kind](picture, done, p) for kind, p in job.by_products.items()}
 
     pages = zip(picture.pages, done.picture.pages, strict=True)
     is_same = all((a.pixels.dtype, a.white) == (b.pixels.dtype, b.white) for a, b in pages)
@@ -119,7 +143,7 @@ def _run(job: Job, spread: Spread) -> Result:
         losses += each.notes
 
     output = done.unrounded
-    losses += scale_warnings(output.pages[0], references[0], name) if references else []
+    losses += _scale_warnings(job, output.pages[0], references[0]) if references else []
     # Each fact is that of the first step which has it.
     facts = {name: max((f[name] for f in done.facts), key=_weight) for name in done.facts[0]}
     facts["assumed"] = {k: v for each in done.facts[::-1] for k, v in each["assumed"].items()}
@@ -132,7 +156,7 @@ def _run(job: Job, spread: Spread) -> Result:
         steps=done.facts if len(done.facts) > 1 else None,
         sha256=hashes and hashes | digests({"output": job.output}),
         previews=file_previews(picture, output, references, done.masks) if batch.previews else {},
-        **facts | scores(picture, output, references, job.steps[0].request.data_range),
+        **facts | _scores(job, picture, output, references),
     )
 
 
@@ -173,3 +197,130 @@ def _output_warnings(job: Job, picture: Picture, target: Format) -> list[str]:
     if request.nodata is not None:  # the user knows it, and the file did not hold it
         expected = replace(expected, pages=[replace(page, nodata=None) for page in expected.pages])
     return warnings + conversion_warnings(expected, target, job.enlarged, quality)
+
+
+def _mask(_: Picture, done: Applied, path: Path) -> Picture:
+    """Return the masks as white on black, in one page if all are alike."""
+    masks = done.masks[:1] if _are_alike(done.masks) else done.masks
+    if len(masks) > 1 and not format_for_name(path.name).pages:
+        raise InputError(f"its pages have different masks, which {path} cannot hold; use .tif")
+    return Picture([plain_page(mask * np.uint8(255)) for mask in masks])
+
+
+def _psf(_: Picture, done: Applied, path: Path) -> Picture:
+    """Return the first page's PSF, as floats that sum to 1, or as 16 bits whose peak is white."""
+    values: Array = done.psfs[0]
+    if format_for_name(path.name).name == "PNG":
+        values = np.rint(values.clip(0) * (65535 / values.max())).astype(np.uint16)
+    note = f"each page has its own PSF, and {path} holds only the first"
+    notes = () if _are_alike(done.psfs) else (note,)
+    return replace(array_picture(values, "ZYX"[-values.ndim :]), notes=notes)
+
+
+def _are_alike(arrays: Sequence[Array]) -> bool:
+    return all(np.array_equal(arrays[0], each) for each in arrays[1:])
+
+
+def _residual(picture: Picture, done: Applied, _: Path) -> Picture:
+    """Return input minus output, in the input's units. Each page is computed as it is written."""
+    pages = []
+    for before, after in zip(picture.pages, done.unrounded.pages, strict=True):
+        pixels = deferred(before.pixels.shape, np.float32, partial(_difference, before, after))
+        # Alpha's residual is 0, which as alpha would hide the rest, so it becomes a plain channel.
+        colour = "other" if before.alpha else before.colour
+        # The input's offsets, inversion and display range are not true of a difference.
+        pages.append(Page(pixels, colour, metadata=Metadata(dpi=before.metadata.dpi)))
+    return replace(done.unrounded, pages=pages)
+
+
+def _difference(before: Page, after: Page) -> Array:
+    """Return `before` minus `after`, with NaN where there was no data."""
+    start = np.asarray(before.pixels)
+    with np.errstate(invalid="ignore"):  # infinity minus itself
+        values = np.subtract(start, after.pixels, dtype=np.result_type(start, np.float32))
+    if (absent := absent_samples(np.atleast_3d(start), before.nodata, before.missing)) is not None:
+        values[absent.reshape(start.shape)] = np.nan
+    return values.astype(np.float32, copy=False)
+
+
+# What can be saved beside the output, by the name of its option. Each is made from the input, the
+# result and its own path, and its `notes` are warnings. `outputs` checks that path beforehand.
+BY_PRODUCTS = {"save_mask": _mask, "save_psf": _psf, "save_residual": _residual}
+
+
+def _fitted_reference(job: Job, clean: Page, page: Page) -> Page:
+    """Return the reference in the page's units. Raise InputError unless it fits the result."""
+    name, channels = f"the reference {job.reference}", page.colour_samples.shape[2]
+    height, width = job.enlarged(*page.pixels.shape[:2])
+    scale = math.ceil(height / len(page.pixels))
+    rows, columns, clean_channels = clean.colour_samples.shape
+    # A reference loses its last few rows and columns when it is reduced.
+    if not (0 <= rows - height < scale and 0 <= columns - width < scale):
+        raise InputError(f"{name} is {clean.size}, but the result is {width}x{height}")
+    if clean_channels != channels:
+        raise InputError(f"it has {channels} colour channels, {name} {clean_channels}")
+    pixels = clean.pixels[:height, :width]
+    if not np.isfinite(pixels).any():
+        raise InputError(f"{name} holds only NaN or infinity")
+    if pixels.dtype.kind == page.pixels.dtype.kind == "u" and clean.peak != page.peak:
+        ratio = page.peak / clean.peak
+        nodata = clean.nodata and clean.nodata * ratio
+        return replace(clean, pixels=pixels * ratio, white=int(page.peak), nodata=nodata)
+    return replace(clean, pixels=pixels)
+
+
+def _scale_warnings(job: Job, after: Page, clean: Page) -> list[str]:
+    """Return a warning if the mean and spread of either page are many times those of the other."""
+    rows = slice(None, None, max(len(clean.pixels) // _SAMPLED_ROWS, 1))
+    known = ~(_absent(after, rows) | _absent(clean, rows))
+    result, truth = (page.colour_samples[rows][known].astype(float) for page in (after, clean))
+
+    def dwarfs(large: Array, small: Array) -> bool:
+        is_higher = np.abs(large).mean() > _OTHER_SCALE * np.abs(small).mean()
+        return bool(is_higher and large.std() >= _OTHER_SCALE * small.std())
+
+    if not (known.any() and (dwarfs(result, truth) or dwarfs(truth, result))):
+        return []
+    return [
+        f"the reference {job.reference} runs from {truth.min():.4g} to {truth.max():.4g}, but the "
+        f"result from {result.min():.4g} to {result.max():.4g}; the scores mean nothing until "
+        "both are on one scale"
+    ]
+
+
+def _scores(job: Job, before: Picture, after: Picture, cleans: Sequence[Page]) -> dict[str, Any]:
+    """Return the mean of each score over the pages, by its name in reports."""
+    score = partial(_score, job.steps[0].request.data_range)
+    pages = list(map(score, before.pages, after.pages, cleans))
+    return {name: mean_of_known(each.get(name) for each in pages) for name in _SCORES}
+
+
+def _score(data_range: float | None, before: Page, after: Page, clean: Page) -> dict[str, Any]:
+    """Return PSNR and SSIM, before and after. For an enlargement, "before" is bicubic.
+
+    Samples that the result or the reference lacks are left out of PSNR, and are equal for SSIM.
+    """
+    if (gaps := _absent(clean) | _absent(after)).all():
+        return {}
+    truth, start, result = clean.colour_samples, before.colour_samples, after.colour_samples
+    if (holes := _absent(before)).any():
+        usual = np.median(start[~holes]) if after.enlarged and not holes.all() else 0
+        start = np.where(holes, usual, start)
+    if start.shape != truth.shape:
+        start = resize(start.transpose(2, 0, 1), len(truth), truth.shape[1]).transpose(1, 2, 0)
+    if gaps.any():
+        truth = np.where(gaps, truth[~gaps].min(), truth)
+        start, result = np.where(gaps, truth, start), np.where(gaps, truth, result)
+    peak = data_range or clean.white
+    if peak is None and truth.dtype.kind in "iu":
+        peak = np.iinfo(truth.dtype).max - np.iinfo(truth.dtype).min
+    peak = peak or float(truth.max()) - float(truth.min()) or 1.0
+    psnrs = [psnr(each, truth, peak) + 10 * math.log10(1 - gaps.mean()) for each in (start, result)]
+    ssims = [ssim(each, truth, peak) for each in (start, result)]
+    return dict(zip(_SCORES, psnrs + ssims, strict=True))
+
+
+def _absent(page: Page, rows: slice = slice(None)) -> Mask:
+    samples = page.colour_samples[rows]
+    absent = absent_samples(samples, page.nodata, None)
+    return np.zeros(samples.shape, bool) if absent is None else absent

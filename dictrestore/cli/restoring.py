@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 
 from dictrestore.batch.options import Batch
-from dictrestore.batch.outputs import is_folder_name
+from dictrestore.batch.outputs import files_of, is_folder_name, overwriting_warnings, plan_batch
 from dictrestore.batch.pipes import STREAM, piped, writes_to_stdout
-from dictrestore.batch.run import files_of, overwriting_warnings, plan_batch, run_batch
+from dictrestore.batch.run import run_batch
 from dictrestore.cli.console import Console, as_flags, complain
 from dictrestore.cli.options import OutputFlags, RestoringFlags
 from dictrestore.cli.reporting import Reporter, spelled
@@ -32,10 +32,8 @@ def run_task(flags: RestoringFlags) -> int:
     return run_recipe(flags, Recipe([step]), flags.task.name, tag, flags.config)
 
 
-def run_recipe(
-    flags: OutputFlags, recipe: Recipe, title: str, tag: str, source: Path | None
-) -> int:
-    """Apply a recipe to the inputs, report under `title`, and return the exit status.
+def run_recipe(flags: OutputFlags, recipe: Recipe, task: str, tag: str, source: Path | None) -> int:
+    """Apply a recipe to the inputs, report under `task`, and return the exit status.
 
     Outputs beside their inputs are NAME.`tag`.EXT. `source` is the config or recipe that was read.
     """
@@ -43,11 +41,9 @@ def run_recipe(
         raise UsageError("name at least one INPUT: a file, a folder or a glob")
     reporter = Reporter(flags.reports, flags.quiet, writes_to_stdout(flags.inputs, flags.out))
     # The recipe's `output` yields to a format that is typed, as a flag or as a file's name.
-    is_typed = flags.format or (flags.out not in (None, STREAM) and not is_folder_name(flags.out))
-    stored = {
-        name: value for name, value in recipe.output.items() if name != "format" or not is_typed
-    }
-    options, finished = stored | flags.given(Batch), {}
+    is_named = flags.out not in (None, STREAM) and not is_folder_name(flags.out)
+    stored = {**recipe.output, "format": None} if is_named else recipe.output
+    options, finished = {**stored, **flags.given(Batch)}, {}
     batch = Batch(**options, previews=reporter.needs_previews, hashes=bool(flags.reports))
     with piped(flags.inputs, batch) as pipes:
         planned = plan_batch(pipes.names, pipes.batch, recipe.steps, tag, source)
@@ -65,7 +61,7 @@ def run_recipe(
     results = [finished[index] for index in sorted(finished)]
     if len(results) > 1:
         reporter.console.say(_tally(results))
-    reporter.write(results_report(title, results))
+    reporter.write(results_report(task, results))
     return int(any(result.status == "failed" for result in results))
 
 
@@ -73,10 +69,9 @@ def _tally(results: Sequence[Result]) -> str:
     counts = Counter("unchanged" if result.unchanged else result.status for result in results)
     failures = [result.input for result in results if result.status == "failed"]
     named = ", ".join(failures[:_MOST_NAMED]) + ", ..." * (len(failures) > _MOST_NAMED)
-    unchanged = f"{counts['unchanged']} unchanged, " * bool(counts["unchanged"])
-    line = (
-        f"{counts['ok']} restored, {unchanged}{counts['skipped']} skipped, {len(failures)} failed"
-    )
+    done = f"{counts['ok']} restored"
+    done += f", {counts['unchanged']} unchanged" * bool(counts["unchanged"])
+    line = f"{done}, {counts['skipped']} skipped, {len(failures)} failed"
     return f"{line}: {named}" if failures else line
 
 
