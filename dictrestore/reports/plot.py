@@ -76,15 +76,18 @@ def _framed(marks: str, across: Ticks, x_name: str, down: Ticks, y_name: str) ->
         parts += [f'<path d="M{x} {_TOP}V{_BOTTOM}"/>', _text(x, _BOTTOM + 16, f"{label:g}")]
     for place, label in down.items():
         y = _y(place, down)
-        parts += [
-            f'<path d="M{_LEFT} {y}H{_RIGHT}"/>',
-            _text(_LEFT - 6, y + 4, f"{label:g}", "end"),
-        ]
+        parts.append(f'<path d="M{_LEFT} {y}H{_RIGHT}"/>')
+        parts.append(_text(_LEFT - 6, y + 4, f"{label:g}", "end"))
     return f'<svg role="img" viewBox="0 0 {_WIDTH} {_HEIGHT}">{"".join(parts)}{marks}</svg>'
 
 
 def _text(x: float, y: float, text: str, anchor: str = "middle") -> str:
-    return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{html.escape(printable(text))}</text>'
+    return f'<text x="{x}" y="{y}" text-anchor="{anchor}">{escaped(text)}</text>'
+
+
+def escaped(text: str) -> str:
+    """Return a user's text so that HTML and SVG show it as it is."""
+    return html.escape(printable(text))
 
 
 def noise_figure(across: Sequence[Sequence[float]]) -> str:
@@ -100,6 +103,7 @@ def noise_figure(across: Sequence[Sequence[float]]) -> str:
         for (y, x), sigma in np.ndenumerate(sigmas)
         if np.isfinite(sigma)
     )
+    span = " to ".join(dict.fromkeys(f"{each:.3g}" for each in (low, high)))
     width = _MAP_SIDE * columns / max(rows, columns)
     scale = ", ".join(map(_colour, np.linspace(0, 1, len(_COLOURS))))
     return (
@@ -107,12 +111,8 @@ def noise_figure(across: Sequence[Sequence[float]]) -> str:
         f'style="display: block; width: {width:.0f}px" viewBox="0 0 {columns} {rows}">{cells}</svg>'
         f'<div class="scale" style="background: linear-gradient(to right, {scale})"></div>'
         f'<figcaption><div class="sides"><span>0</span><span>{high:.3g}</span></div>'
-        f"noise across the whole frame: sigma {_span(low, high)}</figcaption></figure>"
+        f"noise across the whole frame: sigma {span}</figcaption></figure>"
     )
-
-
-def _span(low: float, high: float) -> str:
-    return " to ".join(dict.fromkeys(f"{each:.3g}" for each in (low, high)))
 
 
 def _colour(share: float) -> str:

@@ -122,11 +122,9 @@ def mean_of_all(values: Iterable[float | None]) -> float | None:
 def results_report(task: str, results: Sequence[Result]) -> Report:
     """Return the report of the command `task`, with a row for each file and one of means."""
 
-    def figures(group: Sequence[Result]) -> list[str]:
-        return [
-            figure(mean_of_all(getattr(each, name) for each in group), spec)
-            for _, name, spec in _FIGURES
-        ]
+    def figures(group: Sequence[Result]) -> Iterator[str]:
+        for _, name, spec in _FIGURES:
+            yield figure(mean_of_all(getattr(each, name) for each in group), spec)
 
     def labels(result: Result) -> list[str]:
         method = result.method or ", ".join(step["method"] for step in result.steps or ())

@@ -11,9 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from markdown_it import MarkdownIt
 
-from dictrestore.reports.html import as_html
 from dictrestore.reports.report import Plot, Report, Result, printable, results_report
-from dictrestore.reports.writers import as_csv, as_json, as_markdown
+from dictrestore.reports.writers import as_csv, as_html, as_json, as_markdown
 
 PIECES = [
     "<b>",
