@@ -1,4 +1,4 @@
-"""Flags in, text out. Start at `commands`, which declares flags, and `restoring`, which runs them.
+"""Flags in, text out. Start at `options`, which declares flags, and `restoring`, which runs them.
 
 `app` lists the commands and turns errors into exit statuses. The modules that it imports load the
 lower layers only inside functions, so that help and completion do not wait for numpy.

@@ -13,17 +13,17 @@ from typing import Any
 import typer
 
 from dictrestore import __version__
-from dictrestore.cli import bench, commands, deblur, inspect, learn
+from dictrestore.cli import bench, deblur, inspect, learn
 from dictrestore.cli.console import complain
-from dictrestore.cli.options import Flags, flag
+from dictrestore.cli.options import Apply, Denoise, Flags, Inpaint, Superres, flag
 from dictrestore.core.errors import DictrestoreError, UsageError
 
 _COMMANDS: dict[str, type[Flags]] = {
-    "denoise": commands.Denoise,
-    "inpaint": commands.Inpaint,
-    "superres": commands.Superres,
+    "denoise": Denoise,
+    "inpaint": Inpaint,
+    "superres": Superres,
     "deblur": deblur.Command,
-    "apply": commands.Apply,
+    "apply": Apply,
     "inspect": inspect.Inspect,
     "learn": learn.Command,
     "bench": bench.Command,
@@ -73,23 +73,20 @@ def _root(version: bool = _VERSION) -> None:
     """
 
 
-def _without_types(group: Any) -> Any:
-    """Hide each argument's Python type, which newer versions of typer show in help."""
-    for command in group.commands.values():
-        for each in command.params:
-            if each.param_type_name == "argument":
-                each.display_type_rich = lambda ctx: None
-    return group
+def _run(arguments: list[str]) -> int:
+    group: Any = typer.main.get_command(app)
+    for each in (each for command in group.commands.values() for each in command.params):
+        if each.param_type_name == "argument":  # newer versions of typer show its type in help
+            each.display_type_rich = lambda ctx: None
+    return group.main(arguments, "dictrestore", standalone_mode=False) or 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
     tune_process()
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    arguments = sys.argv[1:] if arguments is None else arguments
     try:
-        run = _without_types(typer.main.get_command(app)).main
-        status = run(list(arguments) or ["--help"], "dictrestore", standalone_mode=False) or 0
+        status = _run(list(sys.argv[1:] if arguments is None else arguments) or ["--help"])
     except (KeyboardInterrupt, typer.Abort):
         status = 130
     except DictrestoreError as error:

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TextIO
 
 from dictrestore.core.errors import MARK
@@ -27,40 +27,29 @@ class Console:
     """Where the usual lines and tables go: stdout, stderr if that is taken, or nowhere."""
 
     quiet: bool = False
-    stdout_is_taken: bool = False  # by a JSON report or a picture
-
-    @property
-    def _stream(self) -> TextIO | None:
-        """Return the stream to print on, or None if it was closed."""
-        return sys.stderr if self.stdout_is_taken else sys.stdout
+    stream: TextIO | None = field(default_factory=lambda: sys.stdout)  # None if it was closed
 
     def say(self, line: str) -> None:
         """Print one line, unless quiet."""
-        if self._stream and not self.quiet:
-            _write(line, self._stream)
+        if self.stream and not self.quiet:
+            _write(line, self.stream)
 
     def show(self, table: Table) -> None:
         """Print a table, unless quiet or it has no rows."""
-        if self.quiet or not (table.rows and self._stream):
+        if self.quiet or not (table.rows and self.stream):
             return
-        import rich.box
-        import rich.console
-        import rich.table
-        from rich.text import Text
+        from rich import box, console, text
+        from rich.table import Table as Drawing
 
-        drawn = rich.table.Table(
-            title=Text(printable(table.title)),
-            title_justify="left",
-            box=rich.box.SIMPLE_HEAD,
-            pad_edge=False,
-        )
+        title = text.Text(printable(table.title))
+        drawn = Drawing(title=title, title_justify="left", box=box.SIMPLE_HEAD, pad_edge=False)
         for index, column in enumerate(table.columns):
             is_name = index < table.labels
             drawn.add_column(column, justify="left" if is_name else "right", overflow="fold")
         for row in table.rows:
-            drawn.add_row(*(Text(printable(cell)) for cell in row))
-        width = None if self._stream.isatty() else 200
-        rich.console.Console(file=self._stream, width=width).print(drawn)
+            drawn.add_row(*(text.Text(printable(cell)) for cell in row))
+        width = None if self.stream.isatty() else 200
+        console.Console(file=self.stream, width=width).print(drawn)
 
     def progress(self) -> AbstractContextManager[None]:
         """Return a context in which long loops show bars, if stderr is a terminal."""

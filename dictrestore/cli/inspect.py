@@ -75,10 +75,9 @@ def _show_model(path: Path, atoms_png: Path | None) -> None:
 
 
 def _show(name: str, facts: Iterable[tuple[str, str]]) -> None:
-    console = Console()
-    console.say(name)
+    Console().say(name)
     for label, text in facts:
-        console.say(f"  {label + ':':11} {as_flags(text)}")
+        Console().say(f"  {label + ':':11} {as_flags(text)}")
 
 
 class Methods(Flags):
@@ -101,10 +100,8 @@ class Methods(Flags):
             return 0
         wrapper = textwrap.TextWrapper(100, "  params: ", " " * 10)
         for name in method_names():
-            method = get_method(name)
-            tasks = (
-                t + " (default)" * (TASKS[t].default_method == name) for t in method_tasks(name)
-            )
+            method, able = get_method(name), method_tasks(name)
+            tasks = (task + " (default)" * (TASKS[task].default_method == name) for task in able)
             defaults = msgspec.to_builtins(method.params())
             params = " ".join(f"{key}={json.dumps(value)}" for key, value in defaults.items())
             print(f"{name}: {method.summary}\n  tasks:  {', '.join(tasks)}")

@@ -32,13 +32,12 @@ class Reporter:
             raise UsageError("stdout cannot take both the picture and the report")
         if self._to_stdout and sys.stdout is None:
             raise UsageError("stdout is closed, so it cannot take the report; name a file")
-        self.console = Console(quiet, stdout_is_taken=self._to_stdout or piping)
+        self.console = Console(quiet, sys.stderr if self._to_stdout or piping else sys.stdout)
         self.needs_previews = any(path.suffix.lower() == ".html" for path in self.paths)
         for path in self.paths:
             if path.suffix.lower() not in WRITERS:
-                raise UsageError(
-                    f"{path}: a report must end in {', '.join(WRITERS)}, or be - for stdout"
-                )
+                endings = ", ".join(WRITERS)
+                raise UsageError(f"{path}: a report must end in {endings}, or be - for stdout")
 
     def prepare(self, needed: Iterable[Path | None] = ()) -> None:
         """Make room for the reports, none of which may be among the call's other files."""

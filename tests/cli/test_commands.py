@@ -10,6 +10,7 @@ from PIL import Image
 from skimage.metrics import peak_signal_noise_ratio
 
 import dictrestore
+from dictrestore.tasks.denoise.noise import KINDS
 from dictrestore.tasks.methods import method_names
 
 FIELDS = {
@@ -173,3 +174,8 @@ def test_denoising_one_picture_does_not_wait_for_scipy(tmp_path, name):
 
 def test_one_psf_is_printed_as_one_value(run):
     assert "psf: disc:2" in run("deblur --psf disc:2 --print-config").out.splitlines()
+
+
+def test_help_says_what_each_kind_of_noise_is_for(run):
+    text = " ".join(run("denoise --help").out.split())
+    assert [kind for kind in KINDS if f" {kind} for " not in text] == ["auto"]
