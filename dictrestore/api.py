@@ -6,7 +6,7 @@ Each function hands its arguments on by name, so a keyword here is a field of `R
 import os
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -263,7 +263,9 @@ def apply(
     >>> apply(steps, np.zeros((20, 30), np.uint8)).shape
     (40, 60)
     """
-    return _apply(**locals())
+    opened = open_recipe(recipe, mask=mask, **_options(locals()))
+    _warn(opened.warnings, depth=1)
+    return _through(opened.steps, image, alpha, depth=2)
 
 
 def learn(
@@ -304,7 +306,11 @@ def learn(
     >>> learn(np.random.default_rng(0).random((64, 64))).arrays["dictionary"].shape
     (64, 64)
     """
-    return _learn(**locals())
+    plan = make_plan(Request(tasks.LEARN, **_options(locals())))
+    _warn(idle_options(plan), depth=1)
+    trained, learned = train(plan, pieces_in_order(plan, images, alpha))
+    _warn(learned.advice, depth=1)
+    return trained
 
 
 def load_model(path: str | os.PathLike[str], *, method: str | None = None) -> Model:
@@ -341,7 +347,10 @@ def estimate_noise(
     >>> found.kind, round(found.sigma)
     ('white', 10)
     """
-    return _estimate(**locals())
+    plan = make_plan(Request(tasks.DENOISE, **_options(locals())))
+    picture = as_requested(as_picture(image, axes, alpha), plan.request)
+    _warn(picture.notes, depth=1)
+    return estimate(plan, as_given(picture))
 
 
 def read(
@@ -385,49 +394,29 @@ def write(
     write_picture(Path(path), content, target, quality)
 
 
-def _restore(
-    task: Task, image: Image, alpha: bool | None, mask: Any = None, **options: Any
-) -> Restored:
+def _options(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Return those of a function's arguments that are fields of `Request`."""
+    return {each.name: arguments[each.name] for each in fields(Request) if each.name in arguments}
+
+
+def _restore(task: Task, image: Image, alpha: bool | None, **options: Any) -> Restored:
     known = options.pop("noise") if isinstance(options.get("noise"), NoiseEstimate) else None
     for name in ("sigma", "data_range") if known else ():
         if options[name] is not None:
             raise UsageError(f"the estimate given as `noise` settles `{name}`; leave one out")
-    plan = make_plan(Request(task, **options))
-    if known:
-        plan = replace(plan, request=replace(plan.request, noise=known))
-    return _through([Step(plan, mask)], image, alpha)
+    step = Step(make_plan(Request(task, **_options(options))), options.get("mask"))
+    return _through([step.changed(noise=known) if known else step], image, alpha, depth=3)
 
 
-def _apply(recipe: Any, image: Image, alpha: bool | None, **options: Any) -> Restored:
-    opened = open_recipe(recipe, **options)
-    _warn(opened.warnings, depth=2)
-    return _through(opened.steps, image, alpha)
-
-
-def _through(steps: Sequence[Step], image: Image, alpha: bool | None) -> Restored:
+def _through(steps: Sequence[Step], image: Image, alpha: bool | None, depth: int) -> Restored:
     axes = None if isinstance(image, Picture) else input_axes(steps, np.ndim(image))
     restored = apply_steps(steps, as_picture(image, axes, alpha))
-    _warn(restored.warnings, depth=3)
+    _warn(restored.warnings, depth)
     if isinstance(image, Picture):
         return restored.picture
     result = restored.picture.pixels
     result.flags.writeable = True  # no picture is left to share it
     return result
-
-
-def _estimate(image: Image, alpha: bool | None, **options: Any) -> NoiseEstimate:
-    plan = make_plan(Request(tasks.DENOISE, **options))
-    picture = as_requested(as_picture(image, plan.request.axes, alpha), plan.request)
-    _warn(picture.notes, depth=2)
-    return estimate(plan, as_given(picture))
-
-
-def _learn(images: Array | Picture | Iterable[Image], alpha: bool | None, **options: Any) -> Model:
-    plan = make_plan(Request(tasks.LEARN, **options))
-    _warn(idle_options(plan), depth=2)
-    model, learned = train(plan, pieces_in_order(plan, images, alpha))
-    _warn(learned.advice, depth=2)
-    return model
 
 
 def _warn(messages: Iterable[str], depth: int) -> None:

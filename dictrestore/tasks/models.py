@@ -1,6 +1,4 @@
-"""Open a model file of either kind: our own, or a plain array of atoms from scikit-learn or
-SPAMS.
-"""
+"""Open a model file: our own, or a plain array of atoms from scikit-learn or SPAMS."""
 
 import math
 import os
@@ -14,6 +12,10 @@ from dictrestore.core.model import Model, read_bare_array, read_model
 from dictrestore.tasks.methods import get_method, method_names
 from dictrestore.tasks.planning import learner_of
 
+_FAMILIES = ("orthogonal", "overcomplete")  # whose models are one (pixels, atoms) dictionary
+_CLEAR_LEAD = 0.1  # in `_structure`, which is near 0 across atoms and over 0.2 within them
+_NEGLIGIBLE = 1e-4  # of an atom's length
+
 
 def open_model(path: str | os.PathLike[str], method: str | None = None) -> Model:
     """Return a checked model. `method` is what a plain array is for; our own files name theirs."""
@@ -26,11 +28,6 @@ def open_model(path: str | os.PathLike[str], method: str | None = None) -> Model
     return model
 
 
-_FAMILIES = ("orthogonal", "overcomplete")  # whose models are one (pixels, atoms) dictionary
-_CLEAR_LEAD = 0.1  # in `_structure`, which is near 0 across atoms and over 0.2 within them
-_NEGLIGIBLE = 1e-4  # of an atom's length
-
-
 def dictionary_model(array: Array, method: str | None = None) -> Model:
     """Return a model for `method`: by default `orth` if the atoms are orthonormal, or else `ksvd`.
 
@@ -39,9 +36,8 @@ def dictionary_model(array: Array, method: str | None = None) -> Model:
     atoms, layout = _as_columns(array.astype(np.float64))
     side, count = _patch_side(len(atoms)), atoms.shape[1]
     atoms = _unit_columns(atoms, 0)
-    is_basis = atoms.shape[1] == side**2 and np.allclose(
-        atoms.T @ atoms, np.eye(side**2), atol=1e-3
-    )
+    is_square = atoms.shape[1] == side**2
+    is_basis = is_square and np.allclose(atoms.T @ atoms, np.eye(side**2), atol=1e-3)
     method = method or ("orth" if is_basis else "ksvd")
     if _family(method) not in _FAMILIES:
         able = ", ".join(name for name in method_names() if _family(name) in _FAMILIES)
@@ -53,13 +49,11 @@ def dictionary_model(array: Array, method: str | None = None) -> Model:
             f"{method!r} needs {side**2} atoms at right angles to each other, which these are "
             f"not; give {option('method', 'ksvd')}"
         )
-    if not 0 < atoms.shape[1] <= MAX_ATOMS:
-        raise InputError(
-            f"it has {atoms.shape[1]} atoms that are not flat, and needs 1 to {MAX_ATOMS}"
-        )
+    if not 0 < (kept := atoms.shape[1]) <= MAX_ATOMS:
+        raise InputError(f"it has {kept} atoms that are not flat, and needs 1 to {MAX_ATOMS}")
     info: dict[str, object] = {"read_as": layout}
-    if flat := count - atoms.shape[1]:
-        info["flat_atoms_left_out"] = flat
+    if kept < count:
+        info["flat_atoms_left_out"] = count - kept
     return Model(method, {"dictionary": atoms.astype(np.float32)}, info=info)
 
 
@@ -89,7 +83,10 @@ def _as_columns(values: Array) -> tuple[Array, str]:
 
 
 def _atoms_are_rows(matrix: Array) -> bool:
-    """Return the shape alone cannot tell: 256 atoms of 8x8 might be 64 of 16x16. In doubt, no."""
+    """Return whether the rows are the atoms; in doubt, they are not.
+
+    The shape alone cannot tell: 256 atoms of 8x8 might be 64 of 16x16.
+    """
     lead = _structure(matrix.T) - _structure(matrix)
     if abs(lead) > _CLEAR_LEAD:
         return lead > 0

@@ -43,12 +43,12 @@ def make_plan(request: Request) -> Plan:
     if request.has_pairs or is_fine_tuned(model):
         check_pairs(request, name)
     method = get_method(name, task.name)
-    learner = method.learner
+    learner, solver = method.learner, method.solvers.get(task.name)
     if model and method.guided_by == learner_of(model.method).family:
         dictated = {}  # those are the parameters of the model's own method
     elif model and not (learner and learner.family == learner_of(model.method).family):
         raise UsageError(f"method {name!r} cannot use a model learned by {model.method!r}")
-    if model and task.name in method.solvers and not method.solvers[task.name].takes_model:
+    if model and solver and not solver.takes_model:
         raise UsageError(f"a model learned by {name!r} cannot be used to {task.name}")
     if request.minutes and not task.tag and not (learner and learner.timed):
         raise UsageError(
@@ -69,13 +69,14 @@ def make_plan(request: Request) -> Plan:
             raise UsageError(f"{key} is {asked[key]!r}, but the model was learned with {value}")
     enlargement = _enlargement(request, learner, dictated.pop("scale", None))
     values = {**given, **dictated}
-    own = method.solvers[task.name].presets if task.name in method.solvers else {}
-    for key, value in {**method.presets, **own}.get(request.preset, {}).items():
+    presets = {**method.presets, **(solver.presets if solver else {})}
+    for key, value in presets.get(request.preset, {}).items():
         if values.get(key) is None:  # as it is in a config that `dictrestore methods` prints
             values[key] = value
     params = _convert(values, method.params)
     plan = Plan(request, name, method_path(name, task.name), params, enlargement)
-    _check_resolves(plan)
+    if solver:
+        _check_resolves(plan)
     if task.needs_psf:
         from dictrestore.tasks.deblur.psfs import requested_psf
 
@@ -98,14 +99,11 @@ def _check_options(request: Request) -> None:
 
 def _check_resolves(plan: Plan) -> None:
     """Refuse now parameters that clash with what the method would choose for any picture."""
-    solver, errors = plan.method.solvers.get(plan.request.task.name), []
-    if solver is None:
-        return
-    scale = plan.enlargement.whole or (2 if plan.request.task.enlarges else 1)
+    scale, errors = plan.enlargement.whole or (2 if plan.request.task.enlarges else 1), []
     for sigma, missing in _PICTURES:
         context = Context(sigma=sigma, scale=scale, missing=missing, model=plan.request.model)
         try:
-            resolved(plan.params, solver, context)
+            resolved(plan.params, plan.solver, context)
         except UsageError as error:
             errors.append(error)
         else:

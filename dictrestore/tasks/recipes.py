@@ -6,7 +6,7 @@ A recipe is checked whole when it is opened. docs/commands.md describes the form
 import hashlib
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -252,21 +252,17 @@ def _recorded_run(path: Path) -> _Run | None:
     return max(usable, key=lambda run: bool(run.sha256))
 
 
-def _changes(run: _Run, steps: Sequence[Step]) -> list[str]:
-    """Return a warning for each thing that is not as it was in the recorded run."""
+def _changes(run: _Run, steps: Sequence[Step]) -> Iterator[str]:
+    """Yield a warning for each thing that is not as it was in the recorded run."""
     if not run.versions:
-        return [
+        yield (
             "reports before 0.4.0 record only the method, its parameters and sigma, so the "
             "pixels may differ; to set other options, write a recipe"
-        ]
-    now, hashes = versions(), model_digests(steps)
-    changed = [
-        f"it was made with {name} {version}, and this is {now[name]}, so the pixels may differ"
-        for name, version in run.versions.items()
-        if now.get(name, version) != version
-    ]
-    return changed + [
-        f"{name}: changed since then, so the pixels may differ"
-        for name, digest in (run.sha256 or {}).items()
-        if hashes.get(name, digest) != digest
-    ]
+        )
+        return
+    for name, version in run.versions.items():
+        if (now := versions().get(name, version)) != version:
+            yield f"it was made with {name} {version}, and this is {now}, so the pixels may differ"
+    for name, digest in model_digests(steps).items():
+        if (run.sha256 or {}).get(name, digest) != digest:
+            yield f"{name}: changed since then, so the pixels may differ"

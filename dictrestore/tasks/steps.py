@@ -8,7 +8,6 @@ import statistics
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +47,7 @@ class Step:
     def files(self) -> list[Path]:
         """Return the files and folders that it reads."""
         listed = (each if isinstance(each, list) else [each] for each in self.named.values())
-        return [path for path in chain([self.mask], *listed) if isinstance(path, Path)]
+        return [path for each in ([self.mask], *listed) for path in each if isinstance(path, Path)]
 
     @property
     def only_fills(self) -> bool:
