@@ -48,7 +48,7 @@ def sigma_flag(meaning: str) -> Any:
 
 
 def saving_flag(name: str, what: str) -> Any:
-    """Return `--save-NAME`, which writes one of `batch.by_products`."""
+    """Return `--save-NAME`, which writes one of `batch.job.BY_PRODUCTS`."""
     return flag(f"--save-{name} PATH", f"Write {what}: a file, or a folder for several inputs.")
 
 
