@@ -104,7 +104,9 @@ def _work(result: Result) -> str:
     facts = [each for each in (result.method_ran and result.method, result.used) if each]
     facts = facts or ["left as it was"]
     if result.sigma is not None:
-        facts.append(f"sigma {result.sigma:.4g}" + " (estimated)" * result.sigma_estimated)
+        # The level that a method is told of is above a pixel's where the noise is coarse.
+        sigma = result.noise["pixel_sigma"] if result.noise and result.sigma_estimated else None
+        facts.append(f"sigma {sigma or result.sigma:.4g}" + " (estimated)" * result.sigma_estimated)
     if result.filled is not None:
         facts.append(f"{result.filled * 100:.3g}% filled")
     return ", ".join(facts + result.assumptions)

@@ -49,7 +49,7 @@ def estimate(plan: Plan, picture: Picture) -> NoiseEstimate:
         found = estimate_pages(plan, mark_padding(picture).picture)
     estimates = [found[number] for number in range(len(picture.pages))]
     first, scaling = estimates[0], estimates[0].scaling
-    described = first.description or first.noise.describe(scaling.black, scaling.unit)
+    described = first.description or first.noise.report(scaling.black, scaling.unit)
     advice = dict.fromkeys(line for each in estimates for line in each.advice)
     return NoiseEstimate(
         described["kind"],

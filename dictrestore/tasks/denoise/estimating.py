@@ -12,9 +12,10 @@ from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source
 from dictrestore.tasks.denoise.guards import KeepingGrain, for_whole_numbers, guarded
-from dictrestore.tasks.denoise.noise.base import Description, Grid, Noise, NoNoise, WhiteNoise
+from dictrestore.tasks.denoise.noise.base import Description, Noise, NoNoise, WhiteNoise
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
 from dictrestore.tasks.denoise.noise.channels import Grey
+from dictrestore.tasks.denoise.noise.choice import is_clearly_not_white
 from dictrestore.tasks.denoise.noise.compression import from_file, from_pixels
 from dictrestore.tasks.denoise.noise.halftone import halftone_advice
 from dictrestore.tasks.denoise.noise.jpeg import CleanedFirst, JpegArtefacts
@@ -32,7 +33,10 @@ _DEPTH_ADVICE = (
 _NOTHING_ADVICE = (
     f"no noise was found, so none was removed; if you see some, give {option('sigma')}"
 )
-_IN_EVERY_REPORT = {"brightness": None, "sigmas": [0.0], "colour_ratio": 1.0, "correlation": 1.0}
+_NOT_WHITE_ADVICE = (
+    "the model was trained for white noise, and this noise is clearly not white; leave out "
+    f"{option('model')}, or learn from pairs with {option('targets')}"
+)
 _FINEST_CLEANED_LEVEL = 0.6  # before enlarging; a better JPEG has nothing to gain
 
 
@@ -54,8 +58,7 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
     stated = plan.sigma(scaling.span)
     sigma = None if stated is None else stated / scaling.unit
     if request.noise is None and not is_trained:
-        estimate, is_described = _as_in_the_papers(sources, sigma), False
-        across = None
+        (found, advice), is_described = _as_in_the_papers(sources, sigma), False
     else:
         stats = replace(
             sample_statistics(sources, origin),
@@ -63,11 +66,11 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
             trained=is_trained and request.model is None,  # a user's own model does all the work
             preset=request.preset,
         )
-        estimate = _find(request.noise or "auto", stats, sources, guard=True)
+        found, advice = _find(request.noise or "auto", stats, sources, guard=True)
         is_described = request.noise is not None or sigma is None
-        across = level_across(stats, estimate.noise) if is_described else None
+        if is_trained and request.model and is_clearly_not_white(stats):
+            advice = _NOT_WHITE_ADVICE
 
-    found, advice = estimate
     noise = to_remove(found, request)
     if sources[0].pixels.dtype.kind != "f" and not request.depth:
         is_rounded_away = 0 < noise.sigma * scaling.unit < _ROUNDING_SIGMA
@@ -81,7 +84,7 @@ def estimate_page_noise(plan: Plan, sources: Sequence[Source], origin: Origin) -
         scaling,
         noise if noise.changes_pixels and not _is_negligible(noise, sources[0]) else NoNoise(),
         found.sigma * scaling.unit if stated is None else stated * request.strength,
-        _described(found, scaling, across) if is_described else None,
+        _described(found, stats, scaling) if is_described else None,
         (advice,) if advice and request.strength else (),
     )
 
@@ -92,9 +95,10 @@ def to_remove(noise: Noise, request: Request) -> Noise:
     return KeepingGrain(noise, request.grain) if request.grain else noise
 
 
-def _described(noise: Noise, scaling: Scaling, across: Grid | None = None) -> Description:
+def _described(noise: Noise, stats: SampleStatistics, scaling: Scaling) -> Description:
+    across = level_across(stats, noise)
     across = across and (np.array(across) * scaling.unit).tolist()
-    return _IN_EVERY_REPORT | noise.describe(scaling.black, scaling.unit) | {"across": across}
+    return noise.report(scaling.black, scaling.unit, stats.channel_count) | {"across": across}
 
 
 def _as_in_the_papers(sources: Sequence[Source], sigma: float | None) -> Estimate:
@@ -128,7 +132,7 @@ def with_jpeg_artefacts(found: PageEstimate, source: Source, origin: Origin) -> 
         return found
     artefacts = JpegArtefacts(compression)
     noise = CleanedFirst(noise, artefacts) if noise.changes_pixels else artefacts
-    return replace(found, noise=noise, description=_described(artefacts, scaling))
+    return replace(found, noise=noise, description=_described(artefacts, stats, scaling))
 
 
 def _find(name: str, stats: SampleStatistics, sources: Sequence[Source], guard: bool) -> Estimate:

@@ -29,9 +29,10 @@ def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
     if stats.sigma is not None:
         return noise
     is_measurement = kind in ("white", "photon") or (kind == "camera" and not stats.is_for_display)
-    if is_measurement:
-        noise = CheckingResidual(noise, _is_starry(noise, stats))
-    return noise
+    is_starry = is_measurement and _is_starry(noise, stats)
+    # Noise that cannot be made white has spikes of its own, which the check would give back.
+    is_checked = is_starry or (is_measurement and noise.alone is None)
+    return CheckingResidual(noise, is_starry) if is_checked else noise
 
 
 def _is_starry(noise: Noise, stats: SampleStatistics) -> bool:

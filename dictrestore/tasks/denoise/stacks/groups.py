@@ -16,7 +16,7 @@ from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.tasks.denoise.estimating import PageEstimate, estimate_page_noise
-from dictrestore.tasks.denoise.noise.base import Noise, Place
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, Place, channels_summary
 from dictrestore.tasks.denoise.noise.blocks import Blocks
 
 _MOST_PAGES, _MOST_PIXELS, _FEWEST_PAGES = 16, 1 << 21, 4
@@ -28,13 +28,20 @@ Group = tuple[int, ...]  # the numbers of pages, in order
 
 
 def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[int, PageEstimate]:
-    """Return the noise of each page by its number; without `lone_too`, only where pages share
-    it.
-    """
+    """Return the noise of each page by its number, or only of those that share it with others."""
     estimates: dict[int, PageEstimate] = {}
     for numbers, measure in tracked(noise_groups(plan, picture), "noise"):
         if lone_too or len(numbers) > 1:
             estimates |= dict.fromkeys(numbers, measure())
+    keys = channel_keys(picture)
+    firsts = [estimates.get(keys.index(key)) for key in dict.fromkeys(keys)]
+    reports = [each.description for each in firsts if each and each.description]
+    if len(reports) == len(firsts) > 1:  # a picture's report is that of its first page
+        sigmas = [sigma for each in reports for sigma in each["channel_sigmas"]]
+        is_spectrum = len(firsts) >= FEWEST_BANDS and not plan.request.separately
+        model = "bands" if is_spectrum else "independent"
+        summary = channels_summary(reports[0]["kind"], sigmas, model)
+        reports[0] |= {"channel_sigmas": sigmas, "channel_model": model, "summary": summary}
     return estimates
 
 

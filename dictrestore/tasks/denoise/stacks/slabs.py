@@ -25,14 +25,13 @@ from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
 from dictrestore.pipeline.tiles import TILE_SIDE, cut_to, grid_tiles, map_tiles
 from dictrestore.tasks.denoise.estimating import PageEstimate
-from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Whitened
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, NoNoise, Whitened
 from dictrestore.tasks.denoise.solving import described, prepare, whitened
 from dictrestore.tasks.denoise.stacks import choosing
 from dictrestore.tasks.denoise.stacks.strategies import Setting
 
 _SLAB_VALUES = 1 << 24  # in the pages that a slab holds, unless its overlaps need more
 _TILE_VALUES = 1 << 23  # in one volume for the method, which holds about ten copies of it
-_FEWEST_BANDS = 7
 _SMALLEST_TILE, _MARGIN = 32, 16
 _CUBE_PAGES, _CUBE_DEPTH = 4, 64  # the fewest to learn cubes from, and the most
 
@@ -67,7 +66,7 @@ def plan_stack(
     """Return how to denoise a run, by a trial on samples; None if its pages are best alone."""
     levels = [found.noise.sigma for found in estimates if found.noise.sigma]
     # A few channels are stains, which must not leak into each other. Many are a spectrum.
-    if len(levels) < (_FEWEST_BANDS if run.axis == "C" else 2):
+    if len(levels) < (FEWEST_BANDS if run.axis == "C" else 2):
         return None
     with_noise = [index for index, found in enumerate(estimates) if found.noise.sigma]
     middle = with_noise[len(with_noise) // 2]
