@@ -18,9 +18,9 @@ SIDE = 192
 def photograph(name, corner, kernel, psf, rng):
     scene = np.asarray(Image.open(SAMPLES / name).convert("RGB"), np.float32)
     top, left = corner
-    picture, _ = blurred(scene[top : top + 280, left : left + 280], kernel)
+    picture, _ = blurred(scene[top : top + 280, left : left + 280], kernel, "srgb")
     picture = as_bytes(rng.normal(picture, 1.5))
-    results = picture, dictrestore.deblur(picture, psf)
+    results = picture, dictrestore.deblur(picture, psf, gamma="srgb")
     return np.vstack([each[30 : 30 + SIDE, 30 : 30 + SIDE] for each in results])
 
 

@@ -31,7 +31,7 @@ _SCENE_SHARE = 1.3  # the factor by which the scene raises the noise where a PSF
 # the factor on it for that.
 _GRAIN_EXCESSES, _GRAIN_FACTORS = (1.0, 1.5), (1.1, 2.3)
 _FEWEST_SAMPLES = 30  # to measure a variance in
-_LEAST_RISE = 4.0  # of the variance from dark to bright parts, for the noise to count as photons'
+_LEAST_RISE = 1.7  # of the variance from dark to bright parts, for the noise to count as photons'
 _LEAST_SKEW = 20.0  # sources on a dark ground reach so many times further above the median
 
 

@@ -18,6 +18,7 @@ from dictrestore.imaging.psf import disc, gaussian
 from dictrestore.pipeline import tiles
 from dictrestore.simulate.blur import blurred, seeing, shake
 from dictrestore.simulate.cameras import as_bytes, compressed
+from dictrestore.tasks.deblur import methods
 
 SHAKE = shake(np.random.default_rng(4), 9)
 
@@ -270,3 +271,10 @@ def test_each_channel_may_have_its_own_psf(colour):
 def test_a_psf_that_is_off_centre_is_named(grey):
     with pytest.warns(dictrestore.RestorationWarning, match=r"off centre by 2\.0, 0\.0"):
         quickly(grey[:32, :32], np.pad(gaussian(1), [(4, 0), (0, 0)]))
+
+
+def test_fast_on_a_large_picture_loses_little(photograph, monkeypatch):
+    picture, truth = shot(photograph, SHAKE)
+    careful = gain(quickly(picture, SHAKE), picture, truth)
+    monkeypatch.setattr(methods, "TILE_SIDE", 64)
+    assert careful - 1.5 < gain(quickly(picture, SHAKE), picture, truth) < careful
