@@ -90,13 +90,11 @@ class Residual:
         """
         means = _cell_means(self.stats.crops, _WIDE_CELL)
         expected = np.mean([model(x) for model, x in zip(variances, means, strict=False)], axis=0)
-        contrast = (_powers(self.stats.crops, _WIDE_CELL) - means**2).mean(axis=0)
-        removed = _powers(self.unprompted, _WIDE_CELL).mean(
-            axis=0
-        ) - _ERROR_SHARE**2 * contrast.clip(0)
+        contrast = (_powers(self.stats.crops, _WIDE_CELL) - means**2).mean(axis=0).clip(0)
+        removed = _powers(self.unprompted, _WIDE_CELL).mean(axis=0) - _ERROR_SHARE**2 * contrast
         return float(np.mean((removed / expected - _BY_CHANCE).clip(0)))
 
-    @property
+    @cached_property
     def detail(self) -> float:
         """Return the size of the finest detail that the network keeps, over that of the noise."""
         kept = [

@@ -18,7 +18,7 @@ from dictrestore.tasks.denoise.noise.base import Noise, NoNoise
 from dictrestore.tasks.denoise.noise.blind import Blend, Expert, Residual, correlation
 from dictrestore.tasks.denoise.noise.camera import camera_noise
 from dictrestore.tasks.denoise.noise.channels import PerChannel, combined
-from dictrestore.tasks.denoise.noise.photon import exact_counts, fit_line
+from dictrestore.tasks.denoise.noise.photon import PhotonNoise, exact_counts, fit_line
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 
 # Each weight goes in a line from 0, at the first of these values of its statistic, to 1.
@@ -27,11 +27,12 @@ _VISIBILITY, _FAINTNESS = (0.7, 1.2), (6.0, 4.0)  # sigma, over the least that s
 _WHITE_TILT = 1.5, 1.25  # the ratio of the upper middle frequencies and the highest, either way
 _WHITE_EXCESS, _PHOTON_EXCESS = (0.025, 0.002), (0.4, 0.1)  # `Residual.excess`
 _WHITE_CORRELATION, _PHOTON_CORRELATION = (0.07, 0.01), (0.2, 0.05)  # of neighbouring pixels
+_PRINT, _PRINT_DOUBT = (0.5, 0.35), 4  # `gap_ratio`, and what it adds to the confidence's exponent
 _TEXTURE = 0.2, 0.6  # `Residual.detail`
 _CAUTION = 0.15  # the share of faint noise that is left in texture, as it may be the picture's own
 # The network errs otherwise than the method, so a blend beats both. The method's share is the first
 # in a smooth specimen, which the network knows best, and the second in a photograph.
-_SHARES = 0.25, 0.65
+_SHARES = 0.15, 0.65
 
 
 def ordinary_noise(stats: SampleStatistics, source: str | None = None) -> Noise:
@@ -47,15 +48,9 @@ def ordinary_noise(stats: SampleStatistics, source: str | None = None) -> Noise:
     # Channels can be mixed only once their noise is white, which leaves the network no part.
     if 2 * sum(each.alone is not None for each in apart.noises) > stats.channel_count:
         return apart
-    pairs = zip(apart.noises, stats.per_channel, strict=True)
-    whitened = [
-        each.parts[0]
-        if each.kind == "photon"
-        else white.of_channel(measured)
-        if each.sigma
-        else each
-        for each, measured in pairs
-    ]
+    whitened = [each.parts[0] if isinstance(each, Blend) else each for each in apart.noises]
+    for index in (index for index, each in enumerate(whitened) if each.kind == "camera"):
+        whitened[index] = white.of_channel(stats.per_channel[index])
     joint = combined(stats, whitened)
     return apart if joint.channel_model == "independent" else joint
 
@@ -65,46 +60,55 @@ def _blend(stats: SampleStatistics, source: str | None) -> Noise:
     if max(each.histogram.count for each in stats.per_channel) < 3:
         return NoNoise()
     residual = Residual(stats)
-    lines = [each for each in map(exact_counts, stats.per_channel) if each and source != "camera"]
-    is_counted = len(lines) == stats.channel_count
+    counts = [each for each in map(exact_counts, stats.per_channel) if each]
+    is_counted = len(counts) == stats.channel_count and source != "camera"
     whiteness = 0.0 if source or is_counted else _whiteness(residual)
     # A flat spectrum is evidence enough of noise, except that a JPEG's ringing has one too.
-    evidence = 0.0 if stats.origin.lossy else whiteness
-    if evidence == 1:
+    evidence = 1.0 if source or is_counted else 0.0 if stats.origin.lossy else whiteness
+    if whiteness == evidence == 1:
         return white.estimated(stats)
-    texture, size = _ramp(residual.detail, _TEXTURE), residual.sigma / stats.least_visible
-    caution = _CAUTION * texture * _ramp(size, _FAINTNESS) * (stats.channel_count == 1)
-    trust = 1.0 if source or is_counted else _trust(residual) * (1 - caution)
-    strength = trust + evidence * (1 - trust)
-    if not is_counted:
-        strength *= _ramp(strength * size, _VISIBILITY)
+    strength = 1.0 if is_counted else _strength(residual, evidence)
     if strength == 0:
         return NoNoise(has_grain=residual.sigma * residual.confidence > stats.least_visible)
 
-    independence = (
-        0.0 if source == "camera" else _ramp(correlation(residual.removed), _PHOTON_CORRELATION)
-    )
-    photons = float(is_counted)
-    if not is_counted and source != "camera":
-        pairs = zip(stats.per_channel, residual.by_channel, strict=True)
-        lines = [line for measured, levels in pairs if (line := fit_line(measured, *levels))]
-        if len(lines) == stats.channel_count:
-            excess = residual.excess([each.variance for each in lines])
-            photons = independence * _ramp(excess, _PHOTON_EXCESS)
+    independence = _ramp(correlation(residual.removed), _PHOTON_CORRELATION)
+    lines, fit = (counts, 1.0) if is_counted else _photon_lines(residual, source, independence)
+    photons, texture = (1 - whiteness) * fit, _ramp(residual.detail, _TEXTURE)
     is_photograph = source == "camera" or (source is None and stats.channel_count == 3)
-    cameras = 1 - photons if is_photograph else (1 - independence) * (source is None)
-    share = _SHARES[1] if is_photograph or len(lines) > 1 else np.interp(texture, (0, 1), _SHARES)
-    share = round(share) if stats.hurried else share  # no time for both
+    cameras = 1 - fit if is_photograph else (1 - independence) * texture / 2 * (source is None)
+    favour = float(is_photograph or stats.channel_count > 1)
+    share = favour if stats.hurried else float(np.interp(max(favour, texture), (0, 1), _SHARES))
 
     # The first expert leads: the report describes it, and stacks and papers' methods use it alone.
     experts = [Expert(camera_noise(residual), (1 - whiteness) * cameras, share)]
-    if len(lines) == stats.channel_count:
-        photon = Expert(combined(stats, lines), (1 - whiteness) * photons, share)
-        experts.insert(int(is_photograph and photons < 0.5), photon)
+    if lines:
+        photon = Expert(combined(stats, lines), photons, share)
+        experts.insert(int(is_photograph and fit < 0.5), photon)
     if whiteness:
         experts.insert(0 if whiteness > 0.5 else 2, Expert(white.estimated(stats), whiteness, 1))
-    can_whiten = is_photograph or whiteness + (1 - whiteness) * photons > 0.5
-    return Blend.of(experts, residual, strength, can_whiten)
+    return Blend.of(experts, residual, strength, is_photograph or whiteness + photons > 0.5)
+
+
+def _strength(residual: Residual, evidence: float) -> float:
+    """Return the share of the noise to remove, given `evidence` for it (0 to 1) from elsewhere."""
+    size, doubt = residual.sigma / residual.stats.least_visible, 0.0
+    if evidence < 1:
+        is_grey = residual.stats.channel_count == 1
+        caution = _CAUTION * is_grey * _ramp(residual.detail, _TEXTURE) * _ramp(size, _FAINTNESS)
+        doubt = (1 - evidence) * (1 - _trust(residual) * (1 - caution))
+    return (1 - doubt) * _ramp((1 - doubt) * size, _VISIBILITY)
+
+
+def _photon_lines(
+    residual: Residual, source: str | None, independence: float
+) -> tuple[list[PhotonNoise], float]:
+    """Return each channel's photon noise and the weight, 0 to 1, of that model; or none and 0."""
+    pairs = zip(residual.stats.per_channel, residual.by_channel, strict=True)
+    lines = [line for measured, levels in pairs if (line := fit_line(measured, *levels))]
+    if source == "camera" or len(lines) < residual.stats.channel_count:
+        return [], 0.0
+    excess = residual.excess([each.variance for each in lines])
+    return lines, independence * _ramp(excess, _PHOTON_EXCESS)
 
 
 def _whiteness(residual: Residual) -> float:
@@ -123,8 +127,13 @@ def _whiteness(residual: Residual) -> float:
 
 
 def _trust(residual: Residual) -> float:
-    """Return how far, 0 to 1, the network is believed that there is noise."""
-    return _ramp(residual.confidence, _CONFIDENCE[residual.stats.channel_count])
+    """Return how far, 0 to 1, the network is believed that there is noise.
+
+    It takes dense print for noise, so there it is believed only when it is all but certain.
+    """
+    stats = residual.stats
+    power = 1 + _PRINT_DOUBT * _ramp(stats.per_channel[0].gap_ratio, _PRINT)
+    return _ramp(residual.confidence**power, _CONFIDENCE[stats.channel_count])
 
 
 def _ramp(value: float, ends: tuple[float, float]) -> float:
@@ -135,7 +144,7 @@ def is_clearly_not_white(stats: SampleStatistics) -> bool:
     """Return whether there is noise that a model for white noise of one level would leave."""
     noise = ordinary_noise(replace(stats, sigma=None, trained=True))
     blends = [each for each in (noise, *noise.parts) if isinstance(each, Blend)]
-    return any(e.strength == 1 and all(x.noise.kind != "white" for x in e.experts) for e in blends)
+    return any(e.strength > 0.5 and all(x.noise.kind != "white" for x in e.experts) for e in blends)
 
 
 def find_camera(stats: SampleStatistics) -> Estimate:

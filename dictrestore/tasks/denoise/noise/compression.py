@@ -12,7 +12,7 @@ from dictrestore.imaging.colour import mixed
 from dictrestore.imaging.pyramid import cell_means
 from dictrestore.imaging.quantisation import BLOCK, block_dct, standard_tables, table_level
 from dictrestore.imaging.statistics import chi_square_quantile
-from dictrestore.tasks.denoise.noise.blocks import Blocks, band
+from dictrestore.tasks.denoise.noise.blocks import band
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
 
 Pair = tuple[int, int]
@@ -211,7 +211,6 @@ _FLATTEST_SHARE, _LEAST_EXPLAINED = 0.1, 0.08
 _WHITE_TILT = 1.2
 # Over so many frequencies or more, texture falls further than this.
 _WIDE_BAND, _WIDE_TILT = 40, 1.35
-_GAP_SHARE, _GAP_RATIO = 0.08, 0.42
 
 
 def grain_sigma(coefficients: Floats, table: Floats) -> float:
@@ -250,18 +249,6 @@ def grain_sigma(coefficients: Floats, table: Floats) -> float:
     # A frequency at which nothing is seen bounds the noise from above.
     is_flat = lower < tilt * upper and np.quantile(sigmas[band(8, 3)], 0.1) > sigma / tilt
     return sigma if is_flat and explained > _LEAST_EXPLAINED else 0.0
-
-
-def between_lines(planes: Sequence[Floats]) -> float:
-    """Return the sigma in the gaps of print so dense that it fills every block, or else zero.
-
-    The gaps are blank, so all that they hold is noise or ringing.
-    """
-    small, large = (Blocks.of(planes, side) for side in (4, 8))
-    if len(large) < _FEWEST_BLOCKS:
-        return 0.0
-    gaps, lines = (each.floor(band(each.side, 1), _GAP_SHARE) ** 0.5 for each in (small, large))
-    return gaps if gaps < _GAP_RATIO * lines else 0.0
 
 
 def _sigmas(sizes: Array, steps: Array) -> Array:

@@ -26,7 +26,6 @@ from dictrestore.tasks.denoise.noise.base import (
 from dictrestore.tasks.denoise.noise.compression import (
     Compression,
     Pair,
-    between_lines,
     from_file,
     from_pixels,
     grain_sigma,
@@ -34,6 +33,7 @@ from dictrestore.tasks.denoise.noise.compression import (
     stored_chroma,
 )
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 # The true coefficient lies within half a step of the stored one, and is seldom near the edge.
 _TRAINED_REACH, _UNTRAINED_REACH = 0.5, 0.3
@@ -167,6 +167,7 @@ def _colours(
 
 _STRONG_GAPS = 2.5  # times the level of the compression's own damage
 _FAINTEST_GRAIN, _FAINTEST_GAPS = 3.0, 5.0  # levels of 8 bits; less may be the picture's own
+_GAP_RATIO = 0.42  # a picture whose `gap_ratio` is lower is dense print
 _GRAIN_GAIN = 1.1
 
 
@@ -207,10 +208,11 @@ def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise)
         # Noise that survived compression was rounded up to a whole step, so the level is raised.
         grain = WhiteNoise(_GRAIN_GAIN * planes * math.hypot(stored, compression.level()))
         noise = noise if noise.sigma > 0.85 * grain.sigma else grain
-    gaps = between_lines([sample.mean(axis=0) for sample in stats.samples])
-    is_strong = gaps > max(_STRONG_GAPS * compression.level(), _FAINTEST_GAPS * compression.step)
-    if is_strong and not noise.sigma:
-        noise = WhiteNoise(planes * gaps)
+    # The gaps in dense print are blank, so all that they hold is noise or ringing.
+    grey = ChannelStatistics([sample.mean(axis=0) for sample in stats.samples])
+    least = max(_STRONG_GAPS * compression.level(), _FAINTEST_GAPS * compression.step)
+    if not noise.sigma and grey.gap_ratio < _GAP_RATIO and grey.gaps[0] > least:
+        noise = WhiteNoise(planes * grey.gaps[0])
     if noise.sigma > planes * compression.level():
         return Compressed(noise, compression.quality)
     return JpegArtefacts(compression, stats.trained)

@@ -18,6 +18,7 @@ _SIDES = (8, 4)
 _WHITE_TILT = 1.3
 _LEAST_VARIANCE_LEFT = 0.3
 _LEAST_NOISY_SHARE = 0.5
+_FEWEST_BLOCKS, _GAP_SHARE = 48, 0.08  # of the blocks, that lie between lines of print
 
 
 class NoiseLevel(NamedTuple):
@@ -85,6 +86,20 @@ class ChannelStatistics:
         left = histogram.variance_left(above) * histogram.variance_left(below)
         usable = left > _LEAST_VARIANCE_LEFT
         return blocks[usable].divided(np.sqrt(left[usable]))
+
+    @cached_property
+    def gaps(self) -> tuple[float, float]:
+        """Return the sigma of the quietest small blocks, and that of the quietest large ones."""
+        if len(self._all[0]) < _FEWEST_BLOCKS:
+            return 0.0, 0.0
+        large, small = (each.floor(band(each.side, 1), _GAP_SHARE) ** 0.5 for each in self._all)
+        return small, large
+
+    @property
+    def gap_ratio(self) -> float:
+        """Return the ratio of `gaps`: near 1 under noise, and low in dense print."""
+        small, large = self.gaps
+        return small / large if large else 1.0
 
     @cached_property
     def is_drawn(self) -> bool:

@@ -7,6 +7,7 @@ from PIL import Image
 import dictrestore
 from dictrestore.core.origin import Origin
 from dictrestore.imaging.metrics import psnr
+from dictrestore.simulate.drawings import drawing
 from dictrestore.tasks.denoise.noise import KINDS
 
 
@@ -99,3 +100,9 @@ def test_an_array_of_spots_is_not_taken_for_a_halftone(denoised, rng):
     result = denoised(rng.normal(clean, 9).round().astype(np.uint8))
     assert (result.image - clean).std() < 4.5
     assert not result.advice
+
+
+def test_dense_print_is_not_taken_for_coarse_noise(denoised):
+    scan = scipy.ndimage.gaussian_filter(drawing("small-print")[:160, :160], 0.5) * 0.8 + 20
+    scan = scan.round().astype(np.uint8)
+    assert psnr(denoised(scan).image, scan, 255) > 40
