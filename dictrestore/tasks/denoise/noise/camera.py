@@ -30,7 +30,7 @@ _HALF_SIZE_SIGMA = 0.38  # the noise assumed at half the size, as a share of tha
 _COLOUR_EDGE = 4.0  # fine colour is kept from this many times the deviation of its noise
 _FINE_MODELS = {"fast": "cascade-tiny", "default": "cascade-short"}  # by preset
 _LEAST_CORRELATION = 1.08
-_UNSMOOTHED_SIGMA, _BOOSTS = 45.0, (1.55, 3.2)  # chosen on the real pairs of the field suite
+_UNSMOOTHED_SIGMA, _BOOSTS = 55.0, (1.55, 4.0)  # chosen on the real pairs of the field suite
 
 
 @dataclass(frozen=True)
