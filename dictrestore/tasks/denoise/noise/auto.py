@@ -5,8 +5,8 @@ from dataclasses import replace
 from dictrestore.core.errors import option
 from dictrestore.tasks.denoise.noise import halftone, impulse, jpeg, stripes, white
 from dictrestore.tasks.denoise.noise.base import Noise, NoNoise
-from dictrestore.tasks.denoise.noise.blind import Blend, Residual
-from dictrestore.tasks.denoise.noise.choice import ordinary_noise, white_fit
+from dictrestore.tasks.denoise.noise.blind import Blend
+from dictrestore.tasks.denoise.noise.choice import ordinary_noise
 from dictrestore.tasks.denoise.noise.compression import from_file, from_pixels
 from dictrestore.tasks.denoise.noise.photon import exact_counts
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
@@ -55,9 +55,7 @@ def _white_among_hot_pixels(stats: SampleStatistics) -> Noise | None:
         return None
     outliers = impulse.Impulses(NoNoise(), None, impulse.least_jumps(stats))
     filled, _ = impulse.without(stats, outliers)
-    each = [filled.of_channel(index) for index in range(stats.channel_count)]
-    is_white = all(x.per_channel[0].level.is_white and white_fit(Residual(x)) > 0.5 for x in each)
-    return white.estimated(filled) if is_white else None
+    return white.estimated(filled) if ordinary_noise(filled).kind == "white" else None
 
 
 def _compression(stats: SampleStatistics, grain: Noise) -> Noise:

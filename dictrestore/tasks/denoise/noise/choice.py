@@ -24,7 +24,7 @@ from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 # Each weight goes in a line from 0, at the first of these values of its statistic, to 1.
 _CONFIDENCE = {1: (0.4, 0.8), 3: (0.2, 0.4)}  # `Residual.confidence`, by the number of channels
 _VISIBILITY, _FAINTNESS = (0.7, 1.05), (6.0, 4.0)  # sigma, over the least that survives rounding
-_WHITE_TILT = 1.5, 1.25  # the ratio of the upper middle frequencies and the highest, either way
+_WHITE_TILT, _FLAT_TILT = (1.5, 1.25), (1.06, 1.03)  # `NoiseLevel.tilt`, or its inverse
 _WHITE_EXCESS, _PHOTON_EXCESS = (0.025, 0.002), (0.4, 0.1)  # `Residual.excess`
 _WHITE_CORRELATION, _PHOTON_CORRELATION = (0.07, 0.01), (0.2, 0.05)  # of neighbouring pixels
 _PRINT, _PRINT_DOUBT = (0.5, 0.35), 4  # `gap_ratio`, and what it adds to the confidence's exponent
@@ -117,18 +117,14 @@ def _whiteness(residual: Residual) -> float:
     sigmas, tilts = np.transpose([each.level for each in stats.per_channel])
     if not sigmas.all() or any(each.is_drawn for each in stats.per_channel):
         return 0.0
-    weight = _ramp(float(np.median(np.maximum(tilts, 1 / tilts))), _WHITE_TILT)
-    weight *= _ramp(stats.white_sigma / stats.least_visible, _VISIBILITY)
-    fit = white_fit(residual)
-    fit *= _ramp(correlation([each[:1] for each in residual.unprompted]), _WHITE_CORRELATION)
+    tilt = float(np.median(np.maximum(tilts, 1 / tilts)))
+    weight = _ramp(tilt, _WHITE_TILT) * _ramp(stats.white_sigma / stats.least_visible, _VISIBILITY)
+    # Texture tilts the spectrum, and stars correlate the residual; coarse noise does both.
+    lag = correlation([each[:1] for each in residual.unprompted])
+    fit = _ramp(residual.excess([lambda x: np.full_like(x, stats.white_sigma**2)]), _WHITE_EXCESS)
+    fit *= max(_ramp(tilt, _FLAT_TILT), _ramp(lag, _WHITE_CORRELATION))
     # Plain white noise is the common case, and needs no second run of the network.
     return weight if fit == 1 else weight * (1 - (1 - fit) * _trust(residual))
-
-
-def white_fit(residual: Residual) -> float:
-    """Return how far, 0 to 1, white noise of one level accounts for what the network removes."""
-    variance = residual.stats.white_sigma**2
-    return _ramp(residual.excess([lambda means: np.full_like(means, variance)]), _WHITE_EXCESS)
 
 
 def _trust(residual: Residual) -> float:
