@@ -51,10 +51,8 @@ def _cover(mask: Mask, box: Window, side: int, margin: int) -> Iterator[Window]:
     halves = slice(box[axis].start, cut), slice(cut, box[axis].stop)
     boxes = ((box[0], span) if axis else (span, box[1]) for span in halves)
     parts = [part for half in boxes for part in _cover(mask, half, side, margin)]
-    if optional and sum(_cost(part, margin) for part in parts) > 0.7 * _cost(box, margin):
-        yield box
-    else:
-        yield from parts
+    saves_little = sum(_cost(part, margin) for part in parts) > 0.7 * _cost(box, margin)
+    yield from [box] if optional and saves_little else parts
 
 
 def _cost(box: Window, margin: int) -> int:

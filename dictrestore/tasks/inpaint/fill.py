@@ -1,7 +1,6 @@
 """Fill a mask by iterating the non-local filter, helped by the cascade where much is missing."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,11 @@ from dictrestore.imaging.masks import wide_holes
 from dictrestore.imaging.patches import box_mean, spread_corners
 from dictrestore.imaging.resample import resize
 from dictrestore.sparse.inverse import invert_positive
+from dictrestore.tasks.denoise.methods import NonlocalParams
 
 _FIRST_SIGMA = 0.06  # of the picture's contrast
+# A short run has less far to go, and is better without the cascade than with fewer rounds.
+_SHORT_ROUNDS = 3
 _STEPS = 3  # with each filter
 _RELAXATION, _MOMENTUM = 2.6, 0.7
 _CASCADE_GAIN = 1.7
@@ -31,20 +33,6 @@ _SPARSE = 0.25  # where less of the patches is masked, only those pixels are add
 _SPREAD_POWER, _USUAL_SPREAD = 0.4, 0.05
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """The work that a fill takes. The first four are for `find_groups` in the last round."""
-
-    size: int
-    count: int
-    stride: int
-    radius: int
-    rounds: int  # each matches patches, and builds two filters
-    extra_side: int = 6  # patches start this much larger, and shrink
-    last_sigma: float = 0.005  # of the picture's contrast
-    cascade: bool = True
-
-
 def is_dense_mask(mask: Mask) -> bool:
     """Return whether over a quarter of the pixels are masked outside wide holes."""
     least = _DENSE * mask.size
@@ -53,7 +41,7 @@ def is_dense_mask(mask: Mask) -> bool:
 
 
 def fill_by_groups(
-    planes: Floats, mask: Mask, schedule: Schedule, contrast: float, noise: float
+    planes: Floats, mask: Mask, params: NonlocalParams, contrast: float, noise: float
 ) -> Floats:
     """Fill the (H, W) `mask` of planes (C, H, W), starting from the values that they hold there.
 
@@ -63,12 +51,17 @@ def fill_by_groups(
 
     F's sigma falls geometrically from filter to filter, but not under `noise`, so coarse structure
     settles before detail. Under a dense mask, each filter's first step also moves toward the
-    cascade's result. `contrast` and `noise` are on the 0-255 scale.
+    cascade's result. Each round matches patches, and builds two filters. `contrast` and `noise` are
+    on the 0-255 scale.
     """
-    planes = _bridge_wide_holes(planes, mask, schedule, contrast, noise)
-    contrast, filters = max(contrast, 1e-2), 2 * schedule.rounds
+    is_short = params.iterations <= _SHORT_ROUNDS
+    # Patches start this much larger, and shrink; sigma ends at this share of the contrast.
+    extra_side, last_sigma = (4, 0.01) if is_short else (6, 0.005)
+    can_halve = min(mask.shape) >= 4 * (params.patch_size + extra_side)
+    planes = _bridge_holes(planes, mask, params, contrast, noise) if can_halve else planes.copy()
+    contrast, filters = max(contrast, 1e-2), 2 * (params.iterations or _SHORT_ROUNDS)
     is_dense = is_dense_mask(mask)
-    sigmas = contrast * np.geomspace(_FIRST_SIGMA, schedule.last_sigma, filters)
+    sigmas = contrast * np.geomspace(_FIRST_SIGMA, last_sigma, filters)
     velocity, pull = np.zeros_like(planes), np.float32(_RELAXATION) * mask
     # Beside a stroke, colour is smooth and settles in one step for each filter.
     moving = 1 if len(planes) == 3 and not is_dense else len(planes)
@@ -82,21 +75,21 @@ def fill_by_groups(
 
     for index, sigma in enumerate(tracked(sigmas.tolist(), "inpainting")):
         # Under a dense mask, a few grids of patches would leave their trace.
-        if index % 2 == 0 or (is_dense and schedule.rounds <= 3):
-            side = schedule.size + round(schedule.extra_side * (1 - index / filters))
+        if index % 2 == 0 or (is_dense and is_short):
+            side = params.patch_size + round(extra_side * (1 - index / filters))
             side = min(side, *mask.shape)
             groups = matching.find_groups(
                 planes if is_dense else planes[:1],
                 size=side,
-                count=schedule.count,
-                stride=round(schedule.stride * side / schedule.size),
-                radius=schedule.radius,
+                count=params.group_size,
+                stride=round(params.stride * side / params.patch_size),
+                radius=params.search_radius,
                 offset=index,
                 where=mask,
             )
             mixing = Mixing(groups, side, mask)
         excess = mixing.renew(planes, Strength(sigma, noise, contrast))
-        if is_dense and schedule.cascade:
+        if is_dense and not is_short:
             level = max(_CASCADE_GAIN * sigma, noise)
             excess += _weighed(_cascade_excess(planes, level, index), excess)
         move(excess)
@@ -120,18 +113,16 @@ def _weighed(cascade_excess: Floats, group_excess: Floats) -> Floats:
     return pull * cascade_excess
 
 
-def _bridge_wide_holes(
-    planes: Floats, mask: Mask, schedule: Schedule, contrast: float, noise: float
+def _bridge_holes(
+    planes: Floats, mask: Mask, params: NonlocalParams, contrast: float, noise: float
 ) -> Floats:
     """Return a copy with wide holes filled at half the size, where a patch spans them."""
-    _, height, width = planes.shape
-    holes = wide_holes(mask)
-    if not holes.any() or min(height, width) < 4 * (schedule.size + schedule.extra_side):
+    if not (holes := wide_holes(mask)).any():
         return planes.copy()
-    half = height // 2, width // 2
+    half = mask.shape[0] // 2, mask.shape[1] // 2
     unknown = resize(holes[None], *half)[0] > 0.5
-    coarse = fill_by_groups(resize(planes, *half), unknown, schedule, contrast, noise / 2)
-    return np.where(holes, resize(coarse, height, width), planes)
+    coarse = fill_by_groups(resize(planes, *half), unknown, params, contrast, noise / 2)
+    return np.where(holes, resize(coarse, *mask.shape), planes)
 
 
 class Strength(NamedTuple):

@@ -22,8 +22,7 @@ from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.source import page_source
 from dictrestore.tasks.inpaint import masks
 from dictrestore.tasks.inpaint.dust import find_dust
-from dictrestore.tasks.inpaint.mask_signs import looks_inverted
-from dictrestore.tasks.inpaint.masks import percentage
+from dictrestore.tasks.inpaint.masks import looks_inverted, percentage
 
 USUAL_SENSITIVITY = 0.5
 _NO_DIRT = f"no dirt was found, so nothing was filled; a higher {option('sensitivity')} finds more"

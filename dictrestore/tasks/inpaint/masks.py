@@ -1,8 +1,10 @@
 """Turn the pictures and arrays that people give as masks into arrays where true means fill.
 
-A mask that is probably not the one that was meant comes with a warning.
+A mask that is probably not the one that was meant comes with a warning. The signs of that
+are at the end, from `looks_inverted` on.
 """
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
@@ -10,18 +12,22 @@ from typing import Any
 
 import numpy as np
 
-from dictrestore.core.arrays import Array, Mask
+from dictrestore.core.arrays import Array, Indices, Mask
 from dictrestore.core.errors import InputError, option
 from dictrestore.files.arrays import aligned
 from dictrestore.files.images import companion
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.masks import grown
 from dictrestore.imaging.nodata import absent_samples
-from dictrestore.tasks.inpaint import mask_signs as signs
 
 Found = tuple[Mask, str | None]  # a page's mask, and any warning about it
 
 _STEPS = (1, 2, 3, 4, 6, 9, 14)  # of growth, that a warning may advise
+
+_FAINT = 1 / 8  # of white
+_CLEAR_RUN = 8  # pixels from a mask's edge to where the picture is taken to be undamaged
+_MOST_CROSSINGS = 20_000
+_DIRECTIONS = ((0, 1), (0, -1), (1, 0), (-1, 0))
 
 
 @dataclass(frozen=True)
@@ -76,9 +82,9 @@ def _array_mask(levels: Array, grow: int) -> Found:
         return levels, None  # `make_source` says what is wrong with it
     mask = np.asarray(np.atleast_3d(levels != 0).any(axis=2))
     warning = inversion_warning(mask, f"pass {option('invert_mask', python='~mask')}")
-    if levels.dtype.kind in "ui" and signs.is_faint(levels, 255) and signs.is_scattered(mask):
+    if levels.dtype.kind in "ui" and _is_faint(levels, 255) and _is_scattered(mask):
         warning = (
-            f"the mask holds only faint noise, of levels {level_range(levels)}, and fills "
+            f"the mask holds only faint noise, of levels {_level_range(levels)}, and fills "
             f"{percentage(mask)} of the picture; pass an array of booleans"
         )
     return grow_mask(mask, grow), warning
@@ -96,7 +102,7 @@ def grow_mask(mask: Mask, pixels: int) -> Mask:
 
 def inversion_warning(mask: Mask, remedy: str) -> str | None:
     """Return a warning that ends in `remedy` if the mask looks inverted, or else None."""
-    if not signs.looks_inverted(mask):
+    if not looks_inverted(mask):
         return None
     return (
         f"the mask looks inverted: it fills {percentage(mask)} of the picture; "
@@ -110,9 +116,9 @@ def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = 
 
     def fault(tried: Mask) -> str | None:
         # Strokes on a layer are cut off at a lower level, and have no JPEG's smudges around them.
-        if painting and signs.has_soft_edge(painting.levels, tried, min(painting.share, 0.5) / 8):
+        if painting and _has_soft_edge(painting.levels, tried, min(painting.share, 0.5) / 8):
             return "the mask has a soft edge"
-        if signs.damage_spills(page.colour_samples, tried, invalid):
+        if _damage_spills(page.colour_samples, tried, invalid):
             return "the pixels just outside the mask look like the damage"
         return None
 
@@ -128,7 +134,7 @@ def pixels_without_data(page: Page) -> Mask:
     return np.zeros(page.pixels.shape[:2], bool) if absent is None else np.asarray(absent.any(2))
 
 
-def level_range(levels: Array) -> str:
+def _level_range(levels: Array) -> str:
     """Return the lowest and highest grey level as text."""
     return f"{float(levels.min()):g} to {float(levels.max()):g}"
 
@@ -145,7 +151,7 @@ def percentage(mask: Mask) -> str:
 
 def painted_mask(page: Page, painted: Page, invert: bool, grow: int) -> Found:
     """Return the grown mask that the picture `painted` marks on `page`, and a warning or None."""
-    if (marked := erased_part(painted)) is not None:
+    if (marked := _erased_part(painted)) is not None:
         # To invert an opaque sheet is to ask for its holes, too.
         erased = (
             "the mask was erased rather than painted, so its transparent part is filled: "
@@ -166,14 +172,14 @@ def _thresholded(painting: Painting, invert: bool) -> Found:
     """Return a painting's mask, and a warning if it is not clearly black and white."""
     mask, levels, top = painting.marked != invert, painting.levels, float(painting.levels.max())
     fills = f"fills {percentage(mask)} of the picture; {option('save_mask')} shows which pixels"
-    if signs.is_faint(levels, painting.white):
-        if signs.is_scattered(painting.marked) and not invert:
+    if _is_faint(levels, painting.white):
+        if _is_scattered(painting.marked) and not invert:
             return np.zeros_like(mask), (
-                f"the mask holds only faint noise, of levels {level_range(levels)}, which would "
+                f"the mask holds only faint noise, of levels {_level_range(levels)}, which would "
                 f"fill {percentage(mask)} of the picture; it is taken for empty. Paint the damage "
                 f"in white, or give another {option('mask')}"
             )
-        return mask, f"the mask is nearly black, with levels {level_range(levels)}, and {fills}"
+        return mask, f"the mask is nearly black, with levels {_level_range(levels)}, and {fills}"
     is_grey = np.count_nonzero((levels > top / 5) & (levels < 4 * top / 5)) > levels.size / 3
     return mask, f"the mask is largely grey, not black and white, and {fills}" if is_grey else None
 
@@ -189,13 +195,13 @@ def read_painting(page: Page) -> Painting:
     return _opacity(page)
 
 
-def erased_part(page: Page) -> Mask | None:
+def _erased_part(page: Page) -> Mask | None:
     """Return the holes in a mostly opaque picture, or None if its strokes are the mask."""
     if not page.alpha:
         return None
     opacity = _opacity(page).levels
     kept = opacity >= 0.9 * float(opacity.max())
-    if opacity.max() < 0.9 * page.peak or not signs.looks_inverted(kept):
+    if opacity.max() < 0.9 * page.peak or not looks_inverted(kept):
         return None
     sheet = _brightness(page)[kept]
     is_black = sheet <= float(sheet.max()) / 50
@@ -217,3 +223,97 @@ def _brightness(page: Page) -> Array:
 
 def _opacity(page: Page) -> Painting:
     return Painting(np.nan_to_num(page.pixels[..., -1]), page.peak, share=0.1)
+
+
+def looks_inverted(mask: Mask) -> bool:
+    """Return whether a mask covers most of the picture, and spares shapes, not stray pixels."""
+    spared = ~mask
+    share = np.count_nonzero(spared) / mask.size
+    if not 0 < share < 0.5:
+        return False
+    if share < 0.3 and _clumping(spared) > 0.4:
+        return True
+    # Pixels spared at random would put 16 in each cell.
+    side = max(min(math.ceil(4 / math.sqrt(share)), min(mask.shape) // 2), 1)
+    rows, columns = (length // side for length in mask.shape)
+    cells = spared[: rows * side, : columns * side].reshape(rows, side, columns, side)
+    return bool(np.mean(cells.any(axis=(1, 3))) < 0.7)
+
+
+def _is_faint(levels: Array, white: float) -> bool:
+    """Return whether a mask's grey levels are all near black, and form no two clear groups."""
+    top = float(levels.max())
+    if not 0 < top <= _FAINT * white or top == 255:  # 8 bits, stored in a wider type
+        return False
+    between = np.count_nonzero((levels > top / 4) & (levels < 3 * top / 4))
+    return bool(between > np.count_nonzero(levels >= 3 * top / 4) / 2)
+
+
+def _is_scattered(mask: Mask) -> bool:
+    """Return whether a mask's pixels lie much as they would by chance."""
+    return _clumping(mask) < 0.3
+
+
+def _has_soft_edge(levels: Array, mask: Mask, least: float) -> bool:
+    """Return whether the brush shows just outside `mask`, at `least` of its highest level."""
+    beyond = _crossings(mask)
+    if not len(beyond):
+        return False
+    profile = _at(levels, beyond).astype(np.float64).mean(axis=0)
+    return bool(profile[0] - profile[-1] > least * float(levels.max()))
+
+
+def _damage_spills(pixels: Array, mask: Mask, invalid: Mask) -> bool:
+    """Return whether an (H, W, C) picture looks, just outside `mask`, like what it covers.
+
+    On each line out of the mask, a pixel at distance a from the damage's colour is compared with
+    one farther out, at distance b. In an undamaged picture (b - a) / max(a, b) averages zero.
+    """
+    beyond = _crossings(mask)
+    if len(beyond) < 16:
+        return False
+    inside = np.flatnonzero(mask)
+    covered = _at(pixels, inside[:: len(inside) // _MOST_CROSSINGS + 1]).astype(np.float64)
+    lines = _at(pixels, beyond).astype(np.float64)
+    usable = (np.abs(lines) < 1e30).all(axis=(1, 2)) & ~_at(invalid, beyond).any(axis=1)
+    if usable.sum() < 16 or not (np.abs(covered) < 1e30).all():
+        return False
+    damage = np.median(covered, axis=0)
+    distances = np.linalg.norm(lines[usable] - damage, axis=2)
+    near, far = distances[:, 0], distances[:, -1]
+    # Where the picture itself has the damage's colour, nothing can be told.
+    floor = max(np.percentile(distances, 90) / 4, 1e-30)
+    likeness = (far - near) / np.maximum(np.maximum(near, far), floor)
+    # Neighbouring lines are much alike, so only one in eight counts as evidence.
+    chance = 3 * likeness.std() / math.sqrt(len(likeness) / 8)
+    is_one_colour = np.median(np.linalg.norm(covered - damage, axis=1)) < np.median(far) / 3
+    return bool(is_one_colour and likeness.mean() > max(0.12, chance))
+
+
+def _clumping(mask: Mask) -> float:
+    """Return the correlation between neighbouring pixels, down or across, whichever is less."""
+    share = np.count_nonzero(mask) / mask.size
+    if min(mask.shape) < 2 or not 0 < share < 1:
+        return 0.0
+    pairs = mask[1:] & mask[:-1], mask[:, 1:] & mask[:, :-1]
+    both = min(np.count_nonzero(each) / each.size for each in pairs)
+    return float((both / share - share) / (1 - share))
+
+
+def _crossings(mask: Mask) -> Indices:
+    """Return unmasked runs that lead straight out of the mask, as (n, run) flat indices."""
+    height, width = mask.shape
+    runs = []
+    for down, across in _DIRECTIONS:
+        outside = np.roll(mask, (-down, -across), axis=(0, 1))
+        found = np.flatnonzero(np.greater(mask, outside, out=outside))
+        found = found[:: len(found) // _MOST_CROSSINGS + 1]
+        rows, columns = found // width + _CLEAR_RUN * down, found % width + _CLEAR_RUN * across
+        found = found[(rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)]
+        run = found[:, None] + (down * width + across) * np.arange(1, _CLEAR_RUN + 1)
+        runs.append(run[~_at(mask, run).any(axis=1)])
+    return np.concatenate(runs)
+
+
+def _at(array: Array, positions: Indices) -> Array:
+    return np.asarray(array[np.divmod(positions, array.shape[1])])

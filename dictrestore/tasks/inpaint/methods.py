@@ -6,9 +6,8 @@ from dictrestore.contract import Context, Solver, fill_unset
 from dictrestore.core.arrays import Floats
 from dictrestore.tasks.denoise import methods as denoising
 from dictrestore.tasks.denoise.methods import NonlocalParams, denoise, resolve
-from dictrestore.tasks.inpaint.fill import Schedule, fill_by_groups, is_dense_mask
-from dictrestore.tasks.inpaint.patterns import continue_patterns
-from dictrestore.tasks.inpaint.texture import borrow_texture, grain_strokes
+from dictrestore.tasks.inpaint.fill import fill_by_groups, is_dense_mask
+from dictrestore.tasks.inpaint.texture import borrow_texture, continue_patterns, grain_strokes
 
 
 def resolve_inpainting(params: NonlocalParams, context: Context) -> NonlocalParams:
@@ -31,7 +30,7 @@ def resolve_inpainting(params: NonlocalParams, context: Context) -> NonlocalPara
 def inpaint(planes: Floats, params: NonlocalParams, context: Context) -> Floats:
     """Fill the mask, continue regular patterns, remove any noise, then add the missing grain."""
     mask = context.mask
-    filled = fill_by_groups(planes, mask, _schedule(params), context.contrast, context.sigma)
+    filled = fill_by_groups(planes, mask, params, context.contrast, context.sigma)
     filled, patterned = continue_patterns(filled, mask)
     if context.sigma > 0:
         # Denoising needs a third of the rounds that filling does.
@@ -41,15 +40,6 @@ def inpaint(planes: Floats, params: NonlocalParams, context: Context) -> Floats:
         return filled
     amounts = params.texture * (1 - patterned)
     return borrow_texture(grain_strokes(filled, mask, amounts, context.seed), mask, amounts)
-
-
-def _schedule(params: NonlocalParams) -> Schedule:
-    matching = params.patch_size, params.group_size, params.stride, params.search_radius
-    if params.iterations > 3:
-        return Schedule(*matching, rounds=params.iterations)
-    # A short run has less far to go, and is better without the cascade than with fewer rounds.
-    rounds = params.iterations or 3
-    return Schedule(*matching, rounds=rounds, extra_side=4, last_sigma=0.01, cascade=False)
 
 
 NONLOCAL = replace(

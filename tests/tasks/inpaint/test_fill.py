@@ -12,7 +12,7 @@ from dictrestore.imaging.metrics import psnr
 from dictrestore.tasks.denoise.non_local import NonlocalParams
 from dictrestore.tasks.inpaint import fill
 from dictrestore.tasks.inpaint.methods import resolve_inpainting
-from dictrestore.tasks.inpaint.patterns import continue_patterns, periodicity
+from dictrestore.tasks.inpaint.texture import continue_patterns, periodicity
 
 ROWS, COLUMNS = np.indices((128, 144))
 HOLE = np.hypot(ROWS - 60, COLUMNS - 70) < 22
