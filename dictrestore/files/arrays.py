@@ -3,8 +3,8 @@
 An `order` lists an array's axes as they lie in the file, slowest first.
 """
 
-import io
 import math
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, BinaryIO
@@ -50,6 +50,12 @@ class FileHeader:
     dtype: np.dtype[Any]  # of the pages as they were read; `--depth` changes it
 
 
+def check_left(stream: BinaryIO, count: int) -> None:
+    """Raise EOFError unless an open file holds `count` more bytes."""
+    if not 0 <= count <= os.fstat(stream.fileno()).st_size - stream.tell():
+        raise EOFError("it is shorter than its header says")
+
+
 def read_pages(
     stream: BinaryIO,
     series: Series,
@@ -64,10 +70,7 @@ def read_pages(
     limit.check_all([(len(series), height, width, math.prod(channels))])
     if not len(series):
         raise InputError(f"it has no pixels: its shape is {shape}")
-    start = stream.tell()
-    if stream.seek(0, io.SEEK_END) - start < math.prod(shape) * dtype.itemsize:
-        raise EOFError("it is shorter than its header says")
-    stream.seek(start)
+    check_left(stream, math.prod(shape) * dtype.itemsize)
 
     def next_block(sides: Sequence[int]) -> Array:
         block = np.fromfile(stream, dtype, math.prod(sides)).reshape(sides)

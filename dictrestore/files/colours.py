@@ -71,6 +71,15 @@ def romm_profile() -> bytes:
     return _profile(_ROMM, lambda levels: np.maximum(levels / 16, levels**1.8), grey=False)
 
 
+def to_rgb(values: Array, space: str, source: Any, target: Any, intent: int | None = None) -> Array:
+    """Return colours, "rgb" or "lab", converted as floats from one ICC profile to another."""
+    import imagecodecs
+
+    floats = np.ascontiguousarray(values, np.float32)
+    spaces: dict[str, Any] = {"colorspace": space, "outcolorspace": "rgb"}
+    return imagecodecs.cms_transform(floats, source, target, intent=intent, **spaces)
+
+
 def _profile(gamut: _Gamut, to_light: _Curve, grey: bool) -> bytes:
     import imagecodecs
 

@@ -91,12 +91,12 @@ def _steps(page: Page, target: Format) -> list[tuple[str, Step]]:
         if dtype != np.uint16 or "uint8" not in target.dtypes:
             depth = option("depth", 8 if "uint8" in target.dtypes else "float")
             raise _cannot_hold(target, f"{dtype} pixels", f" or .npy, or give {depth}")
-        steps.append((f"{name} holds only 8 bits, so depth is lost", _at_depth(np.uint8)))
+        steps.append((f"{name} holds only 8 bits, so depth is lost", _at_depth))
     elif not _holds_levels(page, target):
         white = min(np.iinfo(dtype).max, target.deepest_white)
         change = "stretched" if white > page.peak else "reduced"
         warning = f"values are {change} from 0-{page.peak} to 0-{white}, to suit {name}"
-        steps.append((warning, _at_depth(dtype.type, white)))
+        steps.append((warning, lambda page: _at_depth(page, dtype.type, white)))
     if page.alpha and not target.alpha:
         steps.append((f"{name} holds no alpha, so the picture is laid on white", _on_white))
     if page.colour == "cmyk" and not target.cmyk:
@@ -168,16 +168,12 @@ def _with_profile(page: Page) -> Page:
     return _with_metadata(icc=page.metadata.icc or _profile(page))(page)
 
 
-def _at_depth(dtype: type[np.integer], white: int | None = None) -> Step:
-    """Return a step that rescales white to `white`, or to the maximum of `dtype`."""
+def _at_depth(page: Page, dtype: type[np.integer] = np.uint8, white: int | None = None) -> Page:
+    """Return the page with its white rescaled to `white`, or to the maximum of `dtype`."""
     top = np.iinfo(dtype).max
-
-    def rescale(page: Page) -> Page:
-        pixels = np.rint(page.pixels * np.float32((white or top) / page.peak)).clip(0, white or top)
-        below_top = None if white == top else white
-        return replace(page, pixels=pixels.astype(dtype), white=below_top, nodata=None)
-
-    return rescale
+    pixels = np.rint(page.pixels * np.float32((white or top) / page.peak)).clip(0, white or top)
+    below_top = None if white == top else white
+    return replace(page, pixels=pixels.astype(dtype), white=below_top, nodata=None)
 
 
 def _on_white(page: Page) -> Page:
@@ -192,7 +188,7 @@ def _on_white(page: Page) -> Page:
 def _cmyk_to_rgb(page: Page) -> Page:
     from PIL import Image, ImageCms
 
-    inks = _at_depth(np.uint8)(page).pixels
+    inks = _at_depth(page).pixels
     image = Image.frombytes("CMYK", inks.shape[1::-1], inks.tobytes())
     if page.metadata.icc:
         profiles = io.BytesIO(page.metadata.icc), ImageCms.createProfile("sRGB")

@@ -246,11 +246,9 @@ def _turned_blocks(origin: Origin, orientation: int, shape: tuple[int, ...]) -> 
     if orientation in _TRANSPOSED:
         tables = tuple(tuple(zip(*table, strict=True)) for table in tables)
         down, across = across, down
-    offset = (
-        shape[0] % (8 * down) if orientation in _FLIPPED else 0,
-        shape[1] % (8 * across) if orientation in _MIRRORED else 0,
-    )
-    return replace(origin, quantisation=tables, subsampling=(down, across), grid_offset=offset)
+    top = shape[0] % (8 * down) if orientation in _FLIPPED else 0
+    left = shape[1] % (8 * across) if orientation in _MIRRORED else 0
+    return replace(origin, quantisation=tables, subsampling=(down, across), grid_offset=(top, left))
 
 
 def without_attachments(xmp: bytes | None) -> bytes | None:

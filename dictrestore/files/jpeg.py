@@ -55,11 +55,9 @@ def decode(content: bytes, limit: PixelLimit) -> Picture:
         lost.append("its damaged ICC profile")
     xmp = without_attachments(metadata.xmp)
     end = next((at for code, at in _markers(content) if code == _END), len(content))
-    attached = (
-        xmp != metadata.xmp
-        or any(body.startswith(_OF_ATTACHMENTS) for _, body in image.applist)
-        or len(content[end:].strip(b"\0\xff")) > _PADDING_BYTES
-    )
+    has_index = any(body.startswith(_OF_ATTACHMENTS) for _, body in image.applist)
+    has_tail = len(content[end:].strip(b"\0\xff")) > _PADDING_BYTES
+    attached = has_index or has_tail or xmp != metadata.xmp
     page = replace(page, metadata=replace(metadata, xmp=xmp, native=native))
     return Picture([upright(page)], notes=(_ATTACHED,) * attached + left_out(lost))
 

@@ -226,9 +226,8 @@ def _wrapped(header: Sequence[Box], rest: Sequence[Box]) -> bytes:
 
 
 def _refusal(what: str) -> InputError:
-    return InputError(
-        f"JPEG 2000 with {what} is not supported; convert it to TIFF with opj_decompress or GDAL"
-    )
+    remedy = "convert it to TIFF with opj_decompress or GDAL"
+    return InputError(f"JPEG 2000 with {what} is not supported; {remedy}")
 
 
 def _numbered(space: int) -> bytes:
@@ -269,13 +268,8 @@ def _lab_to_srgb(pixels: Array, bits: int, parameters: bytes) -> Array:
     if illuminant != _D50 or pixels.dtype.kind != "u" or np.atleast_3d(pixels).shape[2] < 3:
         raise _refusal("this kind of CIELab")
     ranges, zeros = np.array(scaling, np.float32).reshape(3, 2).T
-    levels = imagecodecs.cms_transform(
-        np.ascontiguousarray((pixels[..., :3] - zeros) * ranges / (2**bits - 1), np.float32),
-        imagecodecs.cms_profile("lab4"),
-        imagecodecs.cms_profile("srgb"),
-        colorspace="lab",
-        outcolorspace="rgb",
-    )
+    lab, srgb = imagecodecs.cms_profile("lab4"), imagecodecs.cms_profile("srgb")
+    levels = colours.to_rgb((pixels[..., :3] - zeros) * ranges / (2**bits - 1), "lab", lab, srgb)
     return np.rint(levels.clip(0, 1) * (2**bits - 1))
 
 

@@ -163,14 +163,8 @@ def _from_light(content: bytes, header: Header) -> tuple[Array, bytes | None]:
     is_beyond = ((light < -_OVERSHOOT) | (light > 1 + _OVERSHOOT)).any(axis=2)
     if is_beyond.mean() > _FEW and not (header.grey or header.is_float):
         icc = _libjxl_profile(content)
-        light[...] = imagecodecs.cms_transform(
-            np.ascontiguousarray(light),
-            profile_for((BT709, LINEAR), grey=False),
-            icc,
-            colorspace="rgb",
-            outcolorspace="rgb",
-            intent=imagecodecs.CMS.INTENT.RELATIVE_COLORIMETRIC,
-        )
+        linear = profile_for((BT709, LINEAR), grey=False)
+        light[...] = colours.to_rgb(light, "rgb", linear, icc, _RELATIVE_INTENT)
     else:
         light[...] = colours.light_to_srgb(light)
     if not header.is_float:

@@ -40,8 +40,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         start, lost = _in_new_layout(start, order)
         kind = HEADER_DTYPE.newbyteorder(order)
         header: Any = np.frombuffer(start, kind).reshape(()).view(np.recarray)
-        if not 0 <= header.nsymbt <= path.stat().st_size - len(start):
-            raise EOFError("it is shorter than its header says")
+        arrays.check_left(stream, int(header.nsymbt))
         extended = stream.read(header.nsymbt)
         stored, shape = _checked_type(header), utils.data_shape_from_header(header)
         if min(shape) < 1 or math.prod(shape[:-2]) != header.nz:
@@ -59,7 +58,8 @@ def write(stream: BinaryIO, picture: Picture) -> None:
     """Write a picture as MRC, under the header that it came with if it has one."""
     series, first = arrays.one_series(picture), picture.pages[0]
     shape, original = series.shape(first.pixels.shape), first.metadata.own(_NAME)
-    order = list(range(len(shape))) if original else _order(series)
+    ranks = [0 if original else "ZYX".find(letter) for letter in series.axes]
+    order = np.argsort(ranks, kind="stable").tolist()
     sides = [shape[axis] for axis in order]
     header = _renewed(original.header, sides) if original else _new_header(series, first, sides)
     stored = first.pixels.dtype
@@ -171,10 +171,6 @@ def _is_placed_on_grid(header: Any) -> bool:
     is_skewed = header.cellb.item() not in (_RIGHT_ANGLES, (0, 0, 0))
     has_start = any(header[f"n{axis}start"] for axis in "xyz")
     return (has_start or is_skewed) and not any(header.origin.item())
-
-
-def _order(series: Series) -> list[int]:
-    return sorted(range(len(series.axes)), key=lambda axis: "ZYX".find(series.axes[axis]))
 
 
 def _new_header(series: Series, page: Page, sides: Sequence[int]) -> Any:

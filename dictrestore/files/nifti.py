@@ -40,9 +40,8 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         header: Any = kind(start[: kind.sizeof_hdr], check=False)
         stored, colours = _checked_type(header)
         voxels = max(int(header["vox_offset"]), kind.single_vox_offset)
-        if voxels > path.stat().st_size:
-            raise EOFError("it is shorter than its header says")
         stream.seek(kind.sizeof_hdr)
+        arrays.check_left(stream, voxels - kind.sizeof_hdr)
         extensions = stream.read(voxels - kind.sizeof_hdr)
         sides, series = header.get_data_shape(), _series(header, colours)
         slope, intercept = _scaling(header)

@@ -33,13 +33,10 @@ def palette_of(image: Image.Image) -> Array | None:
 
 def metadata_of(info: dict[Any, Any]) -> Metadata:
     """Return the profile, EXIF, XMP and resolution in Pillow's `info`."""
-    dpi = tuple(float(dots) for dots in info.get("dpi", (0, 0)))
-    return Metadata(
-        info.get("icc_profile") or None,
-        (info.get("exif") or b"").removeprefix(exif.PREFIX) or None,
-        info.get("xmp") or None,
-        (dpi[0], dpi[1]) if all(dots > 0 for dots in dpi) else None,
-    )
+    across, down = map(float, info.get("dpi", (0, 0)))
+    dpi = (across, down) if across > 0 and down > 0 else None
+    block = (info.get("exif") or b"").removeprefix(exif.PREFIX)
+    return Metadata(info.get("icc_profile") or None, block or None, info.get("xmp") or None, dpi)
 
 
 def encode(page: Page, extension: str, **options: Any) -> bytes:

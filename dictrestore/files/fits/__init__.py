@@ -3,13 +3,15 @@
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from astropy.io import fits
+from astropy.io.fits import Header
 
 from dictrestore.core.arrays import Array
 from dictrestore.core.axes import Series
@@ -17,16 +19,33 @@ from dictrestore.core.errors import InputError
 from dictrestore.core.origin import Origin
 from dictrestore.files.arrays import one_series, rearranged, scaled_range
 from dictrestore.files.chatter import applying, listing
-from dictrestore.files.fits import values, wcs
+from dictrestore.files.fits import wcs
 from dictrestore.files.picture import Metadata, Native, Page, Picture, PixelLimit
 
 _MOSAIC = "BAYERPAT says that it is a colour mosaic, whose colours restoring mixes"
 
-BLOCK, _CARD = 2880, 80
+_BLOCK, _CARD = 2880, 80
 _EXTENSION = b"XTENSION"
 _END = re.compile(rb"(?:.{80})*?END[ \0]{5}", re.DOTALL)
 # astropy cannot write a card that holds these.
 _PRINTABLE = bytes(32 if byte < 32 else byte if byte < 127 else ord("?") for byte in range(256))
+
+_STORED = {8: "u1", 16: ">i2", 32: ">i4", 64: ">i8", -32: ">f4", -64: ">f8"}
+# FITS has no such types, so it stores them with an offset.
+_BY_OFFSET = {(8, -(2**7)): "i1", (16, 2**15): "u2", (32, 2**31): "u4", (64, 2**63): "u8"}
+
+_RENEWED: dict[str, Callable[[Array], Any]] = {
+    **dict.fromkeys(("DATAMIN", "IRAF-MIN"), np.min),
+    **dict.fromkeys(("DATAMAX", "IRAF-MAX"), np.max),
+    "DATAMEAN": partial(np.mean, dtype=np.float64),
+    "DATAMEDN": np.median,
+}
+# Each pipeline has its own way to take these: which pixels count, and how outliers are clipped.
+_OF_UNKNOWN_METHOD = re.compile(
+    r"(DATA|GOOD|SNR|IMG|PIX)[-_]?(MIN|MAX|MEAN|AVG|MED(IAN)?|MODE|RMS|STD(EV)?|SIG(MA)?|SKEW|KURT)"
+    r"|(SKY|BKG|BACK)[-_]?(RMS|STD|SIG(MA)?|NOISE)"
+    r"|DATAP\d\d|MINIMUM|MAXIMUM|MEAN|AVERAGE|MEDIAN|RMS|STDD?EV"
+)
 
 
 @dataclass(frozen=True)
@@ -35,7 +54,7 @@ class Hdu:
 
     start: int
     text: bytes  # the header as it is in the file
-    header: fits.Header
+    header: Header
 
     @property
     def end(self) -> int:
@@ -58,7 +77,7 @@ class Hdu:
         shape = tuple(self.header[f"{key}{axis}"] for axis in range(self.header[key], 0, -1))
         return shape if len(shape) >= 2 and min(shape) > 0 else ()
 
-    def mended(self) -> tuple[fits.Header, list[str]]:
+    def mended(self) -> tuple[Header, list[str]]:
         """Return the header made to conform to the standard, and the keywords that this changed."""
         header = self.header.copy()
         for card in header.cards:
@@ -68,14 +87,14 @@ class Hdu:
         keys = (card[:8].translate(_PRINTABLE).decode().strip() for card in changed)
         return header, [key for key in keys if key]
 
-    def load(self, stream: BinaryIO, header: fits.Header) -> tuple[fits.Header, Array]:
+    def load(self, stream: BinaryIO, header: Header) -> tuple[Header, Array]:
         """Return the image's header, given the mended one, and its stored values, decompressed."""
         stream.seek(self.start + len(self.text))
         data = stream.read(header.data_size)
         if not self.is_compressed:
-            return header, np.frombuffer(data, values.STORED[header["BITPIX"]]).reshape(self.shape)
+            return header, np.frombuffer(data, _STORED[header["BITPIX"]]).reshape(self.shape)
         headers = (fits.PrimaryHDU().header.tostring() + header.tostring()).encode()
-        alone = io.BytesIO(headers + padded(data))
+        alone = io.BytesIO(headers + _padded(data))
         with fits.open(alone, do_not_scale_image_data=True, uint=False) as file:
             header, stored = file[1].header.copy(), file[1].data
         if "SIMPLE" in header:  # it remembers that it was the primary HDU
@@ -86,12 +105,48 @@ class Hdu:
 
 
 @dataclass(frozen=True)
+class Scaling:
+    """The cards BITPIX, BSCALE, BZERO and BLANK, by which stored values become physical."""
+
+    bitpix: int
+    scale: float
+    zero: float
+    blank: int | None
+
+    @classmethod
+    def of(cls, header: Header) -> "Scaling":
+        blank = header.get("BLANK") if header["BITPIX"] > 0 else None
+        scale, zero = header.get("BSCALE", 1) or 1, header.get("BZERO", 0)
+        return cls(header["BITPIX"], scale, zero, blank if isinstance(blank, int) else None)
+
+    @property
+    def dtype(self) -> np.dtype[np.generic]:
+        """Return the type of the physical values."""
+        if (self.scale, self.zero) == (1, 0):
+            return np.dtype(_STORED[self.bitpix]).newbyteorder("=")
+        by_offset = _BY_OFFSET.get((self.bitpix, int(self.zero))) if self.scale == 1 else None
+        return np.dtype(by_offset if by_offset and self.zero == int(self.zero) else np.float64)
+
+    def load(self, stored: Array) -> tuple[Array, float | None]:
+        """Return the physical values and the no-data value, which among floats becomes NaN."""
+        if self.dtype.kind != "f":
+            nodata = None if self.blank is None else self.blank + int(self.zero)
+            return _shifted(stored, self.dtype) if self.zero else stored.astype(self.dtype), nodata
+        physical = stored.astype(self.dtype)
+        if (self.scale, self.zero) != (1, 0):
+            physical = physical * self.scale + self.zero
+        if self.blank is not None:
+            physical[stored == self.blank] = np.nan
+        return physical, None
+
+
+@dataclass(frozen=True)
 class _Unit:
     """What is needed to write an HDU back. Its first page holds it."""
 
     header: str
     leading: tuple[int, ...]  # the axes before rows and columns
-    scaling: values.Scaling | None  # None for pages of another format
+    scaling: Scaling | None  # None for pages of another format
     before: bytes = b""  # the HDUs that are only copied
     after: bytes = b""
     inherited: str = ""  # the primary header, if this one says that it goes on from that
@@ -102,7 +157,7 @@ class _Unit:
 def read(path: Path, limit: PixelLimit) -> Picture:
     """Return the planes of a FITS file's science images as pages of physical values."""
     with path.open("rb") as stream:
-        units = list(walk(stream))
+        units = list(_walk(stream))
         images = [hdu for hdu in units if hdu.shape]
         if not images:
             raise InputError("it holds no image of two or more axes")
@@ -113,8 +168,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
         primary = units[0].mended()[0].tostring()
         is_shared = len(chosen) == len(images) and not units[0].header.data_size
         pages, series, position = [], [], 0
-        mended: list[str] = []
-        stale: list[str] = []
+        mended, stale = list[str](), list[str]()
         for number, hdu in enumerate(chosen):
             header, changed = hdu.mended()
             header, stored = hdu.load(stream, header)
@@ -123,7 +177,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
             unit = _Unit(
                 header.tostring(),
                 stored.shape[:-2],
-                values.Scaling.of(header),
+                Scaling.of(header),
                 before,
                 after=stream.read() if hdu is chosen[-1] else b"",
                 inherited=primary if hdu.start and header.get("INHERIT") is True else "",
@@ -132,7 +186,7 @@ def read(path: Path, limit: PixelLimit) -> Picture:
             )
             pages += _pages(unit, stored, number, has_others=len(units) > 1)
             series.append(Series("Q" * len(unit.leading) + "YX", unit.leading))
-            mended, stale = mended + changed, stale + values.stale_statistics(header)
+            mended, stale = mended + changed, stale + _stale_statistics(header)
     others = listing(hdu.name or "unnamed" for hdu in images if hdu.name != name)
     is_mosaic = any(hdu.header.get("BAYERPAT") and len(hdu.shape) == 2 for hdu in chosen)
     notes = {
@@ -155,26 +209,26 @@ def write(stream: BinaryIO, picture: Picture) -> None:
         unit: _Unit = first.metadata.own("FITS")
         end = start + math.prod(unit.leading)
         physical = np.stack([page.pixels for page in pages[start:end]])
-        header, before = fits.Header.fromstring(unit.header), unit.before
-        stored = values.store(unit.scaling, physical, first.nodata, header)
+        header, before = Header.fromstring(unit.header), unit.before
+        stored = _store(unit.scaling, physical, first.nodata, header)
         header["NAXIS1"], header["NAXIS2"] = stored.shape[-1], stored.shape[-2]
-        values.renew_statistics(header, physical, first.nodata)
+        _renew_statistics(header, physical, first.nodata)
         if first.enlarged:
-            wcs.inherit(header, fits.Header.fromstring(unit.inherited))
+            wcs.inherit(header, Header.fromstring(unit.inherited))
             wcs.enlarge(header, first.zoom)
         if first.enlarged and unit.shared:
-            wcs.enlarge(primary := fits.Header.fromstring(unit.shared), first.zoom)
+            wcs.enlarge(primary := Header.fromstring(unit.shared), first.zoom)
             if primary.tostring() != unit.shared:
-                before = packed(primary, b"") + before[unit.shared_length :]
-        data = padded(stored.tobytes())
-        stream.writelines([before, packed(header, data), data, unit.after])
+                before = _packed(primary, b"") + before[unit.shared_length :]
+        data = _padded(stored.tobytes())
+        stream.writelines([before, _packed(header, data), data, unit.after])
         start = end
 
 
 def _pages(unit: _Unit, stored: Array, channel: int, has_others: bool) -> list[Page]:
     assert unit.scaling
     physical, nodata = unit.scaling.load(stored)
-    headers = map(fits.Header.fromstring, (unit.header, unit.shared))
+    headers = map(Header.fromstring, (unit.header, unit.shared))
     stale = listing(key for header in headers for key in wcs.unscalable(header))
     if_enlarged = (f"left out, as they count in the old pixels: {stale}",) * bool(stale)
     limits = scaled_range(stored.dtype, unit.scaling.scale, unit.scaling.zero)
@@ -190,7 +244,7 @@ def _as_planes(picture: Picture) -> list[Page]:
     series, pages = rearranged(one_series(picture), picture.pages, "QTZCYXS")
     first = pages[0]
     leading = tuple(count for count in (*series.counts, first.channels) if count > 1)
-    header = fits.Header({"SIMPLE": True, "BITPIX": 8, "NAXIS": 2 + len(leading)})
+    header = Header({"SIMPLE": True, "BITPIX": 8, "NAXIS": 2 + len(leading)})
     for axis, length in enumerate([1, 1, *leading[::-1]], 1):
         header[f"NAXIS{axis}"] = length
     unit = _Unit(header.tostring(), leading, None)
@@ -199,19 +253,19 @@ def _as_planes(picture: Picture) -> list[Page]:
     return [Page(plane, "grey", metadata=metadata, nodata=first.nodata) for plane in planes]
 
 
-def walk(stream: BinaryIO) -> Iterator[Hdu]:
+def _walk(stream: BinaryIO) -> Iterator[Hdu]:
     """Yield each HDU. The last may lack its padding, or be followed by other bytes."""
     size, start = stream.seek(0, io.SEEK_END), 0
     while stream.seek(start) < size:
-        blocks = [stream.read(BLOCK)]
+        blocks = [stream.read(_BLOCK)]
         if start and not _EXTENSION.startswith(blocks[0][: len(_EXTENSION)]):
             return
         while blocks[-1] and not _END.match(blocks[-1]):
-            blocks.append(stream.read(BLOCK))
+            blocks.append(stream.read(_BLOCK))
         text = b"".join(blocks)
         if not blocks[-1]:
             raise InputError("truncated FITS file")
-        hdu = Hdu(start, text, fits.Header.fromstring(text.translate(_PRINTABLE)))
+        hdu = Hdu(start, text, Header.fromstring(text.translate(_PRINTABLE)))
         if hdu.header.data_size < 0:
             raise InputError("damaged FITS header: it gives a negative size")
         if start + len(text) + hdu.header.data_size > size:
@@ -220,12 +274,12 @@ def walk(stream: BinaryIO) -> Iterator[Hdu]:
         start = hdu.end
 
 
-def padded(data: bytes) -> bytes:
+def _padded(data: bytes) -> bytes:
     """Return data padded with zeros to whole FITS blocks."""
-    return data + bytes(-len(data) % BLOCK)
+    return data + bytes(-len(data) % _BLOCK)
 
 
-def packed(header: fits.Header, data: bytes) -> bytes:
+def _packed(header: Header, data: bytes) -> bytes:
     """Return the bytes of the header for this padded data, with any checksums renewed."""
     if "CHECKSUM" in header or "DATASUM" in header:
         kind = fits.PrimaryHDU if "SIMPLE" in header else fits.ImageHDU
@@ -237,3 +291,71 @@ def packed(header: fits.Header, data: bytes) -> bytes:
 
 def _cards(text: bytes) -> Iterator[bytes]:
     return (text[start : start + _CARD] for start in range(0, len(text), _CARD))
+
+
+def _store(source: Scaling | None, physical: Array, nodata: float | None, header: Header) -> Array:
+    """Return the values to write, scaled as `source` if the type is the same. Updates `header`."""
+    scaling = source if source and physical.dtype == source.dtype else _plain(physical.dtype)
+    stored_type, blank = np.dtype(_STORED[scaling.bitpix]), scaling.blank
+    if scaling is source and blank is None:
+        nodata = None  # the user's own marker comes back as it was, with no new meaning
+    if physical.dtype.kind != "f":
+        stored = _shifted(physical, stored_type) if scaling.zero else physical
+        if nodata is not None and float(nodata).is_integer():
+            blank = int(nodata) - int(scaling.zero)
+    else:
+        stored = physical if nodata is None else np.where(physical == nodata, np.nan, physical)
+        if (scaling.scale, scaling.zero) != (1, 0):
+            stored = (stored - scaling.zero) / scaling.scale
+        if scaling.bitpix > 0:
+            stored, blank = _rounded(stored, stored_type, blank)
+    header["BITPIX"] = scaling.bitpix
+    wanted = ("BSCALE", scaling.scale, 1), ("BZERO", scaling.zero, 0), ("BLANK", blank, None)
+    for key, value, default in wanted:
+        if value is None:
+            header.remove(key, ignore_missing=True)
+        elif header.get(key, default) != value:
+            header[key] = value
+    return stored.astype(stored_type)
+
+
+def _plain(dtype: np.dtype[np.generic]) -> Scaling:
+    if dtype.kind == "f":
+        return Scaling(-64 if dtype.itemsize > 4 else -32, 1, 0, None)
+    offsets = (zero for (_, zero), name in _BY_OFFSET.items() if dtype == name)
+    return Scaling(8 * dtype.itemsize, 1, next(offsets, 0), None)
+
+
+def _shifted(values: Array, dtype: np.dtype[np.generic]) -> Array:
+    """Return integers offset by half of their type's range, which flips the top bit."""
+    unsigned = values.astype(f"u{values.itemsize}")
+    return (unsigned ^ unsigned.dtype.type(1 << (8 * values.itemsize - 1))).astype(dtype)
+
+
+def _rounded(
+    stored: Array, dtype: np.dtype[np.generic], blank: int | None
+) -> tuple[Array, int | None]:
+    """Return values rounded and clipped to `dtype`, and the BLANK value that stands for NaN."""
+    limits, absent = np.iinfo(dtype.name), np.isnan(stored)
+    if blank is None and absent.any():
+        blank = limits.min
+    whole = np.rint(np.nan_to_num(stored)).clip(limits.min, np.nextafter(limits.max + 1.0, 0))
+    whole = whole.astype(dtype)
+    if blank is not None:
+        whole[whole == blank] = blank + (1 if blank < limits.max else -1)
+        whole[absent] = blank
+    return whole, blank
+
+
+def _stale_statistics(header: Header) -> list[str]:
+    """Return the keywords of statistics that cannot be computed again."""
+    return [key for key in header if key not in _RENEWED and _OF_UNKNOWN_METHOD.fullmatch(key)]
+
+
+def _renew_statistics(header: Header, physical: Array, nodata: float | None) -> None:
+    """Update the header's statistics for new pixels, and remove those of unknown method."""
+    for key in _stale_statistics(header):
+        header.remove(key, ignore_missing=True, remove_all=True)
+    if stated := [key for key in _RENEWED if key in header]:
+        values = physical[np.isfinite(physical) & (physical != nodata)]
+        header.update({key: _RENEWED[key](values).item() for key in stated if values.size})

@@ -14,7 +14,7 @@ from dictrestore.core.errors import InputError
 from dictrestore.files import ifd
 from dictrestore.files.ifd import Tag
 from dictrestore.files.picture import Zoom
-from dictrestore.files.tiff import segments
+from dictrestore.files.tiff.samples import decoded, unsupported
 from dictrestore.imaging.nodata import marker, step_aside
 
 METADATA, NODATA = 42112, 42113
@@ -23,6 +23,7 @@ GAP_COLOUR = rb'name="NODATA_VALUES"'
 
 _SCALE, _TIEPOINTS, _MATRIX, _KEYS, _RPC = 33550, 33922, 34264, 34735, 50844
 GEOREFERENCING = (_SCALE, _TIEPOINTS, _MATRIX, _KEYS, 34736, 34737, _RPC)
+TAGS = (*GEOREFERENCING, METADATA, NODATA)
 _RASTER_TYPE, _PIXEL_IS_POINT = 1025, 2
 _RPC_OFFSETS, _RPC_SCALES, _RPC_LENGTH = [3, 2], [8, 7], 92  # across, down
 
@@ -65,7 +66,7 @@ def _with_sidecar(found: Sidecars, path: Path, size: tuple[int, int]) -> Sidecar
 
 def gaps_of_mask(page: tifffile.TiffPage) -> Mask:
     """Return the (H, W) pixels that a mask page marks as having no data."""
-    gaps = np.moveaxis(segments.decoded(page)[:, 0], -1, 0) == 0
+    gaps = np.moveaxis(decoded(page)[:, 0], -1, 0) == 0
     if (gaps != gaps[0, 0]).any():
         raise _unlike("mask")
     return gaps[0, 0]
@@ -86,8 +87,7 @@ def nodata_tag(value: float, order: ifd.ByteOrder) -> Tag:
 
 
 def _unlike(what: str) -> InputError:
-    fault = f"TIFF with a different {what} for each band is not supported"
-    return InputError(f"{fault}; give all of them one")
+    return unsupported(f"a different {what} for each band", "give all of them one")
 
 
 def gap_colour(tags: Sequence[Tag]) -> tuple[float, ...]:

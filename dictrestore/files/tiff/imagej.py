@@ -3,6 +3,7 @@
 import math
 import re
 import struct
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -122,14 +123,11 @@ def _items(tags: Sequence[Tag]) -> list[tuple[bytes, bytes]]:
 
 
 def _parts(items: Sequence[tuple[bytes, bytes]], order: ifd.ByteOrder) -> list[bytes]:
-    grouped: dict[bytes, list[bytes]] = {}
-    for kind, body in items:
-        grouped.setdefault(kind, []).append(body)
-    words = [int.from_bytes(b"IJIJ")]
-    for kind, bodies in grouped.items():
-        words += [int.from_bytes(kind), len(bodies)]
-    header = struct.pack(f"{order}{len(words)}I", *words)
-    return [header, *(body for bodies in grouped.values() for body in bodies)]
+    """Return the header of ImageJ's block, and then its items, grouped by kind."""
+    counts = Counter(kind for kind, _ in items)
+    table = (struct.pack(order + "II", int.from_bytes(kind), counts[kind]) for kind in counts)
+    header = struct.pack(order + "I", int.from_bytes(b"IJIJ")) + b"".join(table)
+    return [header, *(body for each in counts for kind, body in items if kind == each)]
 
 
 def _enlarged_region(region: bytes, zoom: Zoom) -> bytes | None:

@@ -16,8 +16,7 @@ from dictrestore.files import ifd
 from dictrestore.files.ifd import DirectoryReader, Tag
 from dictrestore.files.refusals import CAMERA_RAW
 from dictrestore.files.tiff import imagej, tags
-from dictrestore.files.tiff.layout import ShapeNote, parse_note
-from dictrestore.files.tiff.segments import decoded
+from dictrestore.files.tiff.samples import ShapeNote, decoded, parse_note
 
 _RAW_TAGS = (50706, 33421, 33422)  # DNG's version; a sensor's mosaic
 _RAW_COMPRESSIONS = (32767, 32769, 32770, 34713, 65535)  # Sony, Epson, Samsung, Nikon, Pentax
@@ -182,15 +181,13 @@ def _with_notes(entries: list[Entry], lost: list[str]) -> Iterator[Entry]:
         if text is not None and (note := parse_note(text, page)):
             count = math.prod(note.shape) // page.size
             run = entries[position : position + count]
-            if len(run) == count and all(each.page.shaped == page.shaped for each in run):
-                entry.note = note
-                for each in run:
+            is_run = len(run) == count and all(each.page.shaped == page.shaped for each in run)
+            if is_run or '"truncated": true' in text:  # then one directory stands for them all
+                entry.note, entry.repeats = note, 1 if is_run else count
+                for each in run if is_run else [entry]:
                     each.is_split = note.samples < page.samplesperpixel
-                if note.folded:
-                    entry.rest = [each.page for _, each in islice(remaining, count - 1)]
-            elif '"truncated": true' in text:
-                entry.note, entry.repeats = note, count
-                entry.is_split = note.samples < page.samplesperpixel
+            if is_run and note.folded:
+                entry.rest = [each.page for _, each in islice(remaining, count - 1)]
         is_misfit = not entry.note and (text or "").startswith(("shape=", '{"shape"'))
         if entry.note or is_misfit:
             texts = [tag for tag in entry.tags if tag.code == tags.DESCRIPTION]

@@ -1,6 +1,7 @@
-"""Write pages as a lossless TIFF, laid out as the one they came from."""
+"""Write pages as a lossless TIFF: laid out as the one they came from, or with their axes stated."""
 
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate
@@ -11,12 +12,13 @@ import tifffile
 from tifffile import COMPRESSION, EXTRASAMPLE, FILETYPE, PHOTOMETRIC, RESUNIT
 
 from dictrestore.core.arrays import Array, Mask
+from dictrestore.core.axes import Series
 from dictrestore.files import exif, ifd
+from dictrestore.files.arrays import current_spacing, rearranged
 from dictrestore.files.ifd import Dialect, DirectoryReader, Tag
-from dictrestore.files.picture import Page, Picture
-from dictrestore.files.tiff import gdal, imagej, ome, samples, segments, tags
-from dictrestore.files.tiff.layout import Layout, ShapeNote, layout_of
-from dictrestore.files.tiff.series import described_pages
+from dictrestore.files.picture import Native, Page, Picture
+from dictrestore.files.tiff import gdal, imagej, ome, samples, tags
+from dictrestore.files.tiff.samples import Layout, ShapeNote, layout_of
 
 _CLASSIC_BYTES = 2**32 - 2**26
 _SUBFILE_TYPE, _COMPRESSION = 254, 259
@@ -25,6 +27,7 @@ _BILEVEL_CODINGS = (
     *(COMPRESSION.NONE, COMPRESSION.PACKBITS, COMPRESSION.LZW),
     *(COMPRESSION.ADOBE_DEFLATE, COMPRESSION.DEFLATE, COMPRESSION.LZMA, COMPRESSION.ZSTD),
 )
+_IMAGEJ_TYPES = ("uint8", "uint16", "float32")
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Run:
 
 def write(stream: BinaryIO, picture: Picture) -> None:
     """Write a picture as a TIFF, page by page."""
-    pages = described_pages(picture)
+    pages = _described_pages(picture)
     first, is_imagej = layout_of(pages[0]), _is_imagej_stack(pages)
     is_huge = sum(page.pixels.nbytes for page in pages) > _CLASSIC_BYTES
     # Tags keep their bytes, so the file keeps their byte order.
@@ -109,7 +112,7 @@ def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
     }
     if coding := _fax_coding(run):
         # tifffile takes the finished strips under another name, which `_amend` puts right.
-        strips = (segments.encode_fax(each, coding, layout.group_3_options) for each in arrays)
+        strips = (samples.encode_fax(each, coding, layout.group_3_options) for each in arrays)
         disguise = {"compression": COMPRESSION.PACKBITS, "rowsperstrip": height, "tile": None}
         return {**options, "data": strips, **disguise}
     if run.one_bit:
@@ -125,7 +128,7 @@ def _options(run: Run, dialect: Dialect) -> dict[str, Any]:
 
 def _fax_coding(run: Run) -> COMPRESSION | None:
     coding = run.layout.bilevel_compression
-    return coding if run.one_bit and coding in segments.FAX_CODINGS else None
+    return coding if run.one_bit and coding in samples.FAX_CODINGS else None
 
 
 def _resolution(run: Run) -> dict[str, Any]:
@@ -162,7 +165,7 @@ def _tags(run: Run, dialect: Dialect, pages: Sequence[Page]) -> list[Tag]:
     if page.nodata is not None:
         found.append(gdal.nodata_tag(samples.other_side(page.nodata, page, layout), order))
     if _fax_coding(run) == COMPRESSION.CCITTFAX3:
-        found.append(dialect.tag(segments.GROUP_3_OPTIONS, ifd.LONG, layout.group_3_options))
+        found.append(dialect.tag(samples.GROUP_3_OPTIONS, ifd.LONG, layout.group_3_options))
     return [tag for tag in found if tag.value]
 
 
@@ -188,7 +191,7 @@ def _for_tifffile(tag: Tag, dialect: Dialect) -> tuple[int, int, int, Any, bool]
     if tag.children is not None:  # tifffile refuses pointers, so they get stand-ins
         return tag.code - 1, ifd.LONG8 if dialect.big else ifd.LONG, 1, 0, True
     value = tag.numbers if tag.type in ifd.FRACTIONS else tag.value
-    is_once = tag.code not in (tags.COLORMAP, segments.GROUP_3_OPTIONS)  # or on every page of a run
+    is_once = tag.code not in (tags.COLORMAP, samples.GROUP_3_OPTIONS)  # or on every page of a run
     return tag.code, tag.type, tag.count, value, is_once
 
 
@@ -321,3 +324,66 @@ def _folded(pages: Sequence[Page], note: ShapeNote) -> Array:
         view[index] = np.reshape(np.asarray(page.pixels), view[index].shape)
     sides = [1, 1, *(side for side in shape if side > 1)]
     return array.reshape(-1, *sides[-2:], 1)
+
+
+def _described_pages(picture: Picture) -> list[Page]:
+    """Return the pages, with a description on the first of each array from another format."""
+    if not picture.series or any(page.metadata.own("TIFF") for page in picture.pages):
+        return picture.pages
+    pages: list[Page] = []
+    for series, numbers in picture.arrays:
+        run = picture.pages[numbers.start : numbers.stop]
+        if picture.format == "NIfTI":  # nibabel lists the axes fastest first, and viewers last
+            series, run = rearranged(series, run, "QTZCYXS")
+            series = _without_ones(series)
+        layout = _stating_layout(series, run[0], alone=len(run) == len(picture.pages))
+        others = replace(layout, tags=(), shape_note=None)
+        for page in run:
+            native, layout = Native("TIFF", layout), others
+            pages.append(replace(page, metadata=replace(page.metadata, native=native)))
+    return pages
+
+
+def _without_ones(series: Series) -> Series:
+    """Return the series without axes of length 1, which NIfTI has and ImageJ cannot state."""
+    kept = [each for each in zip(series.page_axes, series.counts, strict=True) if each[1] > 1]
+    axes = "".join(letter for letter, _ in kept) + "YX" + series.channels
+    return replace(series, axes=axes, counts=tuple(count for _, count in kept))
+
+
+def _stating_layout(series: Series, page: Page, alone: bool) -> Layout:
+    layout, spacing = layout_of(page), current_spacing(series, (1, 1))
+    fields: dict[str, object] = {"unit": series.unit} if series.unit else {}
+    named = ("spacing", "Z"), ("finterval", "T")
+    fields |= {name: spacing[letter] for name, letter in named if letter in spacing}
+    if {"X", "Y"} <= spacing.keys():
+        across, down = "YX" if series.axes.endswith("XY") else "XY"  # as the pages are stored
+        layout = replace(layout, unitless_resolution=(1 / spacing[across], 1 / spacing[down]))
+    elif series.axes in ("YX", "YXS") and alone:
+        return layout
+    if alone and _suits_imagej(series, page):
+        counts = zip(map(imagej.AXES.__getitem__, series.page_axes), series.counts, strict=True)
+        fields = {"images": len(series), **dict(counts), "hyperstack": "true", **fields}
+        fields |= {"mode": "grayscale"} if "C" in series.axes else {}
+        return replace(layout, tags=(imagej.description(fields, "<"),))
+
+    shape, axes = series.shape(page.pixels.shape), series.axes
+    order = series.page_axes + "{}"
+    planar = page.channels > 1 and axes == order.format(series.channels + "YX")
+    folded = not planar and axes != order.format("YX" + series.channels)
+    plane = axes.index("Y"), axes.index("X")
+    within = axes.index(series.channels) if series.channels else None
+    note = ShapeNote({"shape": None, "axes": axes, **fields}, shape, plane, folded, page.channels)
+    if folded:
+        layout = replace(layout, photometric=PHOTOMETRIC.MINISBLACK, extrasamples=())
+    return replace(layout, planar=planar, shape_note=replace(note, sample_axis=within))
+
+
+def _suits_imagej(series: Series, page: Page) -> bool:
+    """Return whether ImageJ's description can state the whole array, so that Fiji knows it."""
+    if not re.fullmatch("T?Z?C?YXS?", series.axes) or 1 in series.shape(page.pixels.shape):
+        return False
+    kind = page.pixels.dtype.name
+    is_rgb = page.colour == "rgb" and not page.alpha and kind == "uint8"
+    says_more = page.white or page.bilevel or page.metadata.dpi or page.metadata.exif
+    return (is_rgb or (page.channels == 1 and kind in _IMAGEJ_TYPES)) and not says_more
