@@ -8,4 +8,4 @@ rounds: null         # to deblur: 16, or 10 over 4 megapixels; 4 for `fast`, 32 
 steps: null          # of shrinkage, at full and half size in turn: 9
 atoms: null          # in each step: 64
 iterations: null     # for grey, and again for colour: 1000, about a minute; or give --minutes
-rate: null           # the peak learning rate: 0.002 for pairs; else lower for a longer run
+rate: null           # the peak learning rate; it is lower for a longer run

@@ -46,7 +46,7 @@ from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.tasks.denoise.estimating import to_remove
-from dictrestore.tasks.denoise.learning import CascadeParams, stored_cascades
+from dictrestore.tasks.denoise.learning import ITERATIONS_A_MINUTE, CascadeParams, stored_cascades
 from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened
 
 Item = TypeVar("Item")
@@ -60,7 +60,9 @@ _FEWEST_CELLS = 9  # to fit a gain to; the smallest picture has as many
 # Cells of one scene correlate at least as well across a pair as with their own neighbours.
 _LEAST_AGREEMENT = 0.7
 _SIGNIFICANT = 6.0  # standard errors: the best of a million shifts of pure noise stays below it
-_RATE = 0.002
+# The peak rate for a run of up to so many passes over the data. A longer run takes a lower one,
+# since few scenes are soon overfitted in ways that their own held-out rows do not show.
+_RATE, _EPOCHS = 0.002, 5
 _HELD_OUT = 8  # the last of so many equal strips of each piece's rows
 _MOST_VALIDATED = 8  # pieces
 _MOST_PASSES = 4  # the others transpose the picture, and noise often has a direction
@@ -240,7 +242,7 @@ def fine_tune(
     kinds = {name: [p for p in pairs if len(p.noisy) == n] for name, n in CHANNELS.items()}
     kinds = {name: own for name, own in kinds.items() if own}
     seconds = context.minutes and 60 * context.minutes / len(kinds)
-    schedule = Schedule(params.rate or _RATE, params.iterations, seconds)
+    planned = seconds / 60 * ITERATIONS_A_MINUTE if seconds else params.iterations
     arrays, info, losses, advice = dict(context.arrays), dict[str, Any](), list[float](), []
     for name, own in kinds.items():
         held_out = [pair for pair in own if pair.valid[-len(pair.valid) // _HELD_OUT :].any()]
@@ -250,7 +252,11 @@ def fine_tune(
         baseline = _error(held_out, partial(_by_default, default))
         start = stored_cascades(arrays).get(f"blind_{name}", shipped_cascade("cascade-blind", name))
         descent = Descent(start, _PairExamples(own), BATCH, context.seed)
-        trained = train(descent, schedule, name, partial(_validate, held_out))
+        epochs = planned * 4 * BATCH * CROP_SIDE**2 / sum(pair.valid.size for pair in own)
+        rate = params.rate or _RATE / max(epochs / _EPOCHS, 1) ** 0.5
+        trained = train(
+            descent, Schedule(rate, params.iterations, seconds), name, partial(_validate, held_out)
+        )
         arrays |= trained.cascade.to_arrays(f"blind_{name}")
         losses += trained.losses
         info[f"{name}_iterations"] = len(trained.losses)
