@@ -40,6 +40,7 @@ _THOROUGH, _QUICK = _Schedule(0.25, 1.1, 3.0, 12), _Schedule(0.22, 4.5, 1.2, 4)
 _FOR_PHOTONS = _Schedule(8.0, 3.0, 1.0, 7)
 _IN_GLARE = _Schedule(0.4, 1.1, 3.0, 20)  # a lamp has far more contrast than the picture shows
 _LEAST_WEIGHT, _WEIGHT_FOR_NOISE = 0.155, 0.6  # lambda is the first, plus a share of the second
+_BORDER_MOMENTUM = 0.85  # the share of a round's move that is repeated where the data see little
 _FEW_ROUNDS = 6  # up to so many are quick; of more, the last so many take the better denoisers
 _EDGE_ENERGY = 3.0  # noise variances a plane; the half-size denoiser keeps steeper squared slopes
 
@@ -57,10 +58,13 @@ def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) ->
     is_hurried = rounds <= _FEW_ROUNDS and context.pixels > TILE_SIDE**2
     kind = Poisson if blur.photons else partial(LeastSquares, fills_once=is_hurried)
     terms = [kind(blur, *each, schedule.steps, sigma) for each in enumerate(to_channels(planes))]
-    guess = np.stack([term.start for term in terms])
+    guess = previous = np.stack([term.start for term in terms])
+    momentum = 0 if blur.photons or is_hurried else _BORDER_MOMENTUM * _near_gaps(blur)
     for index, level in enumerate(tracked(levels.tolist(), "deblurring")):
         weight = _weight(blur, (sigma / level) ** 2)
-        steps = [(term, each, weight) for term, each in zip(terms, guess, strict=True)]
+        # The first move is too large to repeat.
+        ahead, previous = guess + momentum * (guess - previous) if index > 1 else guess, guess
+        steps = [(term, each, weight) for term, each in zip(terms, ahead, strict=True)]
         fitted = np.stack(list(map_blocks(lambda each: each[0].step(*each[1:]), steps)))
         left, at_level = rounds - 1 - index, replace(context, sigma=level)
         if fitted.ndim == 4:
@@ -70,6 +74,16 @@ def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) ->
         else:
             guess = _denoised(fitted, index, rounds, at_level)
     return to_planes(np.stack([term.finish(each) for term, each in zip(terms, guess, strict=True)]))
+
+
+def _near_gaps(blur: Blur) -> Floats:
+    """Return weights that are near 1 within the kernel's reach of unmeasured samples, else 0."""
+    from scipy.ndimage import uniform_filter
+
+    share = (blur.unknown | blur.clipped).any(axis=0).astype(np.float32)
+    for _ in range(2):
+        share = uniform_filter(share, max(blur.kernel.shape), mode="wrap")
+    return (4 * share).clip(0, 1)
 
 
 def _weight(blur: Blur, ratio: float) -> float:
