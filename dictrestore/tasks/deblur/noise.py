@@ -118,7 +118,8 @@ def as_requested(
     doubt = f"its noise is about {noise.sigma * unit:.3g}, so this {name} will magnify it"
     is_too_low = noise.sigma > 2 * max(sigma, _PSF_ERROR * scaling.occupied / unit)
     reported = (noise.sigma if stated is None else sigma) * unit
-    result = Restoration(source.pixels, plan.name, {}, reported, stated is None, noise.description)
+    described = noise.description and noise.description | {"pixel_sigma": noise.sigma * unit}
+    result = Restoration(source.pixels, plan.name, {}, reported, stated is None, described)
     photons = [line.scaled(sigma / noise.sigma) for line in noise.photons]
     result = replace(result, advice=[doubt] * is_too_low, has_level=True)
     return NoiseModel(sigma, noise.description, photons), result
