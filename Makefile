@@ -32,7 +32,7 @@ tables: $(VENV)/.plain
 	done; exit $$status
 
 bench: $(VENV)/.peers
-	$(BIN)/dictrestore bench speed --report out/speed.json --report out/speed.html
+	$(BIN)/dictrestore bench speed --data "$(DATA)" --report out/speed.json --report out/speed.html
 	$(BIN)/dictrestore bench peers --data "$(DATA)" --report out/peers.json --report out/peers.html
 	$(BIN)/python tools/plot_peers.py out/peers.json out/psnr-time.svg
 	$(BIN)/python tools/profile_methods.py
