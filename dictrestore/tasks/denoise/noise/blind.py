@@ -237,18 +237,12 @@ class Blend(Noise):
             for weight, result in zip(weights, results, strict=True):
                 removed += weight * to_planes(channels - result)
             if left[0] > 1e-6:
-                removed[seen] += left[0] * self._found_by_network(planes[seen])
+                half = self.half_profile
+                find = partial(ensemble_noise, half_profile=half) if half else blind_noise
+                removed[seen] += left[0] * find(planes[seen], self.profile)
             return channels - np.float32(min(self.strength, 1)) * to_channels(removed)
 
         return joined(parts, blended)
-
-    def _found_by_network(self, planes: Floats) -> Floats:
-        """Return the noise in planes. At half the size, the network sees twice as far."""
-        if self.half_profile is None:
-            return blind_noise(planes, self.profile)
-        noise = blind_noise(planes, self.profile, passes=_PASSES)
-        coarse = blind_noise(_halved(planes), self.half_profile, passes=_PASSES)
-        return noise + resize(binomial(coarse - _halved(noise), 2) / 2, *planes.shape[1:])
 
     def _weights(self, planes: int, in_stack: bool) -> tuple[list[Noise], Floats]:
         """Return the experts that take part, and their weights in each plane, as (E, C, 1, 1).
@@ -262,6 +256,15 @@ class Blend(Noise):
         weights[0] += gained
         used = np.flatnonzero(weights[:, 0])
         return [self.experts[index].noise for index in used.tolist()], weights[used, :, None, None]
+
+
+def ensemble_noise(
+    planes: Floats, profile: Profile | None = None, half_profile: Profile | None = None
+) -> Floats:
+    """Return `blind_noise` averaged over flips, and with half the size, where it sees further."""
+    noise = blind_noise(planes, profile, passes=_PASSES)
+    coarse = blind_noise(_halved(planes), half_profile, passes=_PASSES)
+    return noise + resize(binomial(coarse - _halved(noise), 2) / 2, *planes.shape[1:])
 
 
 def _halved(planes: Floats) -> Floats:

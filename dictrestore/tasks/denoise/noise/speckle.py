@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dictrestore.cascade.blind import blind_noise
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.pyramid import binomial, smooth
 from dictrestore.tasks.denoise.noise import white
 from dictrestore.tasks.denoise.noise.base import Description, Place, Whitened, Wrapper, rounded
+from dictrestore.tasks.denoise.noise.blind import ensemble_noise
 from dictrestore.tasks.denoise.noise.choice import ordinary_noise
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 
@@ -21,11 +21,11 @@ _TARGET = 25.0  # a pixel this many times brighter than its surroundings is a re
 
 @dataclass(frozen=True)
 class Speckle(Wrapper):
-    """The `inner` noise is that of a root of the signal, which is the same at `brightness`."""
+    """Speckle, whose `inner` noise is that of a root of the signal, where it is even."""
 
     zero: float  # no signal, on the 0-255 scale
     brightness: float  # the usual one, above that
-    is_blended: bool = False  # with what the blind cascade makes of the signal itself
+    is_blended: bool = False  # with what the blind network makes of the signal itself
     share: float = 1.0  # how much of the change is applied
     kind = "speckle"
 
@@ -38,13 +38,9 @@ class Speckle(Wrapper):
         return self.inner.sigma * self.share
 
     def scaled(self, factor: float) -> "Speckle":
-        """Under 1, part of the input comes back, as it is and not as roots."""
+        """Under a factor of 1, part of the input comes back, as it is and not as roots."""
         strength = self.share * factor
         return replace(self, inner=self.inner.scaled(max(strength, 1)), share=min(strength, 1))
-
-    @property
-    def changes_pixels(self) -> bool:
-        return self.sigma > 0
 
     def rooted(self, channels: Floats) -> Floats:
         return (
@@ -61,14 +57,14 @@ class Speckle(Wrapper):
             is_target = signal > _TARGET * (around + least)
             result = np.where(is_target, around, result)
             counted = ~is_target if place.unknown is None else ~is_target & ~place.unknown
-            # The mean of roots is under the root of the mean, so each area gets its light back.
+            # The mean of roots is under the root of the mean, so each area gets its flux back.
             # Dark areas count alike with bright ones, whose noise would otherwise swamp them.
             weights = counted / (binomial(result, 3) + least)
             gains = (smooth(signal * weights, 5) + 1e-3) / (smooth(result * weights, 5) + 1e-3)
             result = np.minimum(result * gains, maximum_filter(signal, (1, 7, 7)))
             if self.is_blended and not place.in_stack:  # roots draw borders into the bright side
                 planes = np.split(np.where(is_target, around, signal), len(signal))
-                direct = np.concatenate([each - blind_noise(each, passes=4) for each in planes])
+                direct = np.concatenate([each - ensemble_noise(each) for each in planes])
                 change = _ROOTS_SHARE * (result - direct)
                 result = (direct + change - smooth(change, 1)).clip(0)
             return channels + np.where(is_target, 0, np.float32(self.share) * (result - signal))
@@ -81,7 +77,7 @@ class Speckle(Wrapper):
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """Values under zero, as in decibels, are counted from the lowest."""
+    """Estimate speckle. Values under zero, as in decibels, are counted from the lowest."""
     zero = min(stats.zero, *(each.histogram.lowest for each in stats.per_channel))
     brightness = float(np.mean([sample.mean() for sample in stats.samples])) - zero
     speckle = Speckle(white.stated(stats), zero, max(brightness, 1e-9), stats.trained)
