@@ -30,7 +30,7 @@ _WIDTHS = np.geomspace(0.3, 6, 1500)  # the sigmas, in pixels, that are tried fo
 
 
 def scores(cell: Cell, problem: Problem, result: Floats) -> dict[str, Any]:
-    """Return the scores of a result, by their fields in a report."""
+    """Return PSNR, SSIM and the other scores of a result against the truth, by name."""
     scoring, truth = cell.case.scoring, _scored_part(cell, problem.clean)
 
     def scored(image: Floats) -> tuple[Floats, float]:

@@ -258,7 +258,10 @@ def named_page(pixels: Array, channels: str, alpha: bool = False) -> Page:
 def plain_page(
     pixels: Array, metadata: Metadata | None = None, white: int | None = None, lossy: bool = False
 ) -> Page:
-    """Return a page that is grey or RGB, with or without alpha, by its number of channels."""
+    """Return a page that is grey or RGB, with or without alpha, by its number of channels.
+
+    `white` is the largest value that the file allows, and `lossy` whether it was compressed so.
+    """
     page = named_page(pixels, "S", alpha=pixels.shape[2:] in ((2,), (4,)))
     origin = replace(page.origin, lossy=lossy)
     return replace(page, white=white, metadata=metadata or Metadata(), origin=origin)

@@ -29,7 +29,7 @@ def spectrum(kernel: Floats, shape: Sequence[int]) -> Array:
 
 
 def filtered(values: Floats, gains: Array) -> Floats:
-    """Return `values` with the spectrum of their last axes multiplied by `gains`."""
+    """Return `values` filtered by `gains`, which multiply the real FFT of as many last axes."""
     from scipy import fft
 
     shape = values.shape[-gains.ndim :]

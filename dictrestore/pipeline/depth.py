@@ -130,7 +130,10 @@ def at_depth(pages: Sequence[Page], depths: Sequence[Depth]) -> list[Page]:
 
 
 def blank_at_depth(request: Request, picture: Picture) -> Picture:
-    """Return a picture without content, which shows beforehand what will have to be written."""
+    """Return a stand-in for the result, with the sample type that `--depth` asks for.
+
+    It lets the output's format be checked before any work is done.
+    """
     if not request.depth:
         return picture
     depth = Depth(np.dtype(DEPTHS[str(request.depth)]), opaque=1)

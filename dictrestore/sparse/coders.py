@@ -107,10 +107,11 @@ def until_below(tolerance: float) -> StoppingRule:
 def jointly_until_below(
     tolerance: float, groups: Indices, group_tolerances: Floats
 ) -> StoppingRule:
-    """Return the rule of `until_below`, with a bound on each group's total as well.
+    """Return a rule that adds atoms until each signal and each group is fitted closely enough.
 
-    While a group's squared residuals sum to more than its tolerance, its worst signal goes on
-    (mairal2007, section 3.2). Each row of `groups` lists the signals of a group, padded with -1.
+    A signal stops when its squared residual is under `tolerance`. But while a group's sum to more
+    than its own tolerance, its worst signal gets more atoms (Mairal et al. 2007, section 3.2). Each
+    row of `groups` lists the signals of a group, padded with -1.
     """
     present, every_group = groups >= 0, np.arange(len(groups))
 

@@ -86,7 +86,7 @@ def is_unknown(tag: Tag) -> bool:
 
 
 def speaks_of_size(text: str) -> bool:
-    """Return whether a text has a number and a word that suggests a pixel size."""
+    """Return whether a text seems to state the physical size of a pixel, such as "0.2 um"."""
     return bool(re.search(r"\d", text) and _SIZE_WORDS.search(text))
 
 

@@ -21,9 +21,9 @@ _MOST_SKEW = 0.5
 
 
 def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
-    """Return `noise` wrapped in the guards that its picture needs.
+    """Return the noise model with steps added that keep highlights and check the residual.
 
-    A stated sigma is just obeyed.
+    The residual is checked only for measurements, and not if the user gave a sigma.
     """
     kind, noise = noise.kind, KeepingHighlights(noise)
     if stats.sigma is not None:
