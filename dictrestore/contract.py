@@ -166,7 +166,7 @@ def by_sigma(table: Sequence[tuple[float, Choice]], sigma: float) -> Choice:
 
 
 def model_array(model: Model, name: str, dimensions: int) -> Floats:
-    """Return a model's array `name`. Raise unless it holds floats along `dimensions` axes."""
+    """Return a model's array `name`. Raise InputError unless it has `dimensions` axes."""
     array = model.arrays.get(name)
     if array is None or array.ndim != dimensions or array.size == 0:
         raise InputError(f"damaged {model.method} model: no {dimensions}-D array {name!r}")
