@@ -17,8 +17,14 @@ from dictrestore import tasks
 from dictrestore.core.arrays import Array
 from dictrestore.core.atomic import prepare_output
 from dictrestore.core.axes import check_axes
-from dictrestore.core.errors import RestorationWarning, UsageError, as_keywords, blaming, option
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import (
+    MAX_PIXELS,
+    RestorationWarning,
+    UsageError,
+    as_keywords,
+    blaming,
+    option,
+)
 from dictrestore.core.model import Model
 from dictrestore.files.conversion import conversion_warnings
 from dictrestore.files.formats import format_for_name

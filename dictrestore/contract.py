@@ -12,8 +12,7 @@ import msgspec
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
-from dictrestore.core.errors import InputError, UsageError
-from dictrestore.core.limits import MAX_ATOMS, MAX_PATCH_SIZE
+from dictrestore.core.errors import MAX_ATOMS, MAX_PATCH_SIZE, InputError, UsageError
 from dictrestore.core.model import Model
 from dictrestore.imaging.blurring import Blur
 

@@ -58,7 +58,7 @@ CONSTANTS = [
     Constant("last_threshold", "orth", HALF),
     Constant("relaxation", "orth", HALF, 1.04),
     *(Constant("patch_size", "orth", Degradation(missing=share), 1.25) for share in (0.5, 0.8)),
-    Constant("imaging.interpolation:_TENSION", "orth", Degradation(mask="holes"), 3),
+    Constant("imaging.nodata:_TENSION", "orth", Degradation(mask="holes"), 3),
     Constant("papers.orthogonal:_QUICK_THRESHOLD", "goal", NOISE, 1.15),
     Constant("papers.goal:_WEIGHT", "goal", NOISE, 1.15),
     Constant("papers.goal:_SMOOTHING", "goal", NOISE),
@@ -74,7 +74,7 @@ CONSTANTS = [
     Constant("patch_size", "ksvd-pdas", Degradation(noise=75), 1.25),
     Constant("penalty", "ksvd-bpdn", NOISE, 1.2),
     *(
-        Constant(f"tasks.superres.training:{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
+        Constant(f"tasks.superres.anchored:{name}", "anchored", REDUCED, 2, SMALL_ANCHORED)
         for name in ("_RIDGE", "_PULL_TO_GLOBAL", "_ANCHORS_PER_SAMPLE", "_FLAT_STEP")
     ),
 ]

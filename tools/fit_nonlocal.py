@@ -22,8 +22,8 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import using_cores
 from dictrestore.imaging.metrics import psnr
 from dictrestore.simulate import scenes
-from dictrestore.tasks.denoise import non_local
-from dictrestore.tasks.denoise.non_local import NonlocalParams, resolve
+from dictrestore.tasks.denoise import methods
+from dictrestore.tasks.denoise.methods import NonlocalParams, resolve
 
 SIGMAS = (10, 25, 50)
 CONSTANTS = ("_FIRST_SIDE", "_SEEN", "_PULL", "_KEPT", "_FIRST_GAIN", "_LAST_GAIN")
@@ -48,14 +48,14 @@ class Case:
         self.guide = cascade_denoise(self.noisy, sigma, self.params.passes)
 
     def change(self) -> Floats:
-        where = non_local.detailed_areas(self.guide, self.sigma)
-        rounds = non_local.filter_in_rounds(self.noisy, self.guide, where, self.params, self.sigma)
+        where = methods.detailed_areas(self.guide, self.sigma)
+        rounds = methods.filter_in_rounds(self.noisy, self.guide, where, self.params, self.sigma)
         return rounds - self.guide
 
     def gain(self) -> float:
         """Of the blend over the cascade alone, in dB."""
         change = self.change()
-        blended = self.guide + non_local.blend_weights(self.guide, change, self.sigma) * change
+        blended = self.guide + methods.blend_weights(self.guide, change, self.sigma) * change
         return psnr(blended, self.clean, 255) - psnr(self.guide, self.clean, 255)
 
 
@@ -64,7 +64,7 @@ def fit_blend(cases: list[Case]) -> Floats:
     rows = []
     for case in cases:
         change, error = case.change(), case.clean - case.guide
-        features = non_local.blend_features(case.guide, change, case.sigma)
+        features = methods.blend_features(case.guide, change, case.sigma)
         planes = [error[0] / error.std(), change[0] / error.std(), *features]
         rows.append(np.stack(planes)[:, ::2, ::2].reshape(len(planes), -1))
     errors, changes, *features = np.hstack(rows).astype(float)
@@ -84,7 +84,7 @@ if __name__ == "__main__":
         for sigma, row in zip(SIGMAS, gains, strict=True):
             print(f"sigma {sigma}: the groups gain {row.mean():.3f} dB, at worst {row.min():.3f}")
         for name in CONSTANTS if "constants" in sys.argv[3:] else ():
-            for value in (0.8 * getattr(non_local, name), 1.2 * getattr(non_local, name)):
-                with patch.object(non_local, name, value):
+            for value in (0.8 * getattr(methods, name), 1.2 * getattr(methods, name)):
+                with patch.object(methods, name, value):
                     mean = np.mean([case.gain() for case in cases])
                 print(f"{name} = {value:.3g}: {mean - gains.mean():+.3f} dB", flush=True)

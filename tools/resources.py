@@ -24,10 +24,10 @@ from PIL import Image
 
 import dictrestore
 from dictrestore.bench.degradations import degrade
-from dictrestore.bench.suite import Degradation
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.resources import SAMPLES
 from dictrestore.core.threads import allowed_cores, map_blocks, using_cores
+from dictrestore.imaging.operators import Degradation
 
 MAX_PEAK_BYTES = 1.5e9
 MAX_GROWTH = 11

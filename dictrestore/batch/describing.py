@@ -23,8 +23,8 @@ from dictrestore.pipeline.axes import as_given, with_axes
 from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import page_source
+from dictrestore.tasks.denoise.estimate import noise_groups
 from dictrestore.tasks.denoise.learning import is_fine_tuned
-from dictrestore.tasks.denoise.stacks.groups import noise_groups
 from dictrestore.tasks.methods import get_method, method_tasks
 from dictrestore.tasks.models import has_unit_atoms
 

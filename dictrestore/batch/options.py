@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import MAX_PIXELS
 
 
 @dataclass(frozen=True, kw_only=True)

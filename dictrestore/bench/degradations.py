@@ -17,7 +17,7 @@ from PIL import Image
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import InputError, unknown_name
 from dictrestore.core.origin import Origin
-from dictrestore.pipeline.sizes import LARGEST_FACTOR
+from dictrestore.pipeline.request import LARGEST_FACTOR
 from dictrestore.pipeline.task import Task
 from dictrestore.simulate import blemishes, dust, instruments, pages, screens
 from dictrestore.simulate.blur import blurred

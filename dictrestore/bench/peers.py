@@ -25,10 +25,10 @@ from scipy import ndimage
 from dictrestore.bench.degradations import Amount, Problem
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.errors import InputError, UsageError, blaming, option, unknown_name
-from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.blurring import ToneCurve
 from dictrestore.imaging.patches import add_patches, extract_patches
 from dictrestore.imaging.resample import resize
+from dictrestore.imaging.transforms import overcomplete_dct
 from dictrestore.pipeline.task import Task
 from dictrestore.sparse import learn_ksvd, omp
 from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES

@@ -16,7 +16,7 @@ import numpy as np
 from dictrestore.cascade.weights import Cascade, Step
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks, spans
-from dictrestore.imaging.pyramid import bordered, double, halve, pixel_shuffle, pixel_unshuffle
+from dictrestore.imaging.resample import bordered, double, halve, pixel_shuffle, pixel_unshuffle
 
 # Codes in a strip. Fewer would suit the cache little better, and make threads wait for the GIL.
 _STRIP_VALUES = 1 << 18

@@ -11,8 +11,7 @@ from dictrestore.cascade.inference import Encoded, apply_cascade
 from dictrestore.cascade.weights import Cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.patches import box_mean
-from dictrestore.imaging.pyramid import local_mean, pixel_unshuffle
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import local_mean, pixel_unshuffle, resize
 
 # The shipped models were trained with all of these. Grey levels are on the 0-255 scale.
 _DETAIL_UNIT, _DUST_UNIT = 10.0, 20.0  # grey levels in one unit of each cascade's input

@@ -8,15 +8,10 @@ from dictrestore.cascade.inference import Encoded, apply_cascade
 from dictrestore.cascade.weights import Cascade, shipped_cascade
 from dictrestore.core.arrays import Floats
 from dictrestore.core.model import Model
-from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.joining import map_joined
 from dictrestore.imaging.patches import box_mean
-from dictrestore.imaging.pyramid import (
-    bordered,
-    cell_means,
-    local_mean,
-    pixel_unshuffle,
-)
+from dictrestore.imaging.resample import bordered, cell_means, local_mean, pixel_unshuffle
+from dictrestore.imaging.transforms import dct_basis
 
 CHANNELS = {"grey": 1, "colour": 3}  # of each cascade that a user's model may hold
 _SHIFTS = (0, 0), (1, 3), (2, 2), (3, 1)

@@ -13,7 +13,7 @@ from typing import Any, ClassVar
 from typer import Argument, Option
 from typer.models import ParameterInfo
 
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import MAX_PIXELS
 from dictrestore.pipeline.task import Task
 from dictrestore.tasks import DENOISE, INPAINT, SUPERRES
 from dictrestore.tasks.denoise.noise import KINDS

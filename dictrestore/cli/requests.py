@@ -7,8 +7,7 @@ import msgspec
 from dictrestore.cli.options import TaskFlags
 from dictrestore.core.errors import UsageError, blaming
 from dictrestore.files.configs import config_text, parse_settings, read_config
-from dictrestore.pipeline.request import CONFIG_KEYS, Plan, Request
-from dictrestore.pipeline.sizes import WHOLE_SCALES
+from dictrestore.pipeline.request import CONFIG_KEYS, WHOLE_SCALES, Plan, Request
 from dictrestore.tasks.recipes import MASK_RULE_KEYS, make_step
 from dictrestore.tasks.steps import Step
 

@@ -8,8 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from dictrestore.core.arrays import Array
-from dictrestore.core.errors import InputError, UsageError, option
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError, UsageError, option
 
 _MEANINGS = "Y and X, with any of Z (depth), T (time), C (channels), S (colours) and Q (unknown)"
 

@@ -1,4 +1,4 @@
-"""Errors whose message is meant for the user.
+"""Errors whose message is meant for the user, and the limits beyond which input is refused.
 
 A message that names an option marks it with `option`. Python then reads the keyword in
 ``str(error)``, and the command line turns the marks in ``error.marked`` into its flags.
@@ -65,3 +65,16 @@ def unknown_name(kind: str, name: object, choices: Iterable[str]) -> UsageError:
     nearest = get_close_matches(str(name)[:80].lower(), names, n=1, cutoff=0.5)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     return UsageError(f"unknown {kind} {shown}{hint} (valid: {', '.join(names)})")
+
+
+# docs/files.md lists these.
+MAX_PIXELS = 500_000_000
+MAX_WEBP_PIXELS = 178_956_970  # as in Pillow: a few kilobytes of WebP can unpack to a gigabyte
+MAX_CHANNELS = 16
+MAX_PATCH_SIZE = 32
+MAX_ATOMS = 4096
+MAX_CONFIG_BYTES = 1 << 20
+MAX_MODEL_BYTES = 1 << 28
+MAX_CONFIG_VALUES = 20_000  # with every alias written out
+MAX_CONFIG_DEPTH = 32
+MAX_CONFIG_TEXT = 10_000  # characters in one value

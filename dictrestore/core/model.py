@@ -18,8 +18,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.core.atomic import atomic_write
-from dictrestore.core.errors import InputError
-from dictrestore.core.limits import MAX_MODEL_BYTES
+from dictrestore.core.errors import MAX_MODEL_BYTES, InputError
 from dictrestore.core.resources import MODELS
 
 FORMAT_VERSION = 3

@@ -14,8 +14,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dictrestore.core.atomic import atomic_write
-from dictrestore.core.errors import InputError, blaming, option
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import MAX_PIXELS, InputError, blaming, option
 from dictrestore.core.model import read_array_header
 from dictrestore.core.threads import interruptibly
 from dictrestore.files.arrays import aligned

@@ -7,8 +7,7 @@ from typing import BinaryIO
 import numpy as np
 
 from dictrestore.core.axes import Series, series_of
-from dictrestore.core.errors import InputError, option
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError, option
 from dictrestore.core.model import read_array_header
 from dictrestore.files.arrays import one_series, read_pages, stored_blocks
 from dictrestore.files.chatter import brief

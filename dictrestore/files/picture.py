@@ -10,8 +10,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Mask
 from dictrestore.core.axes import Series, series_of
-from dictrestore.core.errors import InputError, option
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError, option
 from dictrestore.core.origin import Origin
 from dictrestore.imaging.nodata import enlarge_nearest
 

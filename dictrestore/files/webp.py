@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import imagecodecs
 
-from dictrestore.core.errors import InputError
-from dictrestore.core.limits import MAX_PIXELS, MAX_WEBP_PIXELS
+from dictrestore.core.errors import MAX_PIXELS, MAX_WEBP_PIXELS, InputError
 from dictrestore.files import exif, pillow
 from dictrestore.files.chatter import left_out
 from dictrestore.files.picture import Metadata, Page, Picture, PixelLimit, plain_page

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 
 import yaml
 
-from dictrestore.core import limits
+from dictrestore.core import errors
 from dictrestore.core.errors import UsageError
 from dictrestore.files.chatter import brief
 
@@ -76,7 +76,7 @@ def _check_size(text: str) -> None:
             count += sizes.get(event.anchor or "", 1)
         elif isinstance(event, yaml.CollectionStartEvent):
             begun.append((event.anchor, count))
-            sizes[event.anchor or ""] = limits.MAX_CONFIG_VALUES  # endless, if it holds itself
+            sizes[event.anchor or ""] = errors.MAX_CONFIG_VALUES  # endless, if it holds itself
             count += 1
         elif isinstance(event, yaml.CollectionEndEvent):
             anchor, start = begun.pop()
@@ -91,16 +91,16 @@ def _check_size(text: str) -> None:
 
 def _problem(event: yaml.Event, count: int, depth: int) -> str | None:
     value, tag = getattr(event, "value", ""), getattr(event, "tag", None)
-    if count > (most := limits.MAX_CONFIG_VALUES):
+    if count > (most := errors.MAX_CONFIG_VALUES):
         return f"with aliases written out, it is over the limit of {most:,} values"
-    if depth > limits.MAX_CONFIG_DEPTH:
-        return f"it is nested over the limit of {limits.MAX_CONFIG_DEPTH} levels"
+    if depth > errors.MAX_CONFIG_DEPTH:
+        return f"it is nested over the limit of {errors.MAX_CONFIG_DEPTH} levels"
     if tag not in _PLAIN_TAGS:
         return f"the tag {tag} is not allowed"
     if len(value) > _MOST_DIGITS and _NUMBER.fullmatch(value) and not getattr(event, "style", None):
         return f"a number of {len(value):,} digits is too large"
-    if len(value) > limits.MAX_CONFIG_TEXT:
-        return f"a value is over the limit of {limits.MAX_CONFIG_TEXT:,} characters"
+    if len(value) > errors.MAX_CONFIG_TEXT:
+        return f"a value is over the limit of {errors.MAX_CONFIG_TEXT:,} characters"
     return None
 
 
@@ -114,11 +114,11 @@ def read_mapping(path: Path, newest_format: int) -> dict[str, Any]:
     """Return the mapping in a YAML file, less its `format` version, which is checked."""
     try:
         with path.open("rb") as stream:
-            content = stream.read(limits.MAX_CONFIG_BYTES + 1)
+            content = stream.read(errors.MAX_CONFIG_BYTES + 1)
     except OSError as error:
         raise UsageError(f"cannot read: {error.strerror}") from error
-    if len(content) > limits.MAX_CONFIG_BYTES:
-        raise UsageError(f"it is over the limit of {limits.MAX_CONFIG_BYTES >> 20} MB")
+    if len(content) > errors.MAX_CONFIG_BYTES:
+        raise UsageError(f"it is over the limit of {errors.MAX_CONFIG_BYTES >> 20} MB")
     # Stray bytes of a legacy code page do no harm in a comment, and are refused in a key or value.
     text = content.decode(json.detect_encoding(content), errors="replace")
     mapping = parse_yaml(text.replace("\N{NO-BREAK SPACE}", " "))

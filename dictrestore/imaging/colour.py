@@ -7,7 +7,7 @@ leaves white noise white and of the same strength.
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats
-from dictrestore.imaging.bases import dct_basis
+from dictrestore.imaging.transforms import dct_basis
 
 LUMA = np.array([0.299, 0.587, 0.114], np.float32)  # BT.601's weights of red, green and blue
 

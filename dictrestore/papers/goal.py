@@ -17,11 +17,11 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model, shipped_model
 from dictrestore.imaging import operators
-from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.colour import decorrelate, recorrelate
 from dictrestore.imaging.operators import Operator, edge_padding
 from dictrestore.imaging.patches import sample_patches, sum_patches
 from dictrestore.imaging.resample import enlarge_bicubic
+from dictrestore.imaging.transforms import patch_dct_basis
 from dictrestore.papers.orthogonal import quick_denoise
 from dictrestore.sparse import analysis
 from dictrestore.sparse.optimisers import Objective, lbfgs

@@ -21,8 +21,8 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model
 from dictrestore.core.threads import map_blocks, spans
-from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import average_patches, sample_patches
+from dictrestore.imaging.transforms import overcomplete_dct
 from dictrestore.sparse import ksvd
 from dictrestore.sparse.coders import Coder, SparseCodes, lasso_coder, omp_coder, pdas_coder
 from dictrestore.sparse.ksvd import RankOneFit, approximate_fit, exact_fit

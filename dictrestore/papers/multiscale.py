@@ -13,10 +13,10 @@ from dictrestore.core.arrays import Floats, Indices
 from dictrestore.core.errors import InputError
 from dictrestore.core.model import Model, shipped_model
 from dictrestore.core.threads import map_blocks, spans
-from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import average_patches, sample_patches
 from dictrestore.imaging.resample import resize
 from dictrestore.imaging.statistics import chi_square_quantile
+from dictrestore.imaging.transforms import overcomplete_dct
 from dictrestore.papers.ksvd import approximate_patches, centred_rows, check_unit_atoms
 from dictrestore.sparse import multiscale
 from dictrestore.sparse.coders import Coder, SparseCodes, jointly_until_below, pursue, unit_rows

@@ -17,8 +17,8 @@ from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.errors import InputError, UsageError
 from dictrestore.core.model import Model
 from dictrestore.core.progress import tracked
-from dictrestore.imaging.bases import dct_basis, patch_dct_basis
 from dictrestore.imaging.patches import average_cubes, average_patches, sample_cubes, sample_patches
+from dictrestore.imaging.transforms import dct_basis, patch_dct_basis
 from dictrestore.sparse import orthogonal
 from dictrestore.sparse.alternation import Alternation
 

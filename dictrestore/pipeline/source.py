@@ -12,13 +12,11 @@ from numpy.typing import ArrayLike
 
 from dictrestore.contract import Params
 from dictrestore.core.arrays import Array, Floats, Mask
-from dictrestore.core.errors import InputError, option
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError, option
 from dictrestore.files.picture import Page
 from dictrestore.imaging.colour import to_channels, to_planes
-from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.masks import bounding_box, union
-from dictrestore.imaging.nodata import absent_samples, with_noisy_gaps
+from dictrestore.imaging.nodata import absent_samples, fill_smoothly, with_noisy_gaps
 from dictrestore.imaging.patches import Window
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.sampling import sample_windows

@@ -11,8 +11,8 @@ from functools import cached_property
 import numpy as np
 
 from dictrestore.core.arrays import Floats, Indices
-from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.patches import box_mean
+from dictrestore.imaging.transforms import patch_dct_basis
 from dictrestore.sparse import coders
 from dictrestore.sparse.alternation import Alternation, alternate
 from dictrestore.sparse.coders import Coder, SparseCodes, code_blocks, squared_norms, unit_rows

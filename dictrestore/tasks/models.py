@@ -6,8 +6,14 @@ import os
 import numpy as np
 
 from dictrestore.core.arrays import Array
-from dictrestore.core.errors import InputError, UsageError, blaming, option
-from dictrestore.core.limits import MAX_ATOMS, MAX_PATCH_SIZE
+from dictrestore.core.errors import (
+    MAX_ATOMS,
+    MAX_PATCH_SIZE,
+    InputError,
+    UsageError,
+    blaming,
+    option,
+)
 from dictrestore.core.model import Model, read_bare_array, read_model
 from dictrestore.tasks.methods import get_method, method_names
 from dictrestore.tasks.planning import learner_of

@@ -13,8 +13,7 @@ import numpy as np
 
 from dictrestore.contract import Context, Learner, Params, resolved
 from dictrestore.core.errors import InputError, UsageError, option, unknown_name
-from dictrestore.pipeline.request import CONFIG_KEYS, Plan, Request
-from dictrestore.pipeline.sizes import WHOLE_SCALES, Enlargement
+from dictrestore.pipeline.request import CONFIG_KEYS, WHOLE_SCALES, Enlargement, Plan, Request
 from dictrestore.tasks.denoise.learning import check_pairs, is_fine_tuned
 from dictrestore.tasks.denoise.noise import KINDS
 from dictrestore.tasks.methods import PRESETS, get_method, method_names, method_path, method_tasks

@@ -15,8 +15,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.core.deferred import Spool
-from dictrestore.core.errors import MARK, DictrestoreError, UsageError, option
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import MARK, MAX_PIXELS, DictrestoreError, UsageError, option
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.nodata import marker, step_aside
 from dictrestore.pipeline.axes import as_given, put_back

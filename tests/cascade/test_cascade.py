@@ -8,7 +8,7 @@ from scipy.ndimage import uniform_filter
 import dictrestore
 from dictrestore.cascade import Cascade, Encoded, Step, apply_cascade, inference, run_cascade
 from dictrestore.cascade.training.start import untrained_cascade
-from dictrestore.imaging import pyramid
+from dictrestore.imaging import resample
 
 
 def random_cascade(rng, levels, channels=1, widths=(5, 4, 6), conditioning=0):
@@ -69,8 +69,8 @@ def test_the_steps_are_those_of_the_equations(rng, monkeypatch, channels, strip_
     cascade = random_cascade(rng, [0, 1, 2, 0, 2, 1, 0], channels, conditioning=2)
     planes = rng.normal(0, 2, (channels, 48, 32))
     conditioning = rng.random((2, 1, 1))
-    ours = pyramid.pixel_shuffle(
-        run_cascade(cascade, pyramid.pixel_unshuffle(planes), conditioning * np.ones((12, 8)))
+    ours = resample.pixel_shuffle(
+        run_cascade(cascade, resample.pixel_unshuffle(planes), conditioning * np.ones((12, 8)))
     )
     np.testing.assert_allclose(ours, textbook(cascade, planes, conditioning.ravel()), atol=1e-6)
     assert np.abs(ours - planes).max() > 0.1
@@ -81,16 +81,16 @@ def test_unshuffling_has_its_inverse_and_its_adjoints(channels, height, width, s
     rng = np.random.default_rng(0)
     planes = rng.normal(size=(channels, side * height, side * width))
     np.testing.assert_array_equal(
-        pyramid.pixel_shuffle(pyramid.pixel_unshuffle(planes, side), side), planes
+        resample.pixel_shuffle(resample.pixel_unshuffle(planes, side), side), planes
     )
     unshuffled, half = (rng.normal(size=(n * channels, height, width)) for n in (4, 1))
-    assert np.vdot(pyramid.halve(unshuffled), half) == pytest.approx(
-        np.vdot(unshuffled, pyramid.double(half))
+    assert np.vdot(resample.halve(unshuffled), half) == pytest.approx(
+        np.vdot(unshuffled, resample.double(half))
     )
     padded = rng.normal(size=(channels, height + 2, width + 2))
     patches = rng.normal(size=(9 * channels, height * width))
-    assert np.vdot(pyramid.cut_sites(padded), patches) == pytest.approx(
-        np.vdot(padded, pyramid.add_sites(patches, width))
+    assert np.vdot(resample.cut_sites(padded), patches) == pytest.approx(
+        np.vdot(padded, resample.add_sites(patches, width))
     )
 
 
@@ -105,7 +105,7 @@ def test_the_eight_passes_differ_and_each_is_put_back_in_place(height, width, sc
     def encode(view):
         seen.add(view.tobytes())
         large = np.kron(view, np.ones((scale, scale)))
-        return Encoded(pyramid.pixel_unshuffle(large, side) / 3, 3)
+        return Encoded(resample.pixel_unshuffle(large, side) / 3, 3)
 
     shifts = (0, 0), (1, 3), (5, 2)
     result = apply_cascade(explains_nothing, planes, encode, 8, shifts=shifts, scale=scale)

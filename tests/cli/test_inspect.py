@@ -11,7 +11,7 @@ import tifffile
 from PIL import Image
 
 from dictrestore.core.resources import MODELS
-from dictrestore.imaging.bases import overcomplete_dct
+from dictrestore.imaging.transforms import overcomplete_dct
 
 
 def facts(done):

@@ -3,8 +3,8 @@ import scipy.fft
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.colour import decorrelate, recorrelate
+from dictrestore.imaging.transforms import dct_basis
 
 
 @given(st.integers(1, 16))

@@ -1,6 +1,6 @@
 import numpy as np
 
-from dictrestore.imaging.interpolation import fill_smoothly
+from dictrestore.imaging.nodata import fill_smoothly
 
 
 def test_a_hole_in_a_ramp_is_filled_with_the_ramp():

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 from scipy.fft import dctn
 
-from dictrestore.imaging.quantisation import block_dct, inverse_block_dct, quantised
+from dictrestore.imaging.transforms import block_dct, inverse_block_dct, quantised
 
 
 def test_blocks_are_transformed_as_scipy_does_and_back():

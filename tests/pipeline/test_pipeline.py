@@ -13,7 +13,7 @@ from dictrestore.pipeline.pictures import restore
 from dictrestore.pipeline.request import Request
 from dictrestore.pipeline.scaling import find_scaling
 from dictrestore.tasks import DENOISE
-from dictrestore.tasks.inpaint.covering import mask_tiles
+from dictrestore.tasks.inpaint.task import mask_tiles
 from dictrestore.tasks.planning import make_plan
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from sklearn.linear_model import Lasso, orthogonal_mp
 
 from dictrestore import InputError, UsageError, coding
-from dictrestore.imaging.bases import overcomplete_dct
+from dictrestore.imaging.transforms import overcomplete_dct
 from dictrestore.sparse import lasso, omp, pdas
 from dictrestore.sparse.coders import jointly_until_below, pursue
 

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import fft, ndimage
 
 import dictrestore
-from dictrestore.imaging.bases import overcomplete_dct
 from dictrestore.imaging.patches import extract_patches
+from dictrestore.imaging.transforms import overcomplete_dct
 from dictrestore.sparse import ksvd, multiscale
 from dictrestore.sparse.coders import pursue, unit_rows, until_below
 from dictrestore.sparse.multiscale import (

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.patches import extract_patches
+from dictrestore.imaging.transforms import patch_dct_basis
 from dictrestore.sparse import orthogonal
 
 

@@ -9,8 +9,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from PIL import Image
 
 from dictrestore import load_model
-from dictrestore.imaging.bases import overcomplete_dct, patch_dct_basis
 from dictrestore.imaging.metrics import psnr
+from dictrestore.imaging.transforms import overcomplete_dct, patch_dct_basis
 from dictrestore.tasks.models import dictionary_model
 
 

@@ -8,9 +8,9 @@ from PIL import Image
 import dictrestore
 from dictrestore import InputError, UsageError
 from dictrestore.contract import Context
-from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.metrics import psnr
 from dictrestore.imaging.resample import reduce_bicubic
+from dictrestore.imaging.transforms import patch_dct_basis
 from dictrestore.papers.multiscale import KSVD_MULTISCALE
 
 

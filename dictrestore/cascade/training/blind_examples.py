@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from dictrestore.cascade.blind import encode
-from dictrestore.cascade.profile import Profile
+from dictrestore.cascade.blind import Profile, encode
 from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.colour import decorrelate
-from dictrestore.imaging.pyramid import local_mean, pixel_unshuffle
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import local_mean, pixel_unshuffle, resize
 from dictrestore.simulate import cameras, sensors
 from dictrestore.simulate.chance import log_uniform, random_field
 from dictrestore.simulate.scenes import strokes

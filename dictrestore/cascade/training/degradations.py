@@ -15,11 +15,9 @@ from dictrestore.cascade.training.examples import CROP_SIDE, Crops, example_of
 from dictrestore.cascade.training.gradient import Example
 from dictrestore.cascade.white import PAGES, encode_white
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.colour import decorrelate, recorrelate
-from dictrestore.imaging.pyramid import pixel_unshuffle
-from dictrestore.imaging.quantisation import quantised, standard_tables, table_level
-from dictrestore.imaging.resample import Kernel, resize
+from dictrestore.imaging.resample import Kernel, pixel_unshuffle, resize
+from dictrestore.imaging.transforms import dct_basis, quantised, standard_tables, table_level
 from dictrestore.simulate import volumes
 from dictrestore.simulate.cameras import as_bytes, compressed
 from dictrestore.simulate.chance import log_uniform

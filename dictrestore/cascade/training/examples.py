@@ -8,7 +8,7 @@ from dictrestore.cascade.inference import Encoded
 from dictrestore.cascade.training.gradient import Example
 from dictrestore.cascade.white import encode_white
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.pyramid import pixel_unshuffle
+from dictrestore.imaging.resample import pixel_unshuffle
 
 CROP_SIDE = 64
 # A crop is always taken if neighbours differ by this much (0-255), and else in proportion.

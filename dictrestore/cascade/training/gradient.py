@@ -8,7 +8,7 @@ import numpy as np
 from dictrestore.cascade import Cascade, Step
 from dictrestore.cascade.inference import conditioning_at, from_level, to_level
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.pyramid import add_sites, bordered, cut_sites
+from dictrestore.imaging.resample import add_sites, bordered, cut_sites
 
 # Added to each mean squared error, so that crops which are nearly flat do not rule the loss.
 _ERROR_FLOOR = 0.05

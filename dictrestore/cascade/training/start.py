@@ -6,8 +6,8 @@ import numpy as np
 
 from dictrestore.cascade import Cascade, Step
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.bases import patch_dct_basis
-from dictrestore.imaging.pyramid import pixel_unshuffle
+from dictrestore.imaging.resample import pixel_unshuffle
+from dictrestore.imaging.transforms import patch_dct_basis
 
 # Colour planes are smoother than brightness, so their DCT atoms count as this much finer.
 _COLOUR_FINENESS = 1.6

@@ -10,8 +10,7 @@ import numpy as np
 from tifffile import PHOTOMETRIC, TiffFile, TiffFrame, TiffPage
 
 from dictrestore.core.arrays import Array
-from dictrestore.core.errors import InputError
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError
 from dictrestore.files import ifd
 from dictrestore.files.ifd import DirectoryReader, Tag
 from dictrestore.files.refusals import CAMERA_RAW

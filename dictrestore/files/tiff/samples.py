@@ -19,8 +19,7 @@ from tifffile import COMPRESSION, EXTRASAMPLE, PHOTOMETRIC, RESUNIT, TIFF, TiffF
 from tifffile.tifffile import shaped_description_metadata
 
 from dictrestore.core.arrays import Array, Mask
-from dictrestore.core.errors import InputError
-from dictrestore.core.limits import MAX_CHANNELS
+from dictrestore.core.errors import MAX_CHANNELS, InputError
 from dictrestore.core.origin import Origin
 from dictrestore.files.ifd import Dialect, Tag
 from dictrestore.files.palettes import Palette

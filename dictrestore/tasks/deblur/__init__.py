@@ -1,4 +1,4 @@
-"""Deblurring. Start at `task.py`, which follows a page; `volume.py` does the same for a z-stack.
+"""Deblurring. Start at `task.py`, which follows a page and a z-stack.
 
 `psfs` opens the given PSF, and `estimate` finds one with the help of `shake` and `spectrum`.
 `noise` measures the noise. `canvas` pads each tile for the solver in `methods`, which alternates

@@ -10,7 +10,7 @@ from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import option
 from dictrestore.imaging.blurring import Blur, canvas_padding, on_canvas
 from dictrestore.imaging.colour import to_channels, to_planes
-from dictrestore.imaging.interpolation import fill_smoothly
+from dictrestore.imaging.nodata import fill_smoothly
 from dictrestore.pipeline.scaling import Scaling
 
 Solve = Callable[[Floats, Blur], Floats]  # from decorrelated planes on a canvas to the sharp ones

@@ -19,7 +19,7 @@ from dictrestore.imaging.blurring import Blur, ToneCurve
 from dictrestore.imaging.masks import widened
 from dictrestore.imaging.patches import Window
 from dictrestore.imaging.psf import disc, gaussian
-from dictrestore.imaging.pyramid import binomial
+from dictrestore.imaging.resample import binomial
 from dictrestore.pipeline.source import Source
 from dictrestore.tasks.deblur.canvas import deblur_window
 from dictrestore.tasks.deblur.methods import cascade_deblur

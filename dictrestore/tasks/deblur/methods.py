@@ -18,8 +18,7 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.blurring import Blur
 from dictrestore.imaging.colour import to_channels, to_planes
-from dictrestore.imaging.pyramid import binomial
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import binomial, resize
 from dictrestore.pipeline.tiles import TILE_SIDE
 from dictrestore.tasks.deblur.data_terms import LeastSquares, Poisson
 from dictrestore.tasks.denoise import methods as denoising

@@ -1,18 +1,148 @@
-"""The noise of a picture as a value, which can be read and handed back to `denoise`."""
+"""The noise of a whole picture, as a value that can be read and handed back to `denoise`.
 
-from collections.abc import Mapping, Sequence
+The pages of a stack share one estimate where they can, so that its slices do not flicker.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
+from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
+import numpy as np
+
+from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, as_keywords, option
+from dictrestore.core.progress import tracked
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Picture
 from dictrestore.pipeline.axes import channel_keys
 from dictrestore.pipeline.padding import mark_padding
 from dictrestore.pipeline.request import Plan, Request
-from dictrestore.tasks.denoise.estimating import PageEstimate, to_remove
-from dictrestore.tasks.denoise.stacks.groups import estimate_pages
+from dictrestore.pipeline.scaling import Scaling
+from dictrestore.pipeline.source import Source, page_source
+from dictrestore.tasks.denoise.estimating import PageEstimate, estimate_page_noise, to_remove
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, Place, channels_summary
+from dictrestore.tasks.denoise.noise.blocks import Blocks
+
+_MOST_PAGES, _MOST_PIXELS, _FEWEST_PAGES = 16, 1 << 21, 4
+_ROUGH_BLOCKS = 2000
+_OTHER_NOISE = 1.4  # pages whose levels of noise are this far apart get separate estimates
+_SAME_NOISE = 1.15  # levels that drift are cut into steps of this ratio
+
+Group = tuple[int, ...]  # the numbers of pages, in order
+
+
+def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[int, PageEstimate]:
+    """Return the noise of each page by its number, or only of those that share it with others."""
+    estimates: dict[int, PageEstimate] = {}
+    for numbers, measure in tracked(noise_groups(plan, picture), "noise"):
+        if lone_too or len(numbers) > 1:
+            estimates |= dict.fromkeys(numbers, measure())
+    keys = channel_keys(picture)
+    firsts = [estimates.get(keys.index(key)) for key in dict.fromkeys(keys)]
+    reports = [each.description for each in firsts if each and each.description]
+    if len(reports) == len(firsts) > 1:  # a picture's report is that of its first page
+        sigmas = [sigma for each in reports for sigma in each["channel_sigmas"]]
+        is_spectrum = len(firsts) >= FEWEST_BANDS and not plan.request.separately
+        model = "bands" if is_spectrum else "independent"
+        summary = channels_summary(reports[0]["kind"], sigmas, model)
+        reports[0] |= {"channel_sigmas": sigmas, "channel_model": model, "summary": summary}
+    return estimates
+
+
+def noise_groups(plan: Plan, picture: Picture) -> list[tuple[Group, Callable[[], PageEstimate]]]:
+    """Return each group of pages that share a noise, with a function that estimates that noise.
+
+    Pages share a noise if they have one shape, type and channel, and levels with no wide gap
+    between them: a file need not say that its planes are different bands. Levels that drift far
+    are shared only if one noise explains them, as photon noise does in a stack that fades.
+    """
+    pages = picture.pages
+
+    def source_of(number: int) -> Source:
+        return page_source(plan.request, pages[number])
+
+    if len(pages) == 1:
+        return [((0,), lambda: estimate_page_noise(plan, [source_of(0)], pages[0].origin))]
+    kinds: dict[Hashable, list[int]] = defaultdict(list)
+    scalings, levels = [], []
+    for number, channel in enumerate(channel_keys(picture)):
+        source, tables = source_of(number), pages[number].origin.quantisation
+        scalings.append(source.scaling)
+        kind = source.colour.shape, source.pixels.dtype, channel, tables, source.is_grey_as_colour
+        kinds[kind].append(number)
+        samples = [sample for sample, _ in source.share_of_samples(0, 8)]
+        levels.append(_rough_sigma(samples) * source.scaling.unit)
+
+    def sampled(group: Group) -> list[Source]:
+        scaling = _shared([scalings[number] for number in group])
+        height, width = pages[group[0]].pixels.shape[:2]
+        count = min(max(_MOST_PIXELS // (height * width), _FEWEST_PAGES), _MOST_PAGES, len(group))
+        places = np.linspace(0, len(group) - 1, count).round().astype(int)
+        return [replace(source_of(group[place]), scaling=scaling) for place in places]
+
+    @cache
+    def measure(group: Group) -> PageEstimate:
+        return estimate_page_noise(plan, sampled(group), pages[group[0]].origin)
+
+    groups: list[Group] = []
+    for group in (each for alike in kinds.values() for each in _split_at_gaps(alike, levels)):
+        drifts = plan.request.sigma is None and _is_wide([levels[number] for number in group])
+        if drifts and _is_wide(_levels_once_white(sampled(group), measure(group).noise)):
+            groups += _split_into_steps(group, levels)
+        else:
+            groups.append(group)
+    return [(group, partial(measure, group)) for group in sorted(groups)]
+
+
+def _rough_sigma(samples: Sequence[Floats]) -> float:
+    """Return a quick estimate of the noise level, from a few blocks of the first channel."""
+    blocks = Blocks.of([sample[0] for sample in samples], 4, _ROUGH_BLOCKS)
+    energies = blocks[blocks.spans > 0].energies(blocks.fine)
+    return float(np.sqrt(np.median(energies))) if len(energies) else 0.0
+
+
+def _levels_once_white(sources: Sequence[Source], noise: Noise) -> list[float]:
+    """Return each page's noise level after whitening.
+
+    They are alike if `noise` suits every page.
+    """
+    parts = (source.share_of_samples(0, 8)[0] for source in sources)
+    layers = (noise.whiten(sample, Place(corner, in_stack=True)).layers for sample, corner in parts)
+    return [_rough_sigma([each[0][0]]) for each in layers if each]
+
+
+def _is_wide(levels: Sequence[float]) -> bool:
+    low, high = np.percentile(levels or [0], [10, 90])
+    return bool(high > _OTHER_NOISE * low)
+
+
+def _split_at_gaps(numbers: Sequence[int], levels: Sequence[float]) -> list[Group]:
+    ranked = sorted(numbers, key=levels.__getitem__)
+    groups = [ranked[:1]]
+    for lower, number in pairwise(ranked):
+        if levels[number] > _OTHER_NOISE * levels[lower]:
+            groups.append([])
+        groups[-1].append(number)
+    return [tuple(sorted(group)) for group in groups]
+
+
+def _split_into_steps(numbers: Sequence[int], levels: Sequence[float]) -> list[Group]:
+    groups: list[list[int]] = []
+    for number in sorted(numbers, key=levels.__getitem__):
+        if not groups or levels[number] > _SAME_NOISE * levels[groups[-1][0]]:
+            groups.append([])
+        groups[-1].append(number)
+    return [tuple(sorted(group)) for group in groups]
+
+
+def _shared(scalings: Sequence[Scaling]) -> Scaling:
+    black = min(each.black for each in scalings)
+    span = max(each.black - black + each.span for each in scalings)
+    return Scaling(black, span, max(each.occupied for each in scalings))
 
 
 @dataclass(frozen=True)

@@ -14,8 +14,7 @@ import msgspec
 import numpy as np
 
 from dictrestore.cascade import Cascade
-from dictrestore.cascade.blind import blind_noise, encode
-from dictrestore.cascade.profile import Profile
+from dictrestore.cascade.blind import Profile, blind_noise, encode
 from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
 from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
@@ -29,7 +28,7 @@ from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.patches import box_mean
-from dictrestore.imaging.pyramid import (
+from dictrestore.imaging.resample import (
     binomial,
     cell_means,
     local_mean,
@@ -38,10 +37,9 @@ from dictrestore.imaging.pyramid import (
     smooth,
 )
 from dictrestore.pipeline import tiles
-from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.axes import find_runs
 from dictrestore.pipeline.padding import mark_padding
-from dictrestore.pipeline.pieces import Restoration, result_type
+from dictrestore.pipeline.pieces import Restoration, assemble, result_type
 from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, page_source

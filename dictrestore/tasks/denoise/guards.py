@@ -10,7 +10,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats, Mask
 from dictrestore.imaging.colour import LUMA, mixed
-from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.resample import binomial, smooth
 from dictrestore.imaging.statistics import capped, robust_sigma
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.tasks.denoise.noise.base import Noise, Place, Whitened, Wrapper

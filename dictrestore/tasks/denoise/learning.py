@@ -23,8 +23,7 @@ from dictrestore.contract import Context, Learned, fill_unset
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import InputError, UsageError, option
 from dictrestore.core.model import Model
-from dictrestore.imaging.pyramid import pixel_shuffle
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import pixel_shuffle, resize
 from dictrestore.pipeline.request import Request
 
 ITERATIONS_A_MINUTE = 1000  # roughly, on two cores

@@ -10,7 +10,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks
-from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.resample import binomial, smooth
 from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 
 # The Gaussian's sigma, in pixels, that `smooth` comes near with each number of halvings.

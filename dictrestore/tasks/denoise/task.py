@@ -13,15 +13,13 @@ from dictrestore.contract import Learned
 from dictrestore.core.origin import Origin
 from dictrestore.files.picture import Page, Picture
 from dictrestore.pipeline import tiles
-from dictrestore.pipeline.assemble import assemble
 from dictrestore.pipeline.axes import Run, find_runs
-from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_type
-from dictrestore.pipeline.request import Plan, Request
-from dictrestore.pipeline.sizes import Enlargement
+from dictrestore.pipeline.pieces import Piece, Restoration, assemble, page_piece, result_type
+from dictrestore.pipeline.request import Enlargement, Plan, Request
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.tasks import DENOISE
 from dictrestore.tasks.denoise import fine_tuning
-from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimates_for
+from dictrestore.tasks.denoise.estimate import NoiseEstimate, estimate_pages, estimates_for
 from dictrestore.tasks.denoise.estimating import (
     PageEstimate,
     estimate_page_noise,
@@ -32,7 +30,6 @@ from dictrestore.tasks.denoise.learning import is_fine_tuned
 from dictrestore.tasks.denoise.methods import CASCADE
 from dictrestore.tasks.denoise.noise.blocks import estimate_sigma
 from dictrestore.tasks.denoise.solving import PageSolver
-from dictrestore.tasks.denoise.stacks.groups import estimate_pages
 from dictrestore.tasks.denoise.stacks.slabs import cut_into_slabs, plan_stack, takes_stacks
 from dictrestore.tasks.methods import method_path
 

@@ -1,5 +1,5 @@
 """Inpainting. Start at `task.py`.
 
 `mask_rules` decides what to fill: `masks` reads a given mask, and `dust` or `infrared` finds one.
-`covering` chooses the tiles. `methods` runs the default method: `fill`, then `texture`.
+`methods` runs the default method: `fill`, then `texture`.
 """

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 
 from dictrestore.core.arrays import Mask
-from dictrestore.core.errors import InputError, UsageError, option
-from dictrestore.core.limits import MAX_PIXELS
+from dictrestore.core.errors import MAX_PIXELS, InputError, UsageError, option
 from dictrestore.core.threads import using_cores
 from dictrestore.files.picture import Page, Picture
 from dictrestore.pipeline.axes import as_given

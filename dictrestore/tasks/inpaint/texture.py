@@ -17,8 +17,8 @@ import numpy as np
 from dictrestore.core.arrays import Floats, Indices, Mask
 from dictrestore.core.threads import map_blocks, spans
 from dictrestore.imaging import matching
-from dictrestore.imaging.interpolation import fill_smoothly
 from dictrestore.imaging.masks import around, wide_holes, widened
+from dictrestore.imaging.nodata import fill_smoothly
 from dictrestore.imaging.patches import Window, box_mean, box_sum, sliding, spread_corners
 
 # Patterns.

@@ -8,11 +8,10 @@ from dictrestore.cascade.specialists import missed_detail
 from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.contract import Context, Method, Params, Solver
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.colour import LUMA
 from dictrestore.imaging.patches import box_mean
-from dictrestore.imaging.pyramid import pixel_shuffle, pixel_unshuffle
-from dictrestore.imaging.resample import enlarge_bicubic, resize
+from dictrestore.imaging.resample import enlarge_bicubic, pixel_shuffle, pixel_unshuffle, resize
+from dictrestore.imaging.transforms import dct_basis
 from dictrestore.tasks.denoise import methods as denoising
 
 # BT.601 luma of decorrelated planes. Photographs are sharpest in it, and the eye is too.

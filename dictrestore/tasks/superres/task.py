@@ -16,14 +16,12 @@ from dictrestore.imaging.nodata import enlarge_nearest
 from dictrestore.imaging.patches import Window
 from dictrestore.imaging.resample import Box, resize
 from dictrestore.pipeline import tiles
-from dictrestore.pipeline.assemble import Limits, store
-from dictrestore.pipeline.pieces import Piece, Restoration, page_piece, result_type
+from dictrestore.pipeline.pieces import Limits, Piece, Restoration, page_piece, result_type, store
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.scaling import spanning
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
 from dictrestore.tasks.denoise.task import PageSolver, stated_noise, with_jpeg_artefacts
-from dictrestore.tasks.superres.labels import label_warnings
-from dictrestore.tasks.superres.ringing import darkness, ringing_limits
+from dictrestore.tasks.superres.guards import darkness, label_warnings, ringing_limits
 
 _MARGIN = 16  # pixels; enlarging looks less far than other tasks
 _FAINT_EDGE = 1 / 12  # of the greatest opacity beside a pixel

@@ -11,7 +11,7 @@ from dictrestore.imaging.blurring import filtered, spectrum
 from dictrestore.imaging.metrics import psnr
 from dictrestore.imaging.psf import Optics, gaussian
 from dictrestore.simulate.blur import fluorescent, widefield
-from dictrestore.tasks.deblur import volume
+from dictrestore.tasks.deblur import task
 
 PSF = widefield((21, 16, 16))  # deeper than the stack, and with even sides
 
@@ -56,8 +56,8 @@ def test_a_cameras_offset_is_not_taken_for_light(truth, rng):
 
 def test_blocks_agree_with_the_whole(counts, monkeypatch):
     whole = quickly(counts)
-    monkeypatch.setattr(volume, "BLOCK_SHAPE", (16, 16, 32))
-    monkeypatch.setattr(volume, "_VALUES_IN_MEMORY", 0)
+    monkeypatch.setattr(task, "BLOCK_SHAPE", (16, 16, 32))
+    monkeypatch.setattr(task, "_VALUES_IN_MEMORY", 0)
     assert 35 < score(quickly(counts), whole) < np.inf
 
 

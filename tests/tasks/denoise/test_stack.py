@@ -13,7 +13,7 @@ from dictrestore.contract import Context, resolved
 from dictrestore.core.threads import using_cores
 from dictrestore.imaging.metrics import psnr
 from dictrestore.papers import orthogonal
-from dictrestore.tasks.denoise.non_local import cascade_alone
+from dictrestore.tasks.denoise.methods import cascade_alone
 from dictrestore.tasks.denoise.stacks.choosing import Choice, choose, denoise_stack, sample_blocks
 from dictrestore.tasks.denoise.stacks.strategies import (
     STRATEGIES,

@@ -6,7 +6,7 @@ import pytest
 import dictrestore
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.source import make_source
-from dictrestore.tasks.inpaint.covering import mask_tiles, with_deep_holes_shaded, with_known_pixels
+from dictrestore.tasks.inpaint.task import mask_tiles, with_deep_holes_shaded, with_known_pixels
 
 
 @pytest.mark.parametrize("kind", ["scattered", "one patch", "one pixel"])

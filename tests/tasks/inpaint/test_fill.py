@@ -9,7 +9,7 @@ import dictrestore
 from dictrestore.contract import Context
 from dictrestore.imaging.matching import find_groups
 from dictrestore.imaging.metrics import psnr
-from dictrestore.tasks.denoise.non_local import NonlocalParams
+from dictrestore.tasks.denoise.methods import NonlocalParams
 from dictrestore.tasks.inpaint import fill
 from dictrestore.tasks.inpaint.methods import resolve_inpainting
 from dictrestore.tasks.inpaint.texture import continue_patterns, periodicity

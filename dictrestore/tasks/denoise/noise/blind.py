@@ -11,13 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dictrestore.cascade.blind import blind_noise
-from dictrestore.cascade.profile import Profile
+from dictrestore.cascade.blind import Profile, blind_noise
 from dictrestore.core.arrays import Floats
 from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.colour import to_channels, to_planes
-from dictrestore.imaging.pyramid import binomial, cell_means, padded_to, smooth
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import binomial, cell_means, padded_to, resize, smooth
 from dictrestore.tasks.denoise.noise.base import (
     Description,
     Grid,

@@ -13,9 +13,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
-from dictrestore.imaging.bases import patch_dct_basis
 from dictrestore.imaging.patches import sample_patches
 from dictrestore.imaging.statistics import chi_square_quantile
+from dictrestore.imaging.transforms import patch_dct_basis
 
 _COUNT = 16_000
 _FEWEST = 24

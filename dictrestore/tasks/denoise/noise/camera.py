@@ -13,8 +13,7 @@ from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.cascade.white import removed_noise
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.imaging.colour import to_channels, to_planes
-from dictrestore.imaging.pyramid import binomial, smooth
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import binomial, resize, smooth
 from dictrestore.tasks.denoise.noise.base import (
     Description,
     Noise,

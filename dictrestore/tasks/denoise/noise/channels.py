@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dictrestore.core.arrays import Array, EqualByValue, Floats
-from dictrestore.imaging.bases import dct_basis
 from dictrestore.imaging.colour import mixed
+from dictrestore.imaging.transforms import dct_basis
 from dictrestore.tasks.denoise.noise.base import (
     Description,
     Noise,

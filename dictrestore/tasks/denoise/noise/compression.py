@@ -9,9 +9,9 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, EqualByValue, Floats
 from dictrestore.imaging.colour import mixed
-from dictrestore.imaging.pyramid import cell_means
-from dictrestore.imaging.quantisation import BLOCK, block_dct, standard_tables, table_level
+from dictrestore.imaging.resample import cell_means
 from dictrestore.imaging.statistics import chi_square_quantile
+from dictrestore.imaging.transforms import BLOCK, block_dct, standard_tables, table_level
 from dictrestore.tasks.denoise.noise.blocks import band
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
 

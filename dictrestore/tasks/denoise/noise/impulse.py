@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dictrestore.core.arrays import Array, Floats, Mask
-from dictrestore.imaging.interpolation import fill_smoothly
+from dictrestore.imaging.nodata import fill_smoothly
 from dictrestore.imaging.patches import box_mean
 from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 from dictrestore.tasks.denoise.noise import white

@@ -10,9 +10,8 @@ from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.cascade.white import removed_noise
 from dictrestore.core.arrays import Floats
 from dictrestore.core.errors import option
-from dictrestore.imaging.pyramid import binomial, cell_means
-from dictrestore.imaging.quantisation import BLOCK, block_dct, inverse_block_dct
-from dictrestore.imaging.resample import resize
+from dictrestore.imaging.resample import binomial, cell_means, resize
+from dictrestore.imaging.transforms import BLOCK, block_dct, inverse_block_dct
 from dictrestore.tasks.denoise.noise.base import (
     Description,
     Noise,

@@ -12,7 +12,7 @@ import numpy as np
 from dictrestore.cascade.weights import shipped_cascade
 from dictrestore.cascade.white import removed_noise
 from dictrestore.core.arrays import Array, Floats
-from dictrestore.imaging.pyramid import smooth
+from dictrestore.imaging.resample import smooth
 from dictrestore.tasks.denoise.noise.base import (
     Description,
     Noise,

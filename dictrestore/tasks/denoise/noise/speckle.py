@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.pyramid import binomial, smooth
+from dictrestore.imaging.resample import binomial, smooth
 from dictrestore.tasks.denoise.noise import white
 from dictrestore.tasks.denoise.noise.base import Description, Place, Whitened, Wrapper, rounded
 from dictrestore.tasks.denoise.noise.blind import ensemble_noise

@@ -18,9 +18,8 @@ from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page
 from dictrestore.imaging.masks import bounding_box
 from dictrestore.imaging.patches import Window
-from dictrestore.pipeline.assemble import Assembly
 from dictrestore.pipeline.axes import Run
-from dictrestore.pipeline.pieces import Piece, Restoration, result_type
+from dictrestore.pipeline.pieces import Assembly, Piece, Restoration, result_type
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
 from dictrestore.pipeline.tiles import TILE_SIDE, cut_to, grid_tiles, map_tiles

@@ -16,7 +16,7 @@ from dictrestore.contract import Context
 from dictrestore.core.arrays import Floats
 from dictrestore.imaging.joining import map_joined
 from dictrestore.imaging.patches import box_mean
-from dictrestore.tasks.denoise.non_local import cascade_alone
+from dictrestore.tasks.denoise.methods import cascade_alone
 
 
 @dataclass(frozen=True)
