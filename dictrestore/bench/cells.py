@@ -1,4 +1,7 @@
-"""Expand a suite into cells, check that each can run, and make its problem."""
+"""Expand a suite into cells, check that each can run, and make its problem.
+
+A cell is one trial: one picture, under one degradation and seed, restored by one method.
+"""
 
 import glob
 import math
@@ -39,7 +42,7 @@ _DRAWN_PSFS = {
 
 
 class Key(NamedTuple):
-    """What tells a cell from every other of its suite, in reports and baselines."""
+    """The names that identify one cell (a trial) of a suite, in reports and baselines."""
 
     case: str
     image: str
@@ -53,7 +56,7 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class Selection:
-    """What to run of a suite, where an empty list of names admits all, and what to add to it."""
+    """The command line's filters on a suite, where an empty one admits all, and its plugins."""
 
     methods: Sequence[str] = ()
     images: Sequence[str] = ()
@@ -62,7 +65,10 @@ class Selection:
     plugins: Sequence[Plugin] = ()
 
     def admits(self, method: str, key: Key) -> bool:
-        """Return whether the run includes a cell, whose method may be named by its label too."""
+        """Return whether the cell with this method and key passes the filters.
+
+        A filter on methods matches either the method's name or its label, `key.label`.
+        """
         return (
             method not in self.absent
             and (not self.methods or method in self.methods or key.label in self.methods)
@@ -73,7 +79,7 @@ class Selection:
 
 @dataclass(frozen=True)
 class Cell:
-    """One picture under one degradation and seed, restored by one method."""
+    """One trial of a suite: a picture under one degradation and seed, restored by one method."""
 
     case: Case
     entry: str  # the image as the suite writes it
@@ -88,18 +94,18 @@ class Cell:
 
     @property
     def key(self) -> Key:
-        """The cell's names."""
+        """The names that identify this cell in reports and baselines."""
         image = _image_name(self.entry)
         return Key(self.case.name, image, self.degradation.label, self.row.name, self.seed)
 
     @property
     def drawing(self) -> str | None:
-        """The name of the picture, if it is drawn."""
+        """The name of the synthetic picture, or None if the picture is read from a file."""
         return self.key.image if self.entry.startswith(_DRAWN) else None
 
     @property
     def guided(self) -> bool:
-        """Whether the picture guided the design of the methods."""
+        """Whether the picture was used in designing the methods, and so is not held out."""
         marked = self.case.guided
         return marked if isinstance(marked, bool) else self.key.image in map(_image_name, marked)
 
@@ -121,12 +127,15 @@ class Cell:
 
     @property
     def true_sigma(self) -> float | None:
-        """The noise level, if the method is told it."""
+        """The standard deviation of the added noise, or None if the method is not told it."""
         withheld = self.row.blind or self.degradation.pair or self.as_file
         return None if withheld else self.degradation.noise or None
 
     def published(self, image: str) -> float | None:
-        """Return the published PSNR of that image, or of "mean", under this degradation."""
+        """Return the PSNR that a paper gives for this method and degradation, or None.
+
+        `image` is a picture's name, or "mean" for the paper's mean over its pictures.
+        """
         values = self.row.published.get(image)
         return values[self.case.degradations.index(self.degradation)] if values else None
 
@@ -138,7 +147,11 @@ def _image_name(entry: str) -> str:
 def plan_cells(
     suite: Suite, data: Path | None, wanted: Selection, settings: dict[str, Any], jobs: int | None
 ) -> list[Cell]:
-    """Return the selected cells, with every method checked and every picture found."""
+    """Return the suite's trials that `wanted` selects, with methods checked and pictures found.
+
+    `data` is the folder of pictures, by default the suite's own. `settings` override each method's
+    parameters, and `jobs` is the number of cores that a trial may use.
+    """
     if data and not data.is_dir():
         raise UsageError(f"{data}: {option('data')} must name a folder of pictures")
     folder = data or suite.folder
@@ -175,7 +188,7 @@ def _with_plugins(cells: Sequence[Cell], plugins: Sequence[Plugin]) -> Iterator[
 
 
 def absent_peers(suite: Suite) -> list[str]:
-    """Return the suite's optional peers that are not installed."""
+    """Return the names of the suite's optional third-party methods that are not installed."""
     names = dict.fromkeys(name for case in suite.cases for name in case.optional)
     return [name for name in names if find_spec(PEERS[name].module) is None]
 
@@ -299,7 +312,7 @@ def _find(entry: str, data: Path) -> Path | None:
 
 
 def make_problem(cell: Cell) -> Problem:
-    """Read or draw a cell's pictures, and degrade them."""
+    """Load or draw a trial's clean picture, and return it with its degraded version."""
     clean, start = _pixels(cell, 0), _pixels(cell, -1)
     if clean.shape != start.shape:
         raise InputError(f"{cell.files[0]} and {cell.files[-1]} differ in size")

@@ -17,18 +17,18 @@ from PIL import Image
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import InputError, unknown_name
 from dictrestore.core.origin import Origin
+from dictrestore.imaging.colour import LUMA
 from dictrestore.pipeline.request import LARGEST_FACTOR
 from dictrestore.pipeline.task import Task
 from dictrestore.simulate import blemishes, dust, instruments, pages, screens
 from dictrestore.simulate.blur import blurred
-from dictrestore.simulate.drawings import drawn_mask
+from dictrestore.simulate.drawings import MaskKind, drawn_mask
 from dictrestore.simulate.sampling import filmed, reduced
 from dictrestore.tasks import DEBLUR, DENOISE, INPAINT, SUPERRES
 
 # The sensor whose 16-bit file holds photon counts.
 _COUNTS_PER_PHOTON = 16
 _BLACK_LEVEL = 1000
-_LUMA = np.array([[0.299], [0.587], [0.114]], np.float32)
 _CUT = 3, 5  # rows and columns, which leave a JPEG's blocks off their usual grid
 _NEED_A_FILE = {"photons", "impulses", "jpeg", "damage", "as_float"}
 # Keys that mean nothing without another.
@@ -45,7 +45,7 @@ class Strict(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tr
 
 
 class Pair(Strict, frozen=True, kw_only=True):
-    """Patterns for the names of ready-made files; {} stands for the image's name."""
+    """File name patterns for existing degraded and clean pictures; {} is the image's name."""
 
     degraded: str
     clean: str
@@ -54,7 +54,7 @@ class Pair(Strict, frozen=True, kw_only=True):
 
 
 class Movie(Strict, frozen=True, kw_only=True):
-    """Square frames that a camera takes of the picture."""
+    """How to turn a still picture into a video: `frames` square crops, `side` pixels wide."""
 
     frames: Annotated[int, msgspec.Meta(ge=2, le=1000)]
     side: Annotated[int, msgspec.Meta(ge=16)]
@@ -66,7 +66,7 @@ class Degradation(Strict, frozen=True, kw_only=True):
 
     noise: Amount = 0.0
     missing: _Share | None = None
-    mask: Literal["text", "scratches", "holes"] | None = None
+    mask: MaskKind | None = None
     reduce: Annotated[float, msgspec.Meta(gt=1, le=LARGEST_FACTOR)] | None = None
     kernel: Literal["bicubic", "area", "lanczos"] = "bicubic"
     pair: Pair | None = None
@@ -101,22 +101,22 @@ class Degradation(Strict, frozen=True, kw_only=True):
 
     @property
     def needs_file(self) -> bool:
-        """Whether the file's type or tables are part of the problem."""
+        """Whether the degraded picture must be restored from a file, such as a JPEG."""
         return self.is_ready_made or bool(self.given & _NEED_A_FILE)
 
     @property
     def is_ready_made(self) -> bool:
-        """Whether an existing file is restored as it is."""
+        """Whether the input is an existing degraded file, which is restored unaltered."""
         return bool(self.pair and self.pair.as_is)
 
     @property
     def psf(self) -> str | None:
-        """The shape or the file name of the true blur, if there is one."""
+        """The true blur kernel, as a description such as "gaussian:2" or a file name, or None."""
         return self.pair.psf if self.pair else self.blur
 
     @property
     def given(self) -> set[str]:
-        """The keys that do not have their default."""
+        """The names of the fields that differ from their defaults."""
         return {f.name for f in msgspec.structs.fields(self) if getattr(self, f.name) != f.default}
 
     @property
@@ -164,7 +164,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Stored:
-    """A degraded picture as a user has it: in a file."""
+    """A degraded picture encoded as a file: its extension, its bytes and its pixels' units."""
 
     suffix: str
     content: bytes
@@ -178,7 +178,7 @@ class Stored:
 
 @dataclass(frozen=True)
 class Problem:
-    """A degraded picture, its truth, and what was done to it."""
+    """A degraded picture, its ground truth, and what was done to it."""
 
     clean: Floats
     degraded: Floats
@@ -249,7 +249,12 @@ def degrade(
     as_file: bool = False,
     psf: Floats | None = None,
 ) -> Problem:
-    """Degrade `start`, which is the clean picture or its ready-made twin, by `seed` alone."""
+    """Apply a degradation to `start`, and return the result with its ground truth, `clean`.
+
+    `start` is `clean` itself, or a real degraded shot of the same scene. `seed` fixes all that is
+    random. With `as_file` the result is also encoded as an image file. `psf` is the blur kernel, if
+    the degradation has a blur.
+    """
     rng = np.random.default_rng(seed)
     clean, degraded = _scene(clean, degradation), _scene(start, degradation)
     mask, units, stored = None, None, None
@@ -291,7 +296,7 @@ def degrade(
 def _scene(picture: Floats, degradation: Degradation) -> Floats:
     """Apply the changes that the truth gets too, before any degradation."""
     if degradation.grey and picture.shape[-1] == 3:
-        picture = picture @ _LUMA
+        picture = picture @ LUMA[:, None]
     if movie := degradation.movie:
         picture = filmed(picture, movie.frames, movie.side, movie.drift)
     return picture

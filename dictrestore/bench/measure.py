@@ -45,7 +45,7 @@ _Solution = tuple[Floats, dict[str, Any]]
 
 @dataclass(frozen=True, kw_only=True)
 class CellResult(Result):
-    """The record of one cell in a report."""
+    """The scores of one trial (a picture, degradation, seed and method), as a report has them."""
 
     case: str
     image: str
@@ -65,17 +65,21 @@ class CellResult(Result):
 
     @property
     def gain(self) -> float | None:
-        """The PSNR over that of the degraded picture, in dB."""
+        """The result's PSNR minus the degraded picture's, in dB."""
         return _margin(self.psnr, self.psnr_before)
 
     @property
     def title(self) -> str:
-        """The cell's names, for messages."""
+        """The trial's case, image, degradation, method and seed, as one line of text."""
         return str(Key(self.case, self.image, self.degradation, self.label, self.seed))
 
 
 def measure_all(cells: Sequence[Cell], scheduler: str | None) -> list[CellResult]:
-    """Return the result of each cell. Locally they run one at a time, so that times compare."""
+    """Run and score each trial, and return the results in the same order.
+
+    `scheduler` is the address of a Dask cluster. With None the trials run here, one at a time, so
+    that their times compare.
+    """
     if scheduler is None:
         done = dict(enumerate(map(measure, tracked(cells, "cells"))))
     else:
@@ -87,7 +91,10 @@ def measure_all(cells: Sequence[Cell], scheduler: str | None) -> list[CellResult
 
 
 def measure(cell: Cell) -> CellResult:
-    """Run and score one cell. A failure is a result too, unless the call itself is wrong."""
+    """Degrade, restore and score one trial's picture.
+
+    A UsageError is raised; any other error is returned as a result whose status is "failed".
+    """
     try:
         problem = make_problem(cell)
         if cell.case.relative_to and cell.request.method not in _warm:

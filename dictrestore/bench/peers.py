@@ -51,7 +51,10 @@ class Peer:
     takes: tuple[str, ...] = ("picture",)
 
     def checked(self, given: Mapping[str, Any]) -> dict[str, Any]:
-        """Return every parameter's value: a number, whole if the default is, or a list to try."""
+        """Return the default parameters updated with `given`. Raises UsageError for a bad one.
+
+        Each is a number, whole if its default is, or a list of such numbers to try in turn.
+        """
         values = dict(self.defaults)
         for key, value in given.items():
             if key not in self.defaults:
@@ -70,7 +73,10 @@ class Peer:
         return values
 
     def whole(self, problem: Problem, cores: int, **params: Any) -> tuple[Floats, float]:
-        """Return the restored picture, in the truth's shape, and the seconds that it took."""
+        """Run the method once on `cores` threads, and return the restored picture and its seconds.
+
+        The picture has the shape of `problem.clean`. `params` are the method's parameters.
+        """
         started = time.perf_counter()
         is_noiseless = params.get("sigma") == 0  # some divide by it
         done = problem.degraded if is_noiseless else self.run(problem, cores, **params)
@@ -78,7 +84,7 @@ class Peer:
         return image.reshape(problem.clean.shape).astype(np.float32), seconds
 
     def by_page(self, problem: Problem, cores: int, **params: Any) -> tuple[Floats, float]:
-        """Return what `whole` does, for a stack whose pages are each restored alone."""
+        """Restore each page of a stack alone, and return the stack and the total seconds."""
         pairs = zip(problem.clean, problem.degraded, strict=True)
         pages = (replace(problem, clean=clean, degraded=degraded) for clean, degraded in pairs)
         done = [self.whole(page, cores, **params) for page in pages]
@@ -313,20 +319,21 @@ PEERS = {
 
 @dataclass(frozen=True)
 class Plugin:
-    """A function in a file. It holds only names, so it can be sent to a cluster's workers."""
+    """A user's restoration function, held as a file and a name so that it can be pickled."""
 
     path: Path
     function: str
 
     @property
     def label(self) -> str:
-        """The name of its rows, which does not depend on where the file lies."""
+        """Its name in reports: FILE.py:FUNCTION, without the folder."""
         return f"{self.path.name}:{self.function}"
 
     def solve(self, problem: Problem, **known: Any) -> tuple[Floats, float]:
-        """Return the function's result and its seconds. Any fault of its own is an InputError.
+        """Call the function on a copy of the degraded picture; return its result and seconds.
 
-        It is given a copy of the image, and of each known thing for which it has a keyword.
+        It is also passed each of `known` (such as sigma) and of scale, mask, psf and gamma that is
+        not None and that it has a keyword for. Any fault in it is raised as an InputError.
         """
         function = getattr(_module(self.path), self.function)
         scale = problem.degradation.reduce

@@ -30,7 +30,10 @@ _WIDTHS = np.geomspace(0.3, 6, 1500)  # the sigmas, in pixels, that are tried fo
 
 
 def scores(cell: Cell, problem: Problem, result: Floats) -> dict[str, Any]:
-    """Return PSNR, SSIM and the other scores of a result against the truth, by name."""
+    """Return PSNR, SSIM and the other scores of `result` against `problem.clean`, by name.
+
+    `cell` is the trial, whose suite says how to score: clipping, luma, border and alignment.
+    """
     scoring, truth = cell.case.scoring, _scored_part(cell, problem.clean)
 
     def scored(image: Floats) -> tuple[Floats, float]:
@@ -79,10 +82,10 @@ def _scored_part(cell: Cell, image: Array) -> Array:
 
 
 def aligned(image: Floats, truth: Floats, border: int) -> Floats:
-    """Shift a picture by up to `border` pixels, to where it fits the truth best inside them.
+    """Return `image` registered to `truth` by a sub-pixel shift of up to `border` pixels.
 
-    A real blurred shot and its sharp twin never line up exactly, and an estimated PSF has no
-    known centre.
+    The shift minimises the squared error without a margin of that width. A real blurred shot and
+    its sharp twin never line up exactly, and an estimated PSF has no known centre.
     """
     from scipy.optimize import minimize
 
@@ -124,7 +127,7 @@ def left_in_flat_parts(image: Floats, truth: Floats) -> tuple[float, float]:
 
 
 class Quantity(NamedTuple):
-    """The value for a perfect result, and how much further from it than a baseline one may be."""
+    """A measurement's `ideal` value, and the `slack` by which it may be worse than a baseline."""
 
     ideal: float
     slack: float = 0.02
@@ -144,15 +147,16 @@ _QUANTITIES = {
 
 
 def quantity(name: str) -> Quantity:
-    """Return the quantity of a measure such as "flux at 2"."""
+    """Return the ideal value and tolerance of a phantom's measurement, such as "flux at 2"."""
     return _QUANTITIES[name.partition(AT)[0]]
 
 
 def measures(name: str, result: Array) -> dict[str, float]:
-    """Return each quantity at each amplitude, for a restored phantom in the shape of its image.
+    """Measure how well `result`, a restoration of the phantom `name`, keeps its sources.
 
-    One faint source is lost in the noise, so all the sources of one amplitude are cut out and
-    averaged. Each quantity compares that mean cut-out with the truth's.
+    `result` has the shape of the phantom's image. Keys such as "flux at 2" give a quantity and the
+    sources' amplitude. One faint source is lost in the noise, so all those of one amplitude are cut
+    out and averaged, and that mean is compared with the ground truth's.
     """
     scene, found = phantom(name), {}
     ours, true = (_cut_outs(scene, image) for image in (result, scene.image))

@@ -30,14 +30,14 @@ _NotEmpty = msgspec.Meta(min_length=1)
 
 
 class Tolerance(Strict, frozen=True, kw_only=True):
-    """How many dB under the published values a cell, and the mean of all cells, may be."""
+    """How many dB under a paper's PSNR one trial (`cell`), and the mean of all, may be."""
 
     cell: Amount | None = None
     mean: Amount | None = None
 
 
 class Limits(Strict, frozen=True, kw_only=True):
-    """The limits that every cell of a row, or their mean, must keep."""
+    """Pass marks for a method's scores, on each trial or on their mean. None is no limit."""
 
     psnr: float | None = None
     gain: float | None = None  # in dB, over the degraded picture
@@ -71,14 +71,14 @@ class Row(Strict, frozen=True, kw_only=True):
     versus: str | None = None  # the label of its rival, another row of the case
 
     def task(self, degradation: Degradation) -> Task:
-        """Return the task to run. A row that finds the blur or the mask itself decides it."""
+        """Return the task that undoes `degradation`, unless the psf or mask_from option sets it."""
         if "psf" in self.options:
             return DEBLUR
         return INPAINT if "mask_from" in self.options else degradation.task
 
     @property
     def targets(self) -> tuple[Limits, ...]:
-        """All of the row's limits and aims."""
+        """All four sets of pass marks: enforced and only reported, for each trial and the mean."""
         return self.limits, self.mean_limits, self.aims, self.mean_aims
 
     @property

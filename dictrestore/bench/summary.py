@@ -81,9 +81,10 @@ def read_baseline(path: Path) -> list[BaselineCell]:
 def check_baseline(
     run: Run, baseline: Sequence[BaselineCell], selection: Selection, tolerance: float
 ) -> Iterator[str]:
-    """Name each selected cell of the baseline that is missing, or is worse than it was.
+    """Yield a message for each trial that is missing from `run` or is worse than in `baseline`.
 
-    PSNR may fall by `tolerance` dB, and a measure may move from its ideal by its quantity's slack.
+    Only trials that `selection` admits count. PSNR may fall by `tolerance` dB, and a phantom's
+    measurement may move away from its ideal by its `Quantity.slack`.
     """
     now = {cell.key: result for cell, result in run}
     keyed = {Key(*msgspec.structs.astuple(old)[:5]): old for old in baseline if old.status == "ok"}
@@ -128,9 +129,10 @@ def _check_published(run: Run, selection: Selection) -> Iterator[str]:
 
 
 def check_suite(run: Run, selection: Selection) -> Iterator[str]:
-    """Name each failure, and each shortfall from a published value or a limit.
+    """Yield a message for each trial that failed, or fell short of a paper's PSNR or a limit.
 
-    A run on some of the pictures has no mean to check.
+    `run` pairs each trial with its result. Means are not checked if `selection` filters the
+    pictures.
     """
     yield from (f"{cell.key}: failed: {result.error}" for cell, result in run if result.error)
     yield from _check_published(run, selection)
@@ -159,23 +161,25 @@ def _verdicts(limits: Limits, group: Run) -> Iterator[str]:
 
 
 def bench_report(title: str, run: Run, problems: Sequence[str]) -> Report:
-    """Return a report of each cell, the means over images and seeds, and over degradations too."""
+    """Return a report with tables of each trial and of their means, and plots of PSNR by time.
+
+    `run` pairs each trial with its result, and `problems` are the messages about regressions.
+    """
     done = [(cell, result) for cell, result in run if result.status == "ok"]
     means = _grouped(done, image="")
     overall = _grouped([p for p in done if p[1].published is not None], image="", degradation="")
     seeded, cells = len({cell.seed for cell, _ in run}) > 1, []
     for cell, result in run:
         names = *cell.key[:4], str(cell.seed) * seeded, "failed" * (result.status != "ok")
-        alone = [(cell, result)]
-        cells.append((names, _figures(alone, done) | _aim(cell.row.aims, alone)))
+        cells.append((names, _figures([(cell, result)], done, cell.row.aims)))
     tables = [_table("Cells", cells)]
     for name, groups in (("Means", means), ("Means over the published cells", overall)):
         rows = []
         for key, group in groups.items():
             first, images = group[0][0], {cell.entry for cell, _ in group}
             is_whole = groups is means and len(images) >= len(first.case.images)
-            aim = _aim(first.row.mean_aims if is_whole else Limits(), group)
-            rows.append(((*key[:4], "", ""), _figures(group, done, is_whole) | aim))
+            aims = first.row.mean_aims if is_whole else Limits()
+            rows.append(((*key[:4], "", ""), _figures(group, done, aims, is_whole)))
         if any(len(group) > 1 for group in groups.values()) or any(row["Aim"] for _, row in rows):
             tables.append(_table(name, rows))
     tables += _measure_tables(done)
@@ -210,14 +214,7 @@ def _measure_tables(done: Run) -> Iterator[Table]:
             yield Table(str(scene), (*names, *next(iter(rows.values()))), texts, len(names))
 
 
-def _aim(aims: Limits, group: Run) -> dict[str, str]:
-    """Return the column that says whether the aims are met. It is empty if none can be checked."""
-    found = list(_verdicts(aims, group))
-    missed = "; ".join(filter(None, found))
-    return {"Aim": f"missed: {missed}" if missed else "met" * bool(found)}
-
-
-def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, str]:
+def _figures(group: Run, done: Run, aims: Limits, has_all_images: bool = False) -> dict[str, str]:
     """Return the note and the figures of one cell, or of the mean of several, by heading."""
     results, first = [result for _, result in group], group[0][0]
     score, seconds, published = (_mean(group, each) for each in ("psnr", "seconds", "published"))
@@ -225,6 +222,8 @@ def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, s
         published = first.published("mean")
     harm, unit = _harm(group), _time_unit(group, done)
     leads = [(r.lead, r.image) for r in results if r.lead is not None]
+    verdicts = list(_verdicts(aims, group))
+    missed = "; ".join(filter(None, verdicts))
     return {
         "Note": _note(results),
         "Sigma": _sigma(first, results),
@@ -241,6 +240,7 @@ def _figures(group: Run, done: Run, has_all_images: bool = False) -> dict[str, s
         "Time ratio": figure(seconds / unit if seconds and unit else None, ".3f"),
         "Coding s/iter.": figure(mean_of_all(r.timings.get("coding") for r in results), ".4f"),
         "Update s/iter.": figure(mean_of_all(r.timings.get("update") for r in results), ".4f"),
+        "Aim": f"missed: {missed}" if missed else "met" * bool(verdicts),
     }
 
 

@@ -7,6 +7,7 @@ from dictrestore.cli.console import Console, complain
 from dictrestore.cli.options import SCHEDULER, RunningFlags, flag
 from dictrestore.core.errors import UsageError
 from dictrestore.core.resources import SAMPLES
+from dictrestore.reports.report import Table
 
 
 class Command(RunningFlags):
@@ -45,16 +46,18 @@ class Command(RunningFlags):
 
     def run(self) -> int:
         """Check the whole call, run the cells, and report."""
-        if self.list_suites:
-            return _list()
         from dictrestore.bench import summary
         from dictrestore.bench.cells import Selection, absent_peers, plan_cells
         from dictrestore.bench.measure import measure_all
         from dictrestore.bench.peers import load_plugins
-        from dictrestore.bench.suite import load_suite
+        from dictrestore.bench.suite import built_in_suites, load_suite
         from dictrestore.cli.reporting import Reporter, spelled
         from dictrestore.files.configs import parse_settings
 
+        if self.list_suites:
+            rows = [(name, load_suite(name).title) for name in built_in_suites()]
+            Console().show(Table("Built-in suites", ("Name", "What it measures"), rows, labels=2))
+            return 0
         data, baseline, tolerance = self.data, self.baseline, self.tolerance
         if not 0 <= tolerance < float("inf"):
             raise UsageError(f"--tolerance must be 0 dB or more, not {tolerance}")
@@ -99,12 +102,3 @@ class Command(RunningFlags):
             console.say(f"No cell is more than {tolerance:g} dB under {baseline}.")
         reporter.write(report)
         return int(bool(problems))
-
-
-def _list() -> int:
-    from dictrestore.bench.suite import built_in_suites, load_suite
-    from dictrestore.reports.report import Table
-
-    rows = [(name, load_suite(name).title) for name in built_in_suites()]
-    Console().show(Table("Built-in suites", ("Name", "What it measures"), rows, labels=2))
-    return 0

@@ -1,5 +1,5 @@
 """Every simulator: drawn scenes, and their degradations. Training, `bench` and tests share them.
 
-Each module is one subject, and stands alone. Its functions take a numpy `Generator` for all that
+Each module is one subject. Its functions take a numpy `Generator` for all that
 is random, so a seed fixes the result.
 """

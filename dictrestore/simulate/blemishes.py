@@ -8,6 +8,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt, gaussian_filter
 
 from dictrestore.core.arrays import Array, Floats, Mask
+from dictrestore.imaging.masks import around
 
 _GAMMA = 2.2
 _FINENESS = 2  # marks are measured on a grid this much finer than the picture
@@ -29,27 +30,16 @@ def blemished(
         cover = gaussian_filter(np.pad(shape, 8).astype(float), rng.uniform(*blurs) * size**0.5)
         cover = cover[::_FINENESS, ::_FINENESS] * rng.uniform(least, 1)
         cover[cover < 0.03] = 0
-        here, there = _overlap(cover.shape, dirty.shape, rng)
-        hidden = cover[here][..., None]
+        corner = [rng.integers(side) for side in dirty.shape] - np.array(cover.shape) // 2
+        there = around(tuple(map(slice, corner, corner + cover.shape)), 0, dirty.shape)
+        hidden = cover[*map(slice, (-corner).clip(0), dirty.shape - corner), None]
         if rng.random() < 0.5:  # on a slide, dirt stops light
             passed = 1 - hidden**0.8 * rng.uniform(0.9, 1)
             levels[there] *= passed ** (1 / _GAMMA if faint else 1)
         else:  # on a negative it does too, and so shows as white
             levels[there] += hidden * (rng.uniform(0.85, 1) - levels[there])
-        dirty[there] |= cover[here] > 0
+        dirty[there] |= hidden[..., 0] > 0
     return (255 * levels).astype(np.float32).reshape(picture.shape), dirty
-
-
-def _overlap(
-    mark: tuple[int, ...], picture: tuple[int, ...], rng: np.random.Generator
-) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-    """Centre a mark at random, and return the slices of it and of the picture that overlap."""
-    here, there = [], []
-    for length, room in zip(mark, picture, strict=True):
-        start = int(rng.integers(room)) - length // 2
-        there.append(slice(max(start, 0), min(start + length, room)))
-        here.append(slice(there[-1].start - start, there[-1].stop - start))
-    return tuple(here), tuple(there)
 
 
 def _flake(rng: np.random.Generator, size: float) -> Mask:

@@ -13,7 +13,7 @@ _MOMENTS = 400  # of an exposure
 
 
 def shake(rng: np.random.Generator, extent: float) -> Floats:
-    """Return the kernel of a hand that drifts, trembles and pauses, over `extent` pixels."""
+    """Return a random camera-shake blur kernel, whose path spans `extent` pixels."""
     time = np.linspace(0, 1, _MOMENTS)[:, None, None]
     cycles = rng.uniform(0.1, [0.5, 1.2, 2.5, 4], (2, 4))
     sways = rng.normal(0, 1 / (0.5 + cycles) ** 1.7) * np.sin(
@@ -44,10 +44,10 @@ def seeing(fwhm: float) -> Floats:
 
 
 def blurred(scene: Floats, kernel: Floats, gamma: float | str = 1) -> tuple[Floats, Floats]:
-    """Return what a camera sees of a scene (H, W, ...) or (Z, H, W), and the part that it looks at.
+    """Convolve a scene (H, W, ...) or (Z, H, W) with `kernel`; return that and the sharp crop.
 
-    Both are smaller than the scene by the kernel's reach, so light from beyond them comes in. With
-    a `gamma`, "srgb" or a power, the scene is on the 0-255 scale and is blurred in linear light.
+    Both hold only the "valid" part of the convolution, so light from beyond them comes in. With a
+    `gamma`, "srgb" or a power, the scene is on the 0-255 scale and is blurred in linear light.
     """
     if gamma != 1:
         curve = ToneCurve.named(gamma)
@@ -62,7 +62,7 @@ def blurred(scene: Floats, kernel: Floats, gamma: float | str = 1) -> tuple[Floa
 
 
 def fluorescent(rng: np.random.Generator, shape: tuple[int, int, int]) -> Floats:
-    """Return a stained specimen in the dark, up to 1: filled and hollow cells, fibres and beads."""
+    """Draw a fluorescence volume (Z, H, W), from 0 to 1, of cells, fibres and beads."""
     scene, places = np.zeros(shape, np.float32), np.indices(shape, np.float32)
     count = max(scene.size // 25_000, 1)
     for _ in range(count):

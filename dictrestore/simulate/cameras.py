@@ -7,11 +7,12 @@ from PIL import Image
 from scipy import ndimage
 
 from dictrestore.core.arrays import Array, Floats
+from dictrestore.imaging.colour import LUMA
 from dictrestore.simulate.chance import log_uniform
 
-_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
-_CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
-_SQUARE = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
+# The kernels of bilinear demosaicing: the cross for green, and the square for red and blue.
+CROSS = np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]], np.float32) / 4
+SQUARE = np.outer([1, 2, 1], [1, 2, 1]).astype(np.float32) / 4
 
 
 def as_bytes(pixels: Array) -> Array:
@@ -20,7 +21,10 @@ def as_bytes(pixels: Array) -> Array:
 
 
 def compressed(pixels: Array, quality: int, subsampling: int = 2) -> Array:
-    """Return 8-bit pixels after a JPEG. `subsampling` is Pillow's: 2 halves the colour."""
+    """Return 8-bit pixels after JPEG compression at `quality`, 1-100.
+
+    `subsampling` is Pillow's chroma subsampling: 0 for 4:4:4, 1 for 4:2:2, and 2 for 4:2:0.
+    """
     stream = io.BytesIO()
     Image.fromarray(pixels).save(stream, "JPEG", quality=quality, subsampling=subsampling)
     return np.asarray(Image.open(stream))
@@ -36,7 +40,7 @@ def _demosaiced(noise: Floats, scene: Floats, rng: np.random.Generator) -> Float
     sites[::2, ::2, 0] = sites[1::2, ::2, 1] = sites[::2, 1::2, 1] = sites[1::2, 1::2, 2] = 1
     raw, style = (noise * sites).sum(axis=2), rng.random()
     if style < 0.25:
-        filled = zip(np.moveaxis(noise * sites, 2, 0), (_SQUARE, _CROSS, _SQUARE), strict=True)
+        filled = zip(np.moveaxis(noise * sites, 2, 0), (SQUARE, CROSS, SQUARE), strict=True)
         return np.dstack([ndimage.convolve(*each, mode="mirror") for each in filled])
     # Green is interpolated along the edges or both ways, and the others as differences from it.
     bend = rng.choice([0.25, 0.25, 0.12, 0])
@@ -51,7 +55,7 @@ def _demosaiced(noise: Floats, scene: Floats, rng: np.random.Generator) -> Float
         share = slopes[1] / (slopes[0] + slopes[1])
     green = np.where(sites[..., 1], raw, across + share * (down - across))
     red, blue = (
-        green + ndimage.convolve((raw - green) * sites[..., c], _SQUARE, mode="mirror")
+        green + ndimage.convolve((raw - green) * sites[..., c], SQUARE, mode="mirror")
         for c in (0, 2)
     )
     return np.dstack([red, green, blue])
@@ -62,11 +66,8 @@ def _developed(clean: Floats, rng: np.random.Generator, gain: float) -> Floats:
     gamma, toe = rng.uniform(1.9, 2.5), log_uniform(rng, 0.02, 0.2)
     floor = toe**gamma
     linear = (clean / 255 + toe) ** gamma - floor
-    mixing = (
-        -rng.uniform(0, 1)
-        * rng.uniform(0.3, 1, (3, 3))
-        * [[0, 0.9, 0.2], [0.3, 0, 0.5], [0.1, 0.8, 0]]
-    )
+    cross_talk = [[0, 0.9, 0.2], [0.3, 0, 0.5], [0.1, 0.8, 0]]
+    mixing = -rng.uniform(0, 1) * rng.uniform(0.3, 1, (3, 3)) * cross_talk
     mixing = (mixing + np.diag(1 - mixing.sum(axis=1))).astype(np.float32)
     raw = (linear @ np.linalg.inv(mixing).T).clip(0)
     gains = gain * np.array([rng.uniform(1.2, 2.4), 1, rng.uniform(1.3, 2.8)], np.float32)
@@ -80,9 +81,9 @@ def _developed(clean: Floats, rng: np.random.Generator, gain: float) -> Floats:
 
 def _finished(noise: Floats, clean: Floats, rng: np.random.Generator) -> Floats:
     """Return what a camera's own smoothing and sharpening leave of `noise`: most beside edges."""
-    grain: Floats = noise @ _LUMA
+    grain: Floats = noise @ LUMA
     hues, width = noise - grain[..., None], log_uniform(rng, 1, 5)
-    edges = ndimage.gaussian_gradient_magnitude(clean @ _LUMA + grain, 1.3, truncate=3)
+    edges = ndimage.gaussian_gradient_magnitude(clean @ LUMA + grain, 1.3, truncate=3)
     calm = np.exp(-((edges / (rng.uniform(0.3, 1.5) * grain.std() + 1e-3)) ** 2))
     smooth = _blurred(hues, width)
     smooth += (
@@ -112,15 +113,11 @@ def photographed(clean: Floats, rng: np.random.Generator) -> Floats:
     else:
         noise = _developed(clean, rng, log_uniform(rng, 2.5e-4, 9e-3)) - clean
         noisy = clean + _finished(noise, clean, rng)
-    if rng.random() < 0.1:
-        noisy = noisy + hot_photosites(clean, rng, log_uniform(rng, 1e-4, 3e-3))
+    if rng.random() < 0.1:  # hot pixels, which demosaicing spreads
+        is_hot = log_uniform(rng, 1e-4, 3e-3) > rng.random(clean.shape)
+        excess = (is_hot * rng.uniform(40, 255, clean.shape)).astype(np.float32)
+        noisy = noisy + _demosaiced(excess, clean, rng)
     return noisy.clip(0, 255)
-
-
-def hot_photosites(clean: Floats, rng: np.random.Generator, share: float) -> Floats:
-    """Return the light that a `share` of hot photosites adds, once demosaicing has spread it."""
-    is_hot = rng.random(clean.shape) < share
-    return _demosaiced((is_hot * rng.uniform(40, 255, clean.shape)).astype(np.float32), clean, rng)
 
 
 def with_gaussian_noise(clean: Floats, rng: np.random.Generator) -> Floats:

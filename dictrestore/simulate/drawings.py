@@ -7,15 +7,18 @@ none overlap and no two neighbourhoods are exact copies.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image, ImageDraw, ImageFont, ImageOps
 from scipy import ndimage, signal
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.simulate.blur import fluorescent
-from dictrestore.simulate.instruments import smooth_noise
+from dictrestore.simulate.chance import smooth_noise
 from dictrestore.simulate.pages import printed_page
+
+MaskKind = Literal["text", "scratches", "holes"]
 
 _SIDE = 256
 _SLIDE = 60  # the grey level where there is no specimen
@@ -80,7 +83,7 @@ def _cells(rng: np.random.Generator) -> Array:
     places = (rng.uniform(0, _SIDE, (2, 14, 1)) + steps.cumsum(axis=2)).astype(int) % _SIDE
     fibres = np.zeros_like(nuclei)
     fibres[*places] = 55
-    scene = nuclei * (1 + 0.2 * smooth_noise(nuclei.shape, rng, 2, 2)) + fibres
+    scene = nuclei * (1 + 0.2 * smooth_noise(nuclei.shape, rng, 2)) + fibres
     return np.asarray(_SLIDE + ndimage.gaussian_filter(scene, 1))
 
 
@@ -91,7 +94,7 @@ def _half_empty(rng: np.random.Generator) -> Array:
 
 def _regions(rng: np.random.Generator, width: float, levels: list[int]) -> Array:
     """Draw random regions about `width` pixels across, each at one of four grey levels."""
-    field = smooth_noise((_SIDE, _SIDE), rng, width, width)
+    field = smooth_noise((_SIDE, _SIDE), rng, width)
     return np.take(levels, np.digitize(field, [-0.6, 0.3, 1.2]))
 
 
@@ -139,38 +142,29 @@ def drawing(name: str) -> Floats:
     return pixels.astype(np.float32)[..., None]
 
 
-def drawn_mask(kind: str, height: int, width: int, rng: np.random.Generator) -> Mask:
-    """Return a mask that is true under random marks: "text", "scratches" or "holes"."""
+def drawn_mask(kind: MaskKind, height: int, width: int, rng: np.random.Generator) -> Mask:
+    """Return an inpainting mask that is true under random "text", "scratches" or "holes"."""
     canvas = Image.new("L", (width, height))
-    {"text": _text, "scratches": _scratches, "holes": _holes}[kind](canvas, rng)
+    draw = ImageDraw.Draw(canvas)
+    if kind == "text":
+        small = Image.new("L", (width // _TEXT_ZOOM + 1, height // _TEXT_ZOOM + 1))
+        _write_lines(small, 18, 255, rng)
+        canvas.paste(ImageOps.scale(small, _TEXT_ZOOM, Image.Resampling.NEAREST))
+    elif kind == "scratches":
+        for _ in range(max(width * height // 12_000, 2)):
+            headings = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.15, 20).cumsum()
+            steps = 10 * np.stack([np.cos(headings), np.sin(headings)], axis=1)
+            points = (rng.random(2) * canvas.size + steps.cumsum(axis=0)).round().astype(int)
+            draw.line(points.ravel().tolist(), fill=255, width=int(rng.integers(1, 6)))
+    else:
+        for _ in range(max(width * height // 30_000, 1)):
+            draw.circle((rng.random(2) * canvas.size).round().tolist(), _HOLE_RADIUS, fill=255)
     return np.asarray(canvas) > 0
-
-
-def _text(canvas: Image.Image, rng: np.random.Generator) -> None:
-    small = Image.new("L", (canvas.width // _TEXT_ZOOM + 1, canvas.height // _TEXT_ZOOM + 1))
-    _write_lines(small, 18, 255, rng)
-    zoomed = (small.width * _TEXT_ZOOM, small.height * _TEXT_ZOOM)
-    canvas.paste(small.resize(zoomed, Image.Resampling.NEAREST))
-
-
-def _scratches(canvas: Image.Image, rng: np.random.Generator) -> None:
-    draw = ImageDraw.Draw(canvas)
-    for _ in range(max(canvas.width * canvas.height // 12_000, 2)):
-        headings = rng.uniform(0, 2 * np.pi) + rng.normal(0, 0.15, 20).cumsum()
-        steps = 10 * np.stack([np.cos(headings), np.sin(headings)], axis=1)
-        points = (rng.random(2) * canvas.size + steps.cumsum(axis=0)).round().astype(int)
-        draw.line(points.ravel().tolist(), fill=255, width=int(rng.integers(1, 6)))
-
-
-def _holes(canvas: Image.Image, rng: np.random.Generator) -> None:
-    draw = ImageDraw.Draw(canvas)
-    for _ in range(max(canvas.width * canvas.height // 30_000, 1)):
-        draw.circle((rng.random(2) * canvas.size).round().tolist(), _HOLE_RADIUS, fill=255)
 
 
 @dataclass(frozen=True)
 class Phantom:
-    """An (H, W) or (pages, H, W) `image` of N sources."""
+    """A synthetic image, (H, W) or (pages, H, W), of N sources of known place and amplitude."""
 
     image: Array
     centres: Array  # (N, axes of the image)
@@ -231,7 +225,7 @@ def _stains(rng: np.random.Generator) -> Phantom:
     grid = _Grid(rng, 12, 20, (1, 2, 4))
     channels = rng.integers(3, size=len(grid.centres))
     is_stained = np.arange(3)[:, None, None] == channels[grid.source]
-    shared = _BACKGROUND + 4 * SIGMA * smooth_noise(grid.source.shape, rng, 3, 3).clip(0)
+    shared = _BACKGROUND + 4 * SIGMA * smooth_noise(grid.source.shape, rng, 3).clip(0)
     image = shared + is_stained * grid.peaks * np.exp(-0.5 * (grid.radii / 2) ** 2)
     return Phantom(image, np.c_[channels, grid.centres], grid.amplitudes, (1, 8, 8))
 

@@ -23,11 +23,11 @@ class _Sheet:
     def __init__(self, shape: tuple[int, ...], fineness: int) -> None:
         self._fineness = fineness
         self._canvas = Image.new("L", (fineness * shape[1], fineness * shape[0]))
-        self._draw = ImageDraw.Draw(self._canvas)
 
     def fill(self, outline: Array, opacity: float = 1.0) -> None:
         """Draw a filled polygon."""
-        self._draw.polygon(self._flat(outline), round(255 * opacity))
+        corners = (self._fineness * outline.astype(complex)).view(float).tolist()
+        ImageDraw.Draw(self._canvas).polygon(corners, round(255 * opacity))
 
     def stroke(self, path: Array, widths: Array | float, opacity: float = 1.0) -> None:
         """Draw a line whose width may change along it."""
@@ -39,10 +39,6 @@ class _Sheet:
     def opacities(self) -> Floats:
         """Return the drawing (H, W) at the picture's size, from 0 to 1."""
         return np.asarray(self._canvas.reduce(self._fineness), np.float32) / 255
-
-    def _flat(self, points: Array) -> list[float]:
-        flat: list[float] = (self._fineness * points.astype(complex)).view(float).tolist()
-        return flat
 
 
 def _wander(rng: np.random.Generator, count: int, span: int) -> Array:
@@ -122,9 +118,10 @@ _MARKS: dict[_Mark, float] = {_speck: 2.2, _hair: 0.6, _scratch: 0.18, _crack: 0
 def dust_cover(
     shape: tuple[int, ...], rng: np.random.Generator, size: float = 1.0, amount: float = 1.0
 ) -> Floats:
-    """Return how much of each pixel one layer of dirt hides, (H, W), from 0 to 1.
+    """Draw dust, hairs, scratches and cracks, and return their opacity (H, W), from 0 to 1.
 
-    `size` is about the width of a fine hair in pixels: 1 at 300 to 600 dpi, and 4 at 3200.
+    `size` is about the width of a fine hair in pixels: 1 at 300 to 600 dpi, and 4 at 3200. `amount`
+    multiplies the number of marks.
     """
     height, width = shape[:2]
     sheet = _Sheet(shape, 1 if rng.random() < 0.2 else 3)
@@ -149,6 +146,7 @@ def dusty(
 ) -> Floats:
     """Return grey or RGB planes (C, H, W), 0-255, under bright dirt, dark dirt or both.
 
+    `size` is about the width of a fine hair in pixels, and `amount` multiplies the number of marks.
     Dust is bright on a negative and dark on a slide; a crack shows the paper, and may be shaded.
     """
     layers = [[True], [False], [True, False], [False, True]][
@@ -174,11 +172,11 @@ def dusty(
 
 
 def scanned_with_infrared(
-    picture: Floats, rng: np.random.Generator, negative: bool = False, leak: float = 0.15
+    picture: Floats, rng: np.random.Generator, negative: bool = False
 ) -> Floats:
     """Return an (H, W, 3) picture, 0-255, under dirt, with infrared as a fourth channel.
 
-    Dirt is dark on a slide and bright on a `negative`. The infrared holds a `leak` of the red's
+    Dirt is dark on a slide and bright on a `negative`. The infrared holds 15% of the red's
     contrast, is lit unevenly, is softer than the colours and lies a little aside.
     """
     shape = picture.shape[:2]
@@ -187,7 +185,7 @@ def scanned_with_infrared(
     colours = film * passed[..., None]
     down, across = np.indices(shape) / max(shape) - 0.4
     lamp = 215 * (1 - 0.3 * (down**2 + across**2))
-    infrared = gaussian_filter(passed * (film[..., 0] / 255 + 0.03) ** leak, 0.6)
+    infrared = gaussian_filter(passed * (film[..., 0] / 255 + 0.03) ** 0.15, 0.6)
     infrared = lamp * shift(infrared, rng.uniform(-0.5, 0.5, 2), order=1, mode="nearest")
     infrared += rng.normal(0, 1.5, shape)
     scan = np.dstack([255 - colours if negative else colours, infrared])
@@ -203,7 +201,7 @@ def _somewhere(picture: Floats, rng: np.random.Generator) -> complex:
 
 
 def with_eye(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Return the picture with a person's or an animal's eye, and a catchlight in it."""
+    """Return RGB planes (3, H, W) with a person's or an animal's eye, and a catchlight in it."""
     at, radius = _somewhere(picture, rng), log_uniform(rng, 2.5, 22)
     tilt, blur = np.exp(0.25j * rng.standard_normal()), rng.uniform(0.4, 0.9)
 
@@ -235,7 +233,7 @@ def with_eye(picture: Floats, rng: np.random.Generator) -> Floats:
 
 
 def with_whiskers(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Return the picture with a fan of smooth lines that taper to nothing."""
+    """Return RGB planes (3, H, W) with an animal's whiskers: a fan of smooth, tapering lines."""
     sheet, along = _Sheet(picture.shape[1:], 3), np.linspace(0, 1, 24)
     heading, length = np.exp(7j * rng.random()), log_uniform(rng, 50, 220)
     root, droop = _somewhere(picture, rng) - 0.4 * length * heading, rng.normal(0, 0.4)
@@ -251,7 +249,7 @@ def with_whiskers(picture: Floats, rng: np.random.Generator) -> Floats:
 
 
 def with_stars(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Return the picture at night, under points that share one blur and are mostly faint."""
+    """Return RGB planes (3, H, W) darkened and blurred to a night sky, with random stars."""
     count = int(picture[0].size * log_uniform(rng, 0.001, 0.03))
     points = np.zeros((3, *picture.shape[1:]), np.float32)
     rows, columns = rng.integers(0, picture.shape[1:], (count, 2)).T
@@ -266,7 +264,7 @@ def with_stars(picture: Floats, rng: np.random.Generator) -> Floats:
 
 
 def with_print(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Return the picture with lines of words and stops, as a caption or on paper."""
+    """Return RGB planes (3, H, W) with random text drawn on them, as a caption or on paper."""
     height, width = picture.shape[1:]
     canvas, size = Image.new("L", (2 * width, 2 * height)), int(log_uniform(rng, 16, 90))
     letters = list(string.ascii_lowercase * 2 + string.ascii_uppercase + string.digits)

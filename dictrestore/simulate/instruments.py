@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from dictrestore.core.arrays import Floats
 from dictrestore.simulate import sensors
+from dictrestore.simulate.chance import smooth_noise
 
 _ROWS, _COLUMNS = -3, -2
 
@@ -26,16 +27,9 @@ def photons(
 
 
 def impulses(picture: Floats, rng: np.random.Generator, share: float) -> Floats:
-    """Make that share of the pixels black or white, with equal chance."""
+    """Add salt-and-pepper noise, which turns the fraction `share` of pixels black or white."""
     chance = rng.random((*picture.shape[:-1], 1)) / share
     return np.where(chance < 1, 255 * (chance < 0.5), picture)
-
-
-def smooth_noise(shape: tuple[int, ...], rng: np.random.Generator, *widths: float) -> Floats:
-    """Return noise of unit variance, blurred down and across by Gaussians of these two widths."""
-    axes = (_ROWS, _COLUMNS) if len(shape) > 2 else None
-    noise = ndimage.gaussian_filter(rng.standard_normal(shape), widths, mode="wrap", axes=axes)
-    return noise / noise.std()
 
 
 def _positions(picture: Floats) -> list[Floats]:
@@ -45,7 +39,10 @@ def _positions(picture: Floats) -> list[Floats]:
 
 
 def photomultiplier(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Count four photons at white, as pulses of uneven height that trail into the next pixel."""
+    """Add a photomultiplier's noise, at 4 photons for white.
+
+    Each photon is a pulse of random height, which trails into the next pixel of its row.
+    """
     unit, evenness = 255 / 4, 2
     pulses = rng.gamma(evenness * rng.poisson(picture.clip(0) / unit), unit / evenness)
     return picture + ndimage.convolve1d(pulses - picture, [0.76, 0.24], _COLUMNS)
@@ -53,11 +50,11 @@ def photomultiplier(picture: Floats, rng: np.random.Generator) -> Floats:
 
 def scan_lines(picture: Floats, rng: np.random.Generator) -> Floats:
     """Add noise that an amplifier, slower than the scan, has smeared along each row."""
-    return picture + 18 * smooth_noise(picture.shape, rng, 0, 1.15)
+    return picture + 18 * smooth_noise(picture.shape, rng, (0, 1.15))
 
 
 def resampled(picture: Floats, rng: np.random.Generator) -> Floats:
-    """Add photon noise that neighbours share, as after a shift of half a pixel."""
+    """Add spatially correlated Poisson noise, as interpolating by half a pixel leaves it."""
     noise = photons(picture, rng, 200) - picture
     return picture + ndimage.uniform_filter(noise, 2, axes=(_ROWS, _COLUMNS))
 
@@ -78,7 +75,7 @@ def stitched(picture: Floats, rng: np.random.Generator) -> Floats:
 
 def speckle(picture: Floats, rng: np.random.Generator) -> Floats:
     """Multiply by the speckle of one radar look, with grains a little wider than a pixel."""
-    real, imaginary = (smooth_noise(picture.shape, rng, 0.6, 0.6) for _ in range(2))
+    real, imaginary = (smooth_noise(picture.shape, rng, 0.6) for _ in range(2))
     return picture * (real**2 + imaginary**2) / 2
 
 
@@ -95,6 +92,6 @@ def rician(picture: Floats, rng: np.random.Generator) -> Floats:
 def phone(picture: Floats, rng: np.random.Generator) -> Floats:
     """Add the coarse, coloured grain of a small sensor, which is strongest in the shadows."""
     light = (picture.clip(0) / 255) ** 2.2
-    grain = smooth_noise(picture.shape, rng, 0.65, 0.65)
+    grain = smooth_noise(picture.shape, rng, 0.65)
     light = light + grain * np.sqrt(0.012 * light + 0.008**2)
     return 255 * light.clip(0, 1) ** (1 / 2.2)

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
@@ -12,7 +13,10 @@ from dictrestore.imaging.resample import Kernel, resize
 
 
 def reduced(clean: Floats, scale: float, kernel: Kernel) -> tuple[Floats, Floats]:
-    """Return the picture cropped to sides that `scale` divides, and that crop reduced."""
+    """Return the picture cropped to sides that `scale` divides, and that crop downsampled.
+
+    `scale` is the factor of reduction, and `kernel` is the resampling filter.
+    """
     step = Fraction(scale).limit_denominator(1000).numerator
     if step > min(clean.shape[:2]):
         raise InputError(f"it is too small to be reduced {scale:g} times to whole pixels")
@@ -41,12 +45,8 @@ def filmed(picture: Floats, frames: int, side: int, drift: float) -> Floats:
     """
     height, width, _ = picture.shape
     if drift >= side:
-        corners = [
-            (top, left)
-            for top in range(0, height - side + 1, math.ceil(drift))
-            for left in range(0, width - side + 1, math.ceil(drift))
-        ]
-        if len(corners) >= frames:
+        starts = (range(0, length - side + 1, math.ceil(drift)) for length in (height, width))
+        if len(corners := list(product(*starts))) >= frames:
             return np.stack([picture[y : y + side, x : x + side] for y, x in corners[:frames]])
     elif height >= side and (spare := width - side - drift * (frames - 1)) >= 0:
         strip = picture[(height - side) // 2 :][:side]

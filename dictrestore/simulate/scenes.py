@@ -7,9 +7,10 @@ from PIL import Image, ImageDraw, ImageFilter, ImageFont
 from scipy.ndimage import gaussian_filter, rotate
 
 from dictrestore.core.arrays import Floats
-from dictrestore.simulate.chance import log_uniform, random_field
+from dictrestore.simulate.chance import log_uniform, random_field, smooth_noise
 
 SIDE = 384
+_SHAPE = SIDE, SIDE
 
 
 def _colour(rng: np.random.Generator) -> tuple[int, ...]:
@@ -17,15 +18,10 @@ def _colour(rng: np.random.Generator) -> tuple[int, ...]:
     return tuple(int(value) for value in (rng.uniform(0, 255) + tint).clip(0, 255))
 
 
-def _smooth_field(rng: np.random.Generator, width: float) -> Floats:
-    field = gaussian_filter(rng.standard_normal((SIDE, SIDE)), width, mode="wrap")
-    return field / field.std()
-
-
 def _photographed(canvas: Image.Image, rng: np.random.Generator) -> Floats:
     """Reduce a canvas to a third of its size, through a lens that is sharp or a little soft."""
     blurred = canvas.filter(ImageFilter.GaussianBlur(rng.uniform(0.3, 2.1)))
-    return np.array(blurred.resize((SIDE, SIDE), Image.Resampling.BICUBIC), np.float32)
+    return np.array(blurred.resize(_SHAPE, Image.Resampling.BICUBIC), np.float32)
 
 
 def _outline(rng: np.random.Generator, radius: float, side: int) -> list[tuple[float, float]]:
@@ -48,26 +44,26 @@ def shapes(rng: np.random.Generator) -> Floats:
             draw.line(_outline(rng, 2 * radius, fine), _colour(rng), int(rng.integers(2, 9)))
         else:
             draw.polygon(_outline(rng, radius, fine), _colour(rng))
-    light = 0.85 + 0.08 * _smooth_field(rng, rng.uniform(6, 30))
+    light = 0.85 + 0.08 * smooth_noise(_SHAPE, rng, rng.uniform(6, 30))
     return (_photographed(canvas, rng) * light[..., None]).clip(0, 255).astype(np.float32)
 
 
 def stripes(rng: np.random.Generator) -> Floats:
     """Draw folded pieces of striped and checked cloth, at any angle, down to 2.3 pixels apart."""
-    rows, columns = np.indices((SIDE, SIDE))
+    rows, columns = np.indices(_SHAPE)
     scene = shapes(rng)
     for _ in range(22):
-        pattern = np.zeros((SIDE, SIDE))
+        pattern = np.zeros(_SHAPE)
         angle, period = rng.uniform(0, np.pi), 2.3 * 5 ** rng.random() ** 1.5
-        folds = rng.uniform(0, 4) * _smooth_field(rng, rng.uniform(12, 35))
+        folds = rng.uniform(0, 4) * smooth_noise(_SHAPE, rng, rng.uniform(12, 35))
         for turn in (0, rng.uniform(1.1, 2))[: 1 + (rng.random() < 0.35)]:
             along = rows * np.sin(angle + turn) + columns * np.cos(angle + turn) + folds
             wave = np.sin(2 * np.pi * along / period)
             pattern += np.tanh(wave * period / 4 + rng.normal(0, 0.4)) if period > 5 else wave
         tint = rng.uniform(6, 55) * (1 + rng.normal(0, 0.2, 3))
         cloth = 40 + 0.7 * np.array(_colour(rng)) + pattern[..., None] * tint
-        cloth *= 1 + 0.1 * _smooth_field(rng, 10)[..., None]
-        piece = Image.new("L", (SIDE, SIDE))
+        cloth *= 1 + 0.1 * smooth_noise(_SHAPE, rng, 10)[..., None]
+        piece = Image.new("L", _SHAPE)
         ImageDraw.Draw(piece).polygon(_outline(rng, rng.uniform(30, 90), SIDE), 255)
         cover = gaussian_filter(np.asarray(piece) / 255, 0.7)[..., None]
         scene = scene + cover * (cloth - scene)
@@ -75,9 +71,12 @@ def stripes(rng: np.random.Generator) -> Floats:
 
 
 def text(rng: np.random.Generator, largest: int = 28) -> Floats:
-    """Draw random print and ruled lines: crisp as on a screen, or soft and askew as in a scan."""
+    """Draw random text and boxes: crisp as on a screen, or soft and askew as in a scan.
+
+    `largest` is the largest font size, in pixels.
+    """
     paper = int(rng.uniform(200, 255))
-    canvas = Image.new("RGB", (SIDE, SIDE), (paper,) * 3 if rng.random() < 0.6 else _colour(rng))
+    canvas = Image.new("RGB", _SHAPE, (paper,) * 3 if rng.random() < 0.6 else _colour(rng))
     draw, top = ImageDraw.Draw(canvas), 0
     draw.fontmode = "1" if rng.random() < 0.2 else "L"
     letters = list(string.ascii_lowercase * 3 + string.ascii_uppercase + string.digits + " " * 20)
@@ -106,12 +105,12 @@ def lights(rng: np.random.Generator) -> Floats:
     points[rows, columns] = peaks * rng.uniform(0.7, 1.3, (count, 3))
     width = 2 * rng.uniform(0.6, 1.9)
     points = gaussian_filter(points, (width, width, 0))[::2, ::2] * 2 * np.pi * width**2
-    ground = 25 + rng.uniform(0, 8) * _smooth_field(rng, rng.uniform(5, 30))
+    ground = 25 + rng.uniform(0, 8) * smooth_noise(_SHAPE, rng, rng.uniform(5, 30))
     return (points + ground[..., None]).astype(np.float32)
 
 
 def strokes(rng: np.random.Generator, side: int) -> Floats:
-    """Draw chalk, spray or crayon on an even ground: as grainy as noise, but only in places."""
+    """Draw a square of `side` pixels with chalk, spray or crayon marks, as grainy as noise."""
     shape, width = (side, side), log_uniform(rng, 0.15, 1.6)
     field = random_field(rng, shape, log_uniform(rng, 8, 45)) - rng.uniform(-1, 1)
     pressure = (1 - (field / width) ** 2).clip(0) ** rng.uniform(0.2, 1.5)

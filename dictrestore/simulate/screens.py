@@ -23,9 +23,10 @@ def screened(
     blur: float = 0.6,
     noise: float = 2.0,
 ) -> Floats:
-    """Return it printed in dots `period` pixels apart, and scanned with `blur` and `noise`.
+    """Return the picture as a scanned halftone print, whose dots are `period` pixels apart.
 
-    As `roundness` falls to zero the dots stretch, and join into lines.
+    `angle` is the screen's, in degrees. As `roundness` falls from 1 to 0 the dots stretch, and join
+    into lines. `blur` (in pixels) and `noise` (in grey levels) are the scanner's Gaussian sigmas.
     """
     channels = np.moveaxis(np.atleast_3d(picture), 2, 0)
     _, height, width = channels.shape
@@ -49,7 +50,10 @@ def screened(
 
 
 def diffused(picture: Floats, colours: int = 2) -> Floats:
-    """Return Floyd and Steinberg's dither onto even greys, or onto a palette as for a GIF."""
+    """Return the picture with Floyd-Steinberg dithering to that number of `colours`.
+
+    A grey picture gets evenly spaced greys, and an RGB one an adaptive palette, as in a GIF.
+    """
     image = Image.fromarray(picture.clip(0, 255).round().astype(np.uint8)).convert("RGB")
     if picture.ndim == 2:
         palette = Image.new("P", (1, 1))
@@ -61,7 +65,10 @@ def diffused(picture: Floats, colours: int = 2) -> Floats:
 
 
 def ordered(picture: Floats, levels: int = 2, side: int = 8) -> Floats:
-    """Return Bayer's dither onto `levels` grey levels, in squares whose `side` is a power of 2."""
+    """Return the picture with ordered (Bayer) dithering to `levels` values in each channel.
+
+    `side` is that of the threshold matrix, a power of 2.
+    """
     ranks = np.zeros((1, 1))
     while len(ranks) < side:
         ranks = np.block([[4 * ranks, 4 * ranks + 2], [4 * ranks + 3, 4 * ranks + 1]])

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, signal
 
 from dictrestore.core.arrays import Floats
+from dictrestore.simulate.cameras import CROSS, SQUARE
 from dictrestore.simulate.chance import log_uniform, random_field
 from dictrestore.simulate.specimens import regions
 
@@ -15,9 +16,7 @@ from dictrestore.simulate.specimens import regions
 def _photons(flux: Floats, rng: np.random.Generator) -> Floats:
     """Count photons, as pulses of uneven height if a multiplier made them, and add read noise."""
     typical = float(flux.mean())
-    gain = typical / (
-        log_uniform(rng, 0.1, 60) if rng.random() < 0.8 else log_uniform(rng, 30, 3e3)
-    )
+    gain = typical / log_uniform(rng, *((0.1, 60) if rng.random() < 0.8 else (30, 3e3)))
     counts = rng.poisson(flux / gain).astype(np.float32)
     if rng.random() < 0.45:
         shape = log_uniform(rng, 1, 8)
@@ -35,30 +34,24 @@ def _additive(flux: Floats, rng: np.random.Generator) -> Floats:
     return np.stack([flux + sigma * rng.standard_normal(flux.shape, np.float32), flux])
 
 
-def speckled(flux: Floats, rng: np.random.Generator, looks: int, width: float) -> Floats:
-    """Return the intensity averaged over `looks`, each with speckle about `width` pixels wide."""
-    if width == 0:
-        return flux * rng.gamma(looks, 1 / looks, flux.shape).astype(np.float32)
-    fields = [random_field(rng, flux.shape, width) for _ in range(2 * looks)]
-    return flux * np.mean(np.square(fields), axis=0)
-
-
 def _speckle(flux: Floats, rng: np.random.Generator) -> Floats:
     """Detect speckle as intensity, as amplitude, or on a nearly logarithmic scale."""
     if rng.random() < 0.6:  # fields, water and towns, which a radar resolves to the pixel
-        flux = flux ** rng.choice([0, rng.uniform(0, 0.6)]) * regions(
-            rng, (len(flux), flux.shape[1])
-        )
+        flux = flux ** rng.choice([0, rng.uniform(0, 0.6)]) * regions(rng, flux.shape)
     looks, flux = int(log_uniform(rng, 1, 6)), flux ** rng.uniform(1, 1.5) + 1e-4
     width = rng.choice([0, 1]) * log_uniform(rng, 0.35, 1.1)
-    noisy = speckled(flux, rng, looks if width else looks**2, width)
+    if width:  # grains wider than a pixel: each look is a blurred complex field
+        fields = [random_field(rng, flux.shape, width) for _ in range(2 * looks)]
+        noisy = flux * np.mean(np.square(fields), axis=0)
+    else:
+        noisy = flux * rng.gamma(looks**2, 1 / looks**2, flux.shape).astype(np.float32)
     frames = np.stack([noisy, flux]) ** rng.choice([1, 1, 0.5, 0.1])
     frames[1] *= np.mean(frames[0] / frames[1])
     return frames
 
 
 def rician(flux: Floats, rng: np.random.Generator, sigma: float) -> Floats:
-    """Return the magnitude of a complex signal, with white noise of `sigma` in both parts."""
+    """Add Rician noise, as in MRI: the magnitude of `flux` plus complex noise of `sigma`."""
     real, imaginary = sigma * rng.standard_normal((2, *flux.shape), np.float32)
     return np.hypot(flux + real, imaginary)
 
@@ -104,12 +97,7 @@ def _resampled(frames: Floats, rng: np.random.Generator) -> Floats:
         rows, columns = np.indices(frames.shape[1:])
         is_green = rng.random() < 0.5
         sites = (rows + columns) % 2 == 0 if is_green else (rows % 2 == 0) & (columns % 2 == 0)
-        kernel = (
-            np.array([[0, 1, 0], [1, 4, 1], [0, 1, 0]])
-            if is_green
-            else np.outer([1, 2, 1], [1, 2, 1])
-        )
-        return ndimage.convolve(frames * sites, kernel[None] / 4, mode="mirror")
+        return ndimage.convolve(frames * sites, [CROSS if is_green else SQUARE], mode="mirror")
     angle, zoom = rng.choice([0, 1]) * rng.normal(0, 0.2), rng.uniform(1, 2)
     matrix = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) / zoom
     order = rng.choice([1, 3])
@@ -122,7 +110,10 @@ _DETECTORS = {_photons: 0.65, _additive: 0.12, _speckle: 0.19, _magnitude: 0.04}
 
 
 def measured(flux: Floats, rng: np.random.Generator) -> Floats:
-    """Return a frame from a random instrument and its noise-free mean, as (2, H, W)."""
+    """Simulate a random instrument imaging `flux`, an (H, W) intensity with highlights near 1.
+
+    Returns (2, H, W): one noisy frame, and the noise-free mean of such frames.
+    """
     detector = list(_DETECTORS)[rng.choice(len(_DETECTORS), p=list(_DETECTORS.values()))]
     frames = detector(flux, rng)
     noise = frames[0] - frames[1]

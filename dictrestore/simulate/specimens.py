@@ -6,7 +6,7 @@ from scipy import ndimage
 from dictrestore.core.arrays import Floats
 from dictrestore.simulate.chance import log_uniform, random_field
 
-Shape = tuple[int, int]
+Shape = tuple[int, ...]
 
 
 def _deposited(shape: Shape, places: Floats, weights: Floats, width: float) -> Floats:

@@ -15,7 +15,7 @@ Shape = tuple[int, ...]
 
 
 def volume(rng: np.random.Generator, side: int = 72) -> Floats:
-    """Return a cube of bodies, sheets, tubes and points, painted over one another and blurred."""
+    """Draw a random 3-D specimen, `side` voxels each way, of bodies, sheets, tubes and points."""
     shape = (side,) * 3
     scene = np.zeros(shape, np.float32) + _paint(rng, shape)
     for _ in range(rng.integers(1, 5)):
@@ -127,10 +127,12 @@ _FORMS = _bodies, _bodies, _bodies, _sheets, _sheets, _layers, _tubes, _points
 
 
 def slices(scene: Floats, rng: np.random.Generator, pages: int, side: int) -> Floats:
-    """Return neighbouring slices of a volume, from any side, at times further apart than pixels."""
-    scene = scene.transpose(rng.permutation(3))[
-        tuple(slice(None, None, step) for step in rng.choice([-1, 1], 3))
-    ]
+    """Return a random (pages, side, side) block of the volume `scene`, along a random axis.
+
+    The volume may be flipped, and slices may be skipped, as where voxels are deeper than wide.
+    """
+    scene = scene.transpose(rng.permutation(3))
+    scene = np.flip(scene, tuple(np.flatnonzero(rng.choice([True, False], 3))))
     scene = scene[:: rng.choice([1, 2, 3, 5], p=[0.78, 0.13, 0.06, 0.03])]
     size = pages, side, side
     starts = rng.integers(0, np.subtract(scene.shape, size) + 1)
@@ -140,9 +142,9 @@ def slices(scene: Floats, rng: np.random.Generator, pages: int, side: int) -> Fl
 def movie(
     photograph: Callable[[int], Floats], rng: np.random.Generator, pages: int, side: int
 ) -> Floats:
-    """Return frames that stand still, drift, shake or pan, with things that cross them, or cuts.
+    """Return a (pages, side, side) video with random camera motion, occluding objects and cuts.
 
-    `photograph(n)` gives another grey picture (n, n) each time.
+    `photograph(n)` must give another grey picture (n, n) each time.
     """
 
     def shot() -> Floats:
