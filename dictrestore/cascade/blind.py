@@ -62,9 +62,8 @@ class Profile(EqualByValue):
         means, sizes = table[0], table[1:-1]
         edges = (np.array(_BRIGHTNESS_QUANTILES) * (len(means) - 1)).astype(int)
         bins = [slice(low, high + 1) for low, high in pairwise(edges)]
-        quiet, usual = np.stack(
-            [np.quantile(sizes[:, each], (_QUIET, 0.6), axis=1) for each in bins], axis=2
-        ).astype(np.float32)
+        levels = [np.quantile(sizes[:, each], (_QUIET, 0.6), axis=1) for each in bins]
+        quiet, usual = np.stack(levels, axis=2).astype(np.float32)
         return Profile(
             np.array([means[each].mean() for each in bins]),
             quiet,
@@ -85,11 +84,6 @@ class Profile(EqualByValue):
         places = np.interp(brightness, self.brightness, np.arange(len(self.brightness)))
         knots = np.arange(len(self.brightness), dtype=np.float32)[:, None, None]
         return np.tensordot(self.quiet, (1 - abs(places.astype(np.float32) - knots)).clip(0), 1)
-
-
-def finest_octave(unshuffled: Floats) -> Floats:
-    """Return the detail that a pixel-unshuffled picture loses by being halved."""
-    return unshuffled - double(halve(unshuffled))
 
 
 def _cells(planes: Floats) -> Floats:
@@ -124,7 +118,7 @@ def encode(planes: Floats, profile: Profile, is_noisy: bool) -> Encoded:
     `is_noisy` tells it that there is noise. Otherwise it is free to conclude that there is none.
     """
     unshuffled = pixel_unshuffle(planes)
-    sizes = abs(finest_octave(unshuffled[:4])).mean(axis=0, keepdims=True)
+    sizes = abs(unshuffled[:4] - double(halve(unshuffled[:4]))).mean(axis=0, keepdims=True)
     local = binomial(cell_means(sizes, 2), 3)[0]  # for each 4x4 pixels, as the conditioning is
     brightness = binomial(cell_means(planes[:1], 4), 3)[0]
     quiet = profile.quiet_at(brightness)
@@ -139,16 +133,10 @@ def encode(planes: Floats, profile: Profile, is_noisy: bool) -> Encoded:
     relative = [*quiet, *profile.quietest[:, None, None] * np.ones_like(unit), local]
     ratios = np.stack([*relative, np.full_like(unit, profile.step)]) / unit
     facts = np.array([*(3 * profile.evenness - 2), profile.constant, is_noisy], np.float32)
-    conditioning = np.concatenate(
-        [
-            2 * ratios / (ratios + 1),
-            (4 * unit / (4 * unit + height))[None],
-            facts[:, None, None] * np.ones_like(unit),
-        ]
-    )
+    maps = np.broadcast_arrays(*(2 * ratios / (ratios + 1)), 4 * unit / (4 * unit + height), *facts)
     units = 4 * double(pixel_shuffle(double(unit[None])))
     units = np.tile(units, (len(planes), 1, 1))
-    return Encoded(detail / units, units, conditioning)
+    return Encoded(detail / units, units, np.stack(maps))
 
 
 def blind_noise(

@@ -153,9 +153,8 @@ class _Level:
         extra = 1 if self._conditioning is None else 1 + len(self._conditioning)
         around = np.empty((count, atoms + extra, width), rows.dtype)
         flat = rows.reshape(count, -1)  # the border columns keep atoms apart, so all shift at once
-        sums = np.add(
-            flat[:, :-2], flat[:, 1:-1], out=around.reshape(count, -1)[:, : flat[0].size - 2]
-        )
+        sums = around.reshape(count, -1)[:, : flat[0].size - 2]
+        np.add(flat[:, :-2], flat[:, 1:-1], out=sums)
         sums += flat[:, 2:]
         if self._conditioning is not None:
             around[:, atoms:-1, :-2] = self._conditioning[:, start:stop].swapaxes(0, 1)

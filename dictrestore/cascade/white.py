@@ -126,5 +126,4 @@ def noise_from_three_sides(volume: Floats, sigma: float, stride: int = 2) -> Flo
         small = fft.idctn(fft.dctn(volume, norm="ortho")[low], norm="ortho")
         coarse = fft.dctn(noise_from_three_sides(small, sigma, stride), norm="ortho")
         fused[low] += np.exp((3 * _EVEN_BELOW - total[low]) / _COARSE_BELOW) * (coarse - fused[low])
-    noise: Floats = fft.idctn(fused, norm="ortho")
-    return noise
+    return fft.idctn(fused, norm="ortho")

@@ -45,94 +45,91 @@ class Command(TaskFlags):
     model: Path | None = flag("--model FILE.npz", "Go on learning from this model.")
 
     def run(self) -> int:
-        return _learn(self)
+        """Learn and save the model, and return the exit status."""
+        from dictrestore.batch.describing import training_facts
+        from dictrestore.batch.inputs import find_inputs
+        from dictrestore.batch.options import Batch
+        from dictrestore.batch.outputs import refuse_existing, refuse_replacing
+        from dictrestore.batch.pipes import piped
+        from dictrestore.batch.training import train_on_files
+        from dictrestore.cli.reporting import Reporter
+        from dictrestore.cli.requests import plan_as_config, step_from_flags
+        from dictrestore.core.atomic import prepare_output
+        from dictrestore.files.atoms import check_sheet_name, is_atom_sheet, write_atoms
+        from dictrestore.pipeline.idle import idle_options
+        from dictrestore.reports.previews import atoms_preview
+        from dictrestore.reports.report import Result, results_report
+        from dictrestore.tasks.learn import model_atoms
+        from dictrestore.tasks.recipes import as_stored, digests, model_digests
 
-
-def _learn(flags: Command) -> int:
-    from dictrestore.batch.describing import training_facts
-    from dictrestore.batch.inputs import find_inputs
-    from dictrestore.batch.options import Batch
-    from dictrestore.batch.outputs import refuse_existing, refuse_replacing
-    from dictrestore.batch.pipes import piped
-    from dictrestore.batch.training import train_on_files
-    from dictrestore.cli.reporting import Reporter
-    from dictrestore.cli.requests import plan_as_config, step_from_flags
-    from dictrestore.core.atomic import prepare_output
-    from dictrestore.files.atoms import check_sheet_name, is_atom_sheet, write_atoms
-    from dictrestore.pipeline.idle import idle_options
-    from dictrestore.reports.previews import atoms_preview
-    from dictrestore.reports.report import Result, results_report
-    from dictrestore.tasks.learn import model_atoms
-    from dictrestore.tasks.recipes import as_stored, digests, model_digests
-
-    step = step_from_flags(flags)
-    plan = step.plan
-    if flags.print_config:
-        print(plan_as_config(plan), end="")
-        return 0
-    out, atoms_png = Path(flags.out or ""), flags.atoms_png
-    if flags.out and out.suffix.lower() != ".npz":
-        raise UsageError(f"{out}: a model's name must end in .npz, as in -o MODEL.npz")
-    if not (flags.inputs and flags.out):
-        raise UsageError("name at least one INPUT, and the model to write with -o MODEL.npz")
-    if atoms_png:
-        check_sheet_name(atoms_png)
-    reporter = Reporter(flags.reports, flags.quiet)
-    blank = Result(input=", ".join(flags.inputs), output=str(out), task="learn")
-    if flags.skip_existing and out.exists():
-        reporter.prepare([flags.config, flags.model, *map(Path, flags.inputs)])
-        reporter.console.say(f"skipped, as {out} exists")
-        reporter.write(results_report("learn", [replace(blank, status="skipped")]))
-        return 0
-    outputs = [path for path in (out, atoms_png) if path]
-    if not flags.overwrite:
-        refuse_existing(outputs, "--overwrite")
-    with piped(flags.inputs, Batch(**flags.given(Batch))) as pipes:
-        # An earlier sheet among the pictures is passed over, and may be replaced.
-        excluded = [*filter(is_atom_sheet, outputs), *filter(None, [flags.targets])]
-        inputs = find_inputs(pipes.names, flags.recursive, excluded)
-        targets = find_inputs([str(flags.targets)], True) if flags.targets else []
-        needed = [*filter(None, [flags.config]), *(each.path for each in inputs + targets)]
-        refuse_replacing(outputs, needed)
-        reporter.prepare([flags.model, *needed, *outputs])
-        for path in outputs:
-            prepare_output(path)
-        started = time.perf_counter()
-        with reporter.console.progress():
-            training = train_on_files(plan, inputs, targets, pipes.batch)
-    for warning in (warnings := [*map(as_flags, [*idle_options(plan), *training.advice])]):
-        complain(warning, "warning")
-    seconds, results = time.perf_counter() - started, []
-    for path, error in training.errors.items():
-        failure = Result(input=str(path), task="learn", status="failed", error=as_flags(error))
-        results.append(pipes.finish(failure))
-        complain(pipes.worded(error))
-    if model := training.model:
-        model.save(out)
+        step = step_from_flags(self)
+        plan = step.plan
+        if self.print_config:
+            print(plan_as_config(plan), end="")
+            return 0
+        out, atoms_png = Path(self.out or ""), self.atoms_png
+        if self.out and out.suffix.lower() != ".npz":
+            raise UsageError(f"{out}: a model's name must end in .npz, as in -o MODEL.npz")
+        if not (self.inputs and self.out):
+            raise UsageError("name at least one INPUT, and the model to write with -o MODEL.npz")
         if atoms_png:
-            write_atoms(atoms_png, model_atoms(model))
-        count = len(inputs) - len(training.errors)
-        reporter.console.say(
-            f"{out}: {model.method}, from {count} file{'s' * (count > 1)}, {seconds:.2f} s"
-        )
-        for label, text in training_facts(model.info):
-            reporter.console.say(f"  {label}: {text}")
-        files = {"output": out, **{str(path): path for path in needed}}
-        results.append(
-            replace(
-                blank,
-                method=model.method,
-                params=model.params,
-                sigma=model.info.get("sigma"),
-                seconds=seconds,
-                warnings=warnings,
-                objective=training.objective or None,
-                previews=atoms_preview(model_atoms(model)) if reporter.needs_previews else {},
-                recipe=as_stored([step]),
-                sha256=digests(files) | model_digests([step]) if flags.reports else None,
+            check_sheet_name(atoms_png)
+        reporter = Reporter(self.reports, self.quiet)
+        blank = Result(input=", ".join(self.inputs), output=str(out), task="learn")
+        if self.skip_existing and out.exists():
+            reporter.prepare([self.config, self.model, *map(Path, self.inputs)])
+            reporter.console.say(f"skipped, as {out} exists")
+            reporter.write(results_report("learn", [replace(blank, status="skipped")]))
+            return 0
+        outputs = [path for path in (out, atoms_png) if path]
+        if not self.overwrite:
+            refuse_existing(outputs, "--overwrite")
+        with piped(self.inputs, Batch(**self.given(Batch))) as pipes:
+            # An earlier sheet among the pictures is passed over, and may be replaced.
+            excluded = [*filter(is_atom_sheet, outputs), *filter(None, [self.targets])]
+            inputs = find_inputs(pipes.names, self.recursive, excluded)
+            targets = find_inputs([str(self.targets)], True) if self.targets else []
+            needed = [*filter(None, [self.config]), *(each.path for each in inputs + targets)]
+            refuse_replacing(outputs, needed)
+            reporter.prepare([self.model, *needed, *outputs])
+            for path in outputs:
+                prepare_output(path)
+            started = time.perf_counter()
+            with reporter.console.progress():
+                training = train_on_files(plan, inputs, targets, pipes.batch)
+        for warning in (warnings := [*map(as_flags, [*idle_options(plan), *training.advice])]):
+            complain(warning, "warning")
+        seconds, results = time.perf_counter() - started, []
+        for path, error in training.errors.items():
+            failure = Result(input=str(path), task="learn", status="failed", error=as_flags(error))
+            results.append(pipes.finish(failure))
+            complain(pipes.worded(error))
+        if model := training.model:
+            model.save(out)
+            if atoms_png:
+                write_atoms(atoms_png, model_atoms(model))
+            count = len(inputs) - len(training.errors)
+            reporter.console.say(
+                f"{out}: {model.method}, from {count} file{'s' * (count > 1)}, {seconds:.2f} s"
             )
-        )
-    reporter.write(results_report("learn", results))
-    if model and model.info.get("stopped") == "interrupted":
-        raise KeyboardInterrupt
-    return int(bool(training.errors))
+            for label, text in training_facts(model.info):
+                reporter.console.say(f"  {label}: {text}")
+            files = {"output": out, **{str(path): path for path in needed}}
+            results.append(
+                replace(
+                    blank,
+                    method=model.method,
+                    params=model.params,
+                    sigma=model.info.get("sigma"),
+                    seconds=seconds,
+                    warnings=warnings,
+                    objective=training.objective or None,
+                    previews=atoms_preview(model_atoms(model)) if reporter.needs_previews else {},
+                    recipe=as_stored([step]),
+                    sha256=digests(files) | model_digests([step]) if self.reports else None,
+                )
+            )
+        reporter.write(results_report("learn", results))
+        if model and model.info.get("stopped") == "interrupted":
+            raise KeyboardInterrupt
+        return int(bool(training.errors))

@@ -4,7 +4,7 @@ The conditioning describes a whole frame, so whole frames are simulated, and eac
 """
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +13,10 @@ from scipy import ndimage
 from dictrestore.cascade.blind import Profile, encode
 from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
+from dictrestore.cascade.white import encode_white
 from dictrestore.core.arrays import Floats
-from dictrestore.imaging.colour import decorrelate
-from dictrestore.imaging.resample import local_mean, pixel_unshuffle, resize
+from dictrestore.imaging.colour import LUMA, decorrelate
+from dictrestore.imaging.resample import resize
 from dictrestore.simulate import cameras, sensors
 from dictrestore.simulate.chance import log_uniform, random_field
 from dictrestore.simulate.scenes import strokes
@@ -75,19 +76,16 @@ class BlindExamples:
         planes, noise = decorrelate(frame.noisy), decorrelate(frame.noisy - frame.clean)
         is_told = bool(noise.any()) and rng.random() < _TOLD_CHANCE
         values, units, conditioning = encode(planes, Profile.of([planes], frame.step), is_told)
-        noise, units = pixel_unshuffle(noise), np.asarray(units)
-        arrays = values, (noise - local_mean(noise)) / units, units[:4], np.asarray(conditioning)
+        units = np.asarray(units)
+        arrays = values, encode_white(noise).values / units, units[:4], np.asarray(conditioning)
         return [each.clip(-300, 300).astype(np.float16) for each in arrays], frame.visible
 
     def frame(self, rng: np.random.Generator) -> Frame:
         """Simulate one frame of a random kind."""
         side = int(rng.choice(_SIDES))
         kind = rng.choice(list(_MIX), p=[each[self._channels > 1] for each in _MIX.values()])
-        frame = (
-            self._measurement(rng, side)
-            if kind == "specimen"
-            else self._photograph(rng, side, kind)
-        )
+        draw = self._measurement if kind == "specimen" else partial(self._photograph, kind=kind)
+        frame = draw(rng, side)
         if rng.random() < 0.05:  # a border, or the empty corner of a mosaic
             rows, columns = np.indices((side, side)) - side / 2
             angle = rng.choice([0, np.pi / 2, rng.uniform(0, 6.3)])
@@ -113,7 +111,7 @@ class BlindExamples:
         if rng.random() < 0.18:
             flux = (self._picture(rng, side).mean(axis=2) / 255) ** rng.uniform(1, 3)
         else:
-            flux = _turned(_square(self._specimen(int(rng.integers(_SPECIMENS))), side, rng), rng)
+            flux = _square(self._specimen(int(rng.integers(_SPECIMENS))), side, rng)
         flux = ndimage.gaussian_filter(flux, rng.choice([0.3, 1, 1]) * log_uniform(rng, 0.6, 2.6))
         return flux + log_uniform(rng, 0.003, 1.5) * (float(flux.mean()) + 0.05)
 
@@ -124,7 +122,7 @@ class BlindExamples:
         self, rng: np.random.Generator, side: int, zoom: float = 1, grain: float = 0
     ) -> Floats:
         picture = self._pictures[int(rng.integers(len(self._pictures)))]
-        crop = _turned(_square(picture, round(side / zoom), rng), rng)
+        crop = _square(picture, round(side / zoom), rng)
         crop = _without_grain(crop, grain) if grain else crop
         if len(crop) != side:
             crop = np.moveaxis(resize(np.moveaxis(crop, 2, 0), side, side), 0, 2)
@@ -151,9 +149,7 @@ class BlindExamples:
         clean *= rng.uniform(0.3, 1) if rng.random() < (0.2 if kind == "clean" else 0.5) else 1
         noisy = _NOISES[kind](clean, rng) if kind in _NOISES else clean
         if self._channels == 1:
-            weights = np.array(
-                [[0.299], [0.587], [0.114]] if rng.random() < 0.8 else [[0], [1], [0]], np.float32
-            )
+            weights = (LUMA if rng.random() < 0.8 else np.array([0, 1, 0], np.float32))[:, None]
             noisy, clean = noisy @ weights, clean @ weights
         if kind == "gaussian":  # added last, so that its level is that of the planes as seen
             noisy = cameras.with_gaussian_noise(clean, rng)
@@ -169,13 +165,11 @@ class BlindExamples:
 
 
 def _square(picture: Floats, side: int, rng: np.random.Generator) -> Floats:
+    """Return a random square crop, rotated and flipped at random."""
     side = min(side, *picture.shape[:2])
     top, left = (rng.integers(length - side + 1) for length in picture.shape[:2])
-    return picture[top : top + side, left : left + side]
-
-
-def _turned(picture: Floats, rng: np.random.Generator) -> Floats:
-    return np.rot90(picture, int(rng.integers(4)))[:: rng.choice([-1, 1])]
+    crop = picture[top : top + side, left : left + side]
+    return np.rot90(crop, int(rng.integers(4)))[:: rng.choice([-1, 1])]
 
 
 def _without_grain(picture: Floats, level: float) -> Floats:

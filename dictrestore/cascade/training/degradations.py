@@ -82,14 +82,13 @@ def _random_table(is_chroma: bool, rng: np.random.Generator) -> Floats:
 
 def reduced_example(crops: Crops, rng: np.random.Generator, scale: int) -> Example:
     """Return grey crops reduced `scale` times and rounded, as an 8-bit file would hold them."""
-    side, kernels = scale * _SMALL_SIDE, list(_KERNELS)
+    side = scale * _SMALL_SIDE
     clean = np.stack([crops.draw(rng, side) * rng.uniform(0.6, 1.3) for _ in range(4)])
-    chosen = [kernels[each] for each in rng.choice(len(kernels), 4, p=list(_KERNELS.values()))]
-    reduced = (resize(clean[n], _SMALL_SIDE, _SMALL_SIDE, chosen[n]) for n in range(4))
-    small = np.concatenate([*reduced]).round()
-    return example_of(
-        encode_small(small, scale), resize(small, side, side, "lanczos") - clean[:, 0]
-    )
+    kernels = rng.choice(list(_KERNELS), 4, p=list(_KERNELS.values())).tolist()
+    reduced = [resize(clean[n], _SMALL_SIDE, _SMALL_SIDE, kernels[n]) for n in range(4)]
+    small = np.concatenate(reduced).round()
+    errors = resize(small, side, side, "lanczos") - clean[:, 0]
+    return example_of(encode_small(small, scale), errors)
 
 
 def screen_example(crops: Crops, rng: np.random.Generator) -> Example:
@@ -184,9 +183,7 @@ def _scene(crops: Crops, rng: np.random.Generator, size: float) -> Floats:
             tones = 1 + rng.uniform(0.05, 0.5) * np.array([-0.5, 0, 1], np.float32)
             scene = 255 * (scene / 255) ** tones[:, None, None]
     if rng.random() < 0.5:  # grain lies under the dust
-        grain = rng.standard_normal(
-            (rng.choice([1, len(scene)]), _SCAN_SIDE, _SCAN_SIDE), np.float32
-        )
+        grain = rng.standard_normal((rng.choice([1, len(scene)]), *scene.shape[1:]), np.float32)
         width = rng.uniform(0.2, 0.7) * size**0.7
         grain = gaussian_filter(grain, (0, width, width))
         scene = scene + grain * (log_uniform(rng, 1, 12) / grain.std())

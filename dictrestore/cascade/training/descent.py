@@ -80,7 +80,8 @@ def train(
             for tick in tracked(range(_TICKS), f"{label}, stage {stage + 1} of {_STAGES}{so_far}"):
                 while done < (goal := (stage * _TICKS + tick + 1) / (_STAGES * _TICKS)):
                     count = first + len(losses)
-                    rate = scheduled_rate(schedule.rate, count, done)
+                    # It rises quickly to its peak, and falls to zero at the end.
+                    rate = schedule.rate * min((count + 1) / _WARM_UP, 1) * (1 - done)
                     losses.append(descent.advance(count, rate))
                     if (done := spent()) >= goal:
                         checkpoint(count + 1)
@@ -88,11 +89,6 @@ def train(
         interrupted = True
     keep_if_best()
     return Trained(best, least, losses, interrupted)
-
-
-def scheduled_rate(peak: float, iteration: int, done: float) -> float:
-    """Return the learning rate: it rises quickly to `peak`, and falls to zero as `done` nears 1."""
-    return peak * min((iteration + 1) / _WARM_UP, 1) * (1 - done)
 
 
 class Descent:

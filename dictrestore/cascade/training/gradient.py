@@ -127,9 +127,7 @@ def _backward(cascade: Cascade, traces: list[_Trace], slope: Floats) -> list[Ste
         )
         by_seen = add_sites(step.analysis.T @ by_proposed, 2 * quads)[:, 1:-1, 1:-1]
         by_residual = from_level(by_seen, level)
-        by_parts = {
-            each: by_part - by_residual for each, by_part in by_parts.items() if each != level
-        }
+        by_parts = {each: by - by_residual for each, by in by_parts.items() if each != level}
         by_parts[level] = -by_residual
     return gradients[::-1]
 

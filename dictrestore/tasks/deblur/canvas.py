@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import option
@@ -35,11 +36,8 @@ def deblur_window(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Fl
         for side, n in zip(blur.kernel.shape, shape, strict=True)
     ]
     padding = canvas_padding(shape, [0 if wraps else reach for reach in reaches])
-    widened = replace(
-        blur,
-        unknown=np.pad(blur.unknown, [(0, 0), *padding], constant_values=True),
-        clipped=np.pad(blur.clipped, [(0, 0), *padding]),
-    )
+    unknown = np.pad(blur.unknown, [(0, 0), *padding], constant_values=True)
+    widened = replace(blur, unknown=unknown, clipped=np.pad(blur.clipped, [(0, 0), *padding]))
     sharp = solve(to_planes(on_canvas(channels, padding)), widened)
     inside = [slice(first, first + n) for (first, _), n in zip(padding, shape, strict=True)]
     return to_channels(sharp[:, *inside])
@@ -51,8 +49,6 @@ def deblur_around_lamps(channels: Floats, blur: Blur, wraps: bool, solve: Solve)
     A lamp is a clipped highlight that was far brighter than white. What little a solver gets wrong
     of it is as strong as the rest of the picture.
     """
-    from scipy.ndimage import uniform_filter
-
     blur = replace(blur, has_glare=_has_glare(channels, blur))
     sharp = deblur_window(channels, blur, wraps, solve)
     lit = _ringed_lamps(sharp, channels, blur.clipped, max(*blur.kernel.shape, 5))
@@ -80,8 +76,6 @@ def _has_glare(channels: Floats, blur: Blur) -> bool:
 
 def _ringed_lamps(sharp: Floats, blurred: Floats, clipped: Mask, side: int) -> Mask:
     """Return the pixels (H, W) within `side` of the lamps that `sharp` has ringed with black."""
-    from scipy.ndimage import maximum_filter, minimum_filter, uniform_filter
-
     white = blurred[clipped].max(initial=0)
     lamps = (sharp > _FAR_ABOVE_WHITE * white).any(axis=0)
     if not (clipped.any() and lamps.any()):
@@ -90,8 +84,7 @@ def _ringed_lamps(sharp: Floats, blurred: Floats, clipped: Mask, side: int) -> M
     dark = is_dark.any(axis=0) & maximum_filter(lamps, side // 2 + 2)
     # A few dark specks are less harm than the blur would be.
     rings = uniform_filter(dark.astype(np.float32), side) * side > _RING_LENGTH
-    lit: Mask = maximum_filter(clipped.any(axis=0) & maximum_filter(rings, 2 * side + 1), side)
-    return lit
+    return maximum_filter(clipped.any(axis=0) & maximum_filter(rings, 2 * side + 1), side)
 
 
 def clipping_level(values: Array) -> float:
@@ -111,8 +104,6 @@ def spill_overflow(
 
     Clipping would lose most of a bright star's flux. Return a warning if there was much to move.
     """
-    from scipy.ndimage import uniform_filter
-
     largest = white or np.iinfo(dtype).max if dtype.kind in "iu" else np.inf
     ceiling = (largest - scaling.black) / scaling.unit
     excess = (sharp - ceiling).clip(0)

@@ -93,10 +93,8 @@ class Poisson:
     def __init__(self, blur: Blur, channel: int, blurred: Floats, steps: int, sigma: float) -> None:
         noise, self._gains = blur.photons[channel], blur.gains[channel]
         self._known = ~blur.unknown[channel] | blur.unknown[channel].all()  # if empty, it is unused
-        self._clipped, background = (
-            blur.clipped[channel],
-            _background(blurred, self._known, noise, blur),
-        )
+        self._clipped = blur.clipped[channel]
+        background = _background(blurred, self._known, noise, blur)
         self._zero = float(background.min())
         self._unit = float(np.sqrt(noise.variance(self._zero) + noise.gain**2))
         # From here on the background is at 0, and the variance at v is 1 + gain v.
@@ -174,14 +172,12 @@ def _background(values: Floats, known: Mask, noise: VarianceLine, blur: Blur) ->
     averaged = (4 * np.pi * _NEARBY**2) ** (values.ndim / 2)  # samples, in effect
     error = _SIGNIFICANT * (noise.variance(darkest) / averaged) ** 0.5
     level = quartile - _DEEPENING * max(quartile - darkest - error, 0)
-    level = min(
-        max(level, noise.dark - noise.dark_variance / noise.gain, blur.darkest), darkest + error
-    )
+    noiseless = noise.dark - noise.dark_variance / noise.gain
+    level = min(max(level, noiseless, blur.darkest), darkest + error)
     if values.ndim == 3:
         return np.full_like(values, level)
     kernel, means = blur.kernel, np.where(usable, means, means[usable].max())
     core = np.ptp(np.nonzero(kernel > kernel.max() / 10), axis=1).max() + 1
     dips = (grey_closing(means, core) - means - 2**0.5 * error).clip(0)
     lowest = minimum_filter(means - _DEEPENING * dips, 2 * max(kernel.shape) + 1)
-    ground: Floats = uniform_filter(lowest.clip(level), max(kernel.shape))
-    return ground
+    return uniform_filter(lowest.clip(level), max(kernel.shape))

@@ -5,8 +5,8 @@ most detail, and is checked against other evidence than that which made it.
 """
 
 import math
+from functools import partial
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -36,11 +36,7 @@ _ATTEMPTS = ((25, (400, 15)), (35, (400, 15)), (35, (1000, 30)), (65, (600, 20))
 _CHECKS = (0.04, 1.5, 0.08), (0.02, 1.0, 0.16)
 
 
-class PsfEstimate(NamedTuple):
-    """A kernel and a few words on it; or no kernel, and the reason."""
-
-    kernel: Floats | None
-    remark: str
+PsfEstimate = tuple[Floats | None, str]  # a kernel and its description; or None and the reason
 
 
 def estimate_psf(kind: str, crop: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
@@ -51,7 +47,7 @@ def estimate_psf(kind: str, crop: Floats, sigma: float, curve: ToneCurve | None)
     grey = curve.encode(curve.decode(crop).mean(axis=0)) if curve else crop.mean(axis=0)
     sigma = max(sigma / len(crop) ** 0.5, 0.5)
     if min(grey.shape) < _SMALLEST_SIDE or grey.std() < 2 * sigma:
-        return PsfEstimate(None, "it is too small or too plain to show its blur")
+        return None, "it is too small or too plain to show its blur"
     return _soft(grey, curve) if kind == "soft" else _shake(grey, sigma, curve)
 
 
@@ -67,14 +63,12 @@ def _soft(plane: Floats, curve: ToneCurve | None) -> PsfEstimate:
     softness = min(spectrum.softness(), widest)
     if softness < _LEAST_SOFTNESS:
         mild = option("psf", "gaussian:0.7")
-        return PsfEstimate(
-            None, f"its sharpest part is not clearly soft ({mild} sharpens it anyway)"
-        )
+        return None, f"its sharpest part is not clearly soft ({mild} sharpens it anyway)"
     if radius := spectrum.defocus(2 * widest):
-        return PsfEstimate(disc(radius), f"disc:{radius:g}")
+        return disc(radius), f"disc:{radius:g}"
     # Too small a sigma costs a little, and too large a one rings.
     sigma = round(0.95 * math.sqrt(softness**2 - _LENS_SOFTNESS**2), 2)
-    return PsfEstimate(gaussian(sigma), f"gaussian:{sigma:g}")
+    return gaussian(sigma), f"gaussian:{sigma:g}"
 
 
 def _shake(plane: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
@@ -91,21 +85,17 @@ def _shake(plane: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
         and _crisping(plane, kernel, sigma, curve) >= crispest
         for least, steepest, crispest in _CHECKS
     ):
-        return PsfEstimate(kernel, f"shake of {kernel.shape[1]}x{kernel.shape[0]} pixels")
+        return kernel, f"shake of {kernel.shape[1]}x{kernel.shape[0]} pixels"
     other = f"if it is out of focus, try {option('psf', 'soft')}"
-    return PsfEstimate(None, f"no shake explains it clearly better than none ({other})")
+    return None, f"no shake explains it clearly better than none ({other})"
 
 
 def _crisping(plane: Floats, kernel: Floats, sigma: float, curve: ToneCurve | None) -> float:
     """Return the share of the `smear` that a cautious deblurring removes beyond denoising."""
     contrast, nowhere = float(np.ptp(plane)), np.zeros((1, *plane.shape), bool)
     context = Context(sigma=max(sigma, 0.014 * contrast), contrast=contrast)
-    sharp = deblur_window(
-        plane[None],
-        Blur([kernel], nowhere, nowhere, curve=curve),
-        False,
-        lambda planes, blur: cascade_deblur(planes, blur, 4, context),
-    )
+    solve = partial(cascade_deblur, rounds=4, context=context)
+    sharp = deblur_window(plane[None], Blur([kernel], nowhere, nowhere, curve=curve), False, solve)
     rim = min(plane.shape) // 12
     inner = np.s_[0, rim:-rim, rim:-rim]
     return 1 - smear(sharp[inner]) / smear(cascade_denoise(plane[None], context.sigma)[inner])

@@ -18,6 +18,7 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.blurring import Blur
 from dictrestore.imaging.colour import to_channels, to_planes
+from dictrestore.imaging.masks import bounding_box
 from dictrestore.imaging.resample import binomial, resize
 from dictrestore.pipeline.tiles import TILE_SIDE
 from dictrestore.tasks.deblur.data_terms import LeastSquares, Poisson
@@ -134,10 +135,7 @@ def _denoised_volume(channels: Floats, blur: Blur, level: float, index: int) -> 
 
     The canvas's margins, which can be most of it, only take up haze, and are left as they are.
     """
-    from scipy.ndimage import find_objects
-
-    (box,) = find_objects((~blur.unknown[0]).view(np.uint8))
-    volume = channels[0][box]
+    volume = channels[0][bounding_box(~blur.unknown[0])]
     if axes := [axis for axis, side in enumerate(volume.shape) if side >= 4]:
         volume -= noise_across(volume, level, axes[index % len(axes)], stride=4)
     return channels

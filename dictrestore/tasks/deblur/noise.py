@@ -91,17 +91,10 @@ def photon_noise(
     stable = 2 * rises / (np.sqrt((lowest + gain * rises).clip(0)) + lowest**0.5)
     factor = _with_grain(1, stopped_noise(stable, kernel, np.isnan(plane))[0])
     sigma = factor * max(lines[0].variance(float(np.nanmean(samples))), gain**2) ** 0.5
-    black, unit = scaling.black, scaling.unit
-    figures = {
-        "gain": gain * unit,
-        "offset": black + dark * unit,
-        "read_noise": variance**0.5 * unit,
-    }
-    summary = (
-        "photon, gain {gain:.3g}, offset {offset:.4g}, read noise {read_noise:.3g}".format_map(
-            figures
-        )
-    )
+    unit = scaling.unit
+    gain, offset, read_noise = gain * unit, scaling.black + dark * unit, variance**0.5 * unit
+    figures = {"gain": gain, "offset": offset, "read_noise": read_noise}
+    summary = f"photon, gain {gain:.3g}, offset {offset:.4g}, read noise {read_noise:.3g}"
     description = {"kind": "photon", "summary": summary, "sigmas": [sigma * unit], **figures}
     return NoiseModel(sigma, description, [line.scaled(factor) for line in lines])
 

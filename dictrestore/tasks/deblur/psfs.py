@@ -57,12 +57,12 @@ def parse_gamma(given: object) -> float | str:
     return 1 if numbers[0] == 1 else numbers[0]
 
 
-def open_psf(given: object) -> Psf:
+def open_psf(given: object, label: str = "the given PSF") -> Psf:
     """Return a checked PSF. Raise UsageError if it is of no known kind, and InputError if unfit."""
     if given is None:
         raise UsageError(f"give {option('psf')}: {_CHOICES}")
     if isinstance(given, Picture):
-        return _from_picture("the given PSF", given)
+        return _from_picture(label, given)
     if isinstance(given, list | tuple) and given and all(map(_is_whole_psf, given)):
         return _for_each_channel([part for each in given for part in open_psf(each).parts])
     if isinstance(given, np.ndarray | list | tuple):
@@ -70,7 +70,7 @@ def open_psf(given: object) -> Psf:
             values = np.asarray(given)
         except ValueError as error:
             raise InputError("the rows of a PSF must be of one length") from error
-        return _measured("the given PSF", values)
+        return _measured(label, values)
     if isinstance(given, str):
         name, colon, text = (part.strip() for part in given.lower().partition(":"))
         if name in ESTIMATES and not colon:
@@ -81,9 +81,7 @@ def open_psf(given: object) -> Psf:
         raise UsageError(f"{option('psf')} takes {_CHOICES}; not {reprlib.repr(given)}")
     content = _read_npy(path) if path.suffix.lower() == ".npy" else read_picture(path)
     with blaming(path):
-        if isinstance(content, Picture):
-            return _from_picture(path.name, content)
-        return _measured(path.name, content)
+        return open_psf(content, path.name)
 
 
 def psf_file(given: object) -> Path | None:
@@ -245,18 +243,17 @@ def _from_picture(name: str, picture: Picture) -> Psf:
     """Return the PSF in a picture or z-stack, or one for each channel. Colours are averaged."""
     series, voxel = picture.whole, _voxel_size(picture)
     if picture.axes == "SYX":  # how tifffile stores three or four planes, unless told otherwise
-        return replace(_measured(name, picture.pixels), voxel_size=voxel)
+        return _measured(name, picture.pixels, voxel)
     counts = zip(series.page_axes, series.counts, strict=True)
     if sum(count > 1 for axis, count in counts if axis != "C") > 1:
         raise InputError(f"a PSF is one picture or one z-stack, but its axes are {picture.axes}")
     stacks: dict[object, list[Array]] = {}
     for key, page in zip(channel_keys(picture), picture.pages, strict=True):
         stacks.setdefault(key, []).append(np.mean(page.colour_samples, axis=2, dtype=float))
-    parts = [_measured(name, np.stack(planes)) for planes in stacks.values()]
-    return _for_each_channel([replace(part, voxel_size=voxel) for part in parts])
+    return _for_each_channel([_measured(name, np.stack(each), voxel) for each in stacks.values()])
 
 
-def _measured(name: str, values: Array) -> Psf:
+def _measured(name: str, values: Array, voxel: dict[str, float] | None = None) -> Psf:
     """Return the PSF that an array shows, with warnings about its background and its centre."""
     if values.ndim == 3 and len(values) == 1:
         values = values[0]
@@ -269,4 +266,4 @@ def _measured(name: str, values: Array) -> Psf:
     if np.abs(offsets := kernels.offsets(kernel)).max() >= 1:
         axes, shifts = ", ".join("ZYX"[-kernel.ndim :]), ", ".join(f"{n:.1f}" for n in offsets)
         notes.append(f"the PSF is off centre by {shifts} pixels in {axes}, which shifts the result")
-    return Psf(name, kernel, tuple(notes), is_3d=kernel.ndim == 3)
+    return Psf(name, kernel, tuple(notes), is_3d=kernel.ndim == 3, voxel_size=voxel)

@@ -7,6 +7,7 @@ sharp edges, and find the kernel that blurs those edges into the picture's.
 import math
 
 import numpy as np
+from scipy import fft, ndimage
 
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.imaging.blurring import canvas_padding, filtered, on_canvas, spectrum
@@ -39,8 +40,6 @@ def estimate_shake(plane: Floats, side: int, prices: tuple[float, float]) -> Flo
 
 def _redrawn(kernel: Floats, reach: int, zoom: float) -> Floats:
     """Return the kernel enlarged about the pixel nearest to its mean, which becomes its centre."""
-    from scipy import ndimage
-
     places = np.mgrid[-reach : reach + 1, -reach : reach + 1] / zoom
     places += np.round(ndimage.center_of_mass(kernel))[:, None, None]
     drawn: Floats = ndimage.map_coordinates(kernel, places, order=1, mode="grid-constant")
@@ -67,8 +66,6 @@ def _slopes(plane: Floats) -> Floats:
 
 def _cartoon(canvas: Floats, gains: Array, price: float) -> tuple[Floats, Floats]:
     """Return the x that minimises |k * x - y|^2 + price |grad x|_0, and its slopes."""
-    from scipy import fft
-
     laplacian = np.array([[0, -1, 0], [-1, 4, -1], [0, -1, 0]], np.float32)
     roughness, power = spectrum(laplacian, canvas.shape).real, np.square(np.abs(gains))
     seen, cartoon = gains.conj() * fft.rfft2(canvas), canvas
@@ -84,8 +81,6 @@ def _cartoon(canvas: Floats, gains: Array, price: float) -> tuple[Floats, Floats
 
 def _best_kernel(sharp: Floats, blurred: Floats, start: Floats) -> Floats:
     """Return the k >= 0 that minimises |k * sharp - blurred|^2, by projected gradient descent."""
-    from scipy import fft
-
     side, sharp_spectra = len(start), fft.rfft2(sharp)
 
     def correlation(spectra: Array, reach: int) -> Floats:
@@ -107,8 +102,6 @@ def _best_kernel(sharp: Floats, blurred: Floats, start: Floats) -> Floats:
 
 def _without_specks(kernel: Floats) -> Floats:
     """Return the kernel without faint haze and small separate parts: a shake is one path."""
-    from scipy import ndimage
-
     parts, _ = ndimage.label(kernel > _FAINTEST * kernel.max(), np.ones((3, 3)))
     weights = np.bincount(parts.ravel(), (kernel * (parts > 0)).ravel())
     is_kept = (weights >= min(_LIGHTEST_PART, weights.max()))[parts]

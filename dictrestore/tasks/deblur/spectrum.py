@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft, ndimage
 
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.blurring import canvas_padding, filtered, on_canvas, spectrum
@@ -36,8 +37,6 @@ class Spectrum:
     """The periodogram of one plane on the 0-255 scale."""
 
     def __init__(self, plane: Floats) -> None:
-        from scipy import fft
-
         self._shape = height, width = plane.shape
         down, across = np.meshgrid(fft.fftfreq(height), fft.rfftfreq(width), indexing="ij")
         radii = np.hypot(down, across)
@@ -109,18 +108,15 @@ class Spectrum:
         basis, power, weights = np.stack(terms, axis=1), self._power, self._weights
         low = self._radii <= np.quantile(self._radii, 0.1)
         noise = np.median(power[self._radii >= np.quantile(self._radii, 0.8)])
-        coefficients = np.zeros(len(terms))
-        law = passed / self._radii**2
-        coefficients[0] = np.log(
-            np.mean(power[low] * self._radii[low] ** 2) / np.mean((law * self._radii**2)[low])
-        )
+        coefficients, squares = np.zeros(len(terms)), self._radii**2
+        law = passed / squares
+        coefficients[0] = np.log(np.mean((power * squares)[low]) / np.mean((law * squares)[low]))
         fits = []
         for _ in range(_STEPS):
             scene = law * np.exp((basis @ coefficients).clip(max=60))
             expected = scene + noise
-            fits.append(
-                _Fitted(float(weights @ (np.log(expected) + power / expected)), coefficients)
-            )
+            misfit = float(weights @ (np.log(expected) + power / expected))
+            fits.append(_Fitted(misfit, coefficients))
             slopes = np.column_stack([basis * (scene / expected)[:, None], noise / expected])
             information = slopes.T @ (slopes * weights[:, None]) + 1e-4 * np.eye(len(terms) + 1)
             step = np.linalg.solve(information, slopes.T @ (weights * (power / expected - 1)))
@@ -137,8 +133,6 @@ def stopped_noise(plane: Floats, kernel: Floats, ignored: Mask) -> tuple[float, 
     It is given for the quietest parts of the plane, and for the brightness at which it is worst.
     The `ignored` pixels do not follow the blur, as they were clipped or filled in.
     """
-    from scipy import fft, ndimage
-
     padding = canvas_padding(plane.shape, [16, 16])
     canvas = on_canvas(plane, padding)
     passed = np.square(np.abs(spectrum(kernel, canvas.shape)))
@@ -165,8 +159,6 @@ def steepest_edge(plane: Floats) -> float:
     A scene holds none steeper than a step from its darkest to its brightest grey level (after
     Delbracio et al., 2021).
     """
-    from scipy import ndimage
-
     slope = np.quantile(ndimage.gaussian_gradient_magnitude(plane, _SMOOTHING), 0.9999)
     width = np.ptp(ndimage.gaussian_filter(plane, _SMOOTHING)) / (slope * (2 * np.pi) ** 0.5 + 1e-9)
     return float(np.sqrt(max(width**2 - _SMOOTHING**2, 0)))
@@ -174,10 +166,9 @@ def steepest_edge(plane: Floats) -> float:
 
 def steepness(plane: Floats, kernel: Floats) -> float:
     """Return the steepest edges' slope over the most that `kernel` allows, at the worst angle."""
-    from scipy.ndimage import gaussian_filter
 
     def slopes(values: Floats) -> Floats:
-        return np.stack([gaussian_filter(values, _SMOOTHING, order) for order in ((1, 0), (0, 1))])
+        return np.stack([ndimage.gaussian_filter(values, _SMOOTHING, n) for n in ((1, 0), (0, 1))])
 
     side = 2 * max(kernel.shape) + 16
     places, gains = np.indices((side, side)) - side // 2, spectrum(kernel, (side, side))

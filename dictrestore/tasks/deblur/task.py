@@ -34,12 +34,9 @@ from dictrestore.pipeline.pieces import (
 from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, page_source
-from dictrestore.pipeline.tiles import Tile, grid_tiles, map_tiles
 from dictrestore.tasks.deblur import canvas, noise
-from dictrestore.tasks.deblur.canvas import clipping_level, deblur_window, spill_overflow
 from dictrestore.tasks.deblur.estimate import estimate_psf, most_detailed
 from dictrestore.tasks.deblur.methods import cascade_deblur
-from dictrestore.tasks.deblur.noise import as_requested, photon_noise
 from dictrestore.tasks.deblur.psfs import parse_gamma, psfs_of_pages
 from dictrestore.tasks.denoise.methods import CascadeParams
 
@@ -122,7 +119,7 @@ def deblur_page(plan: Plan, page: Page, psfs: Sequence[Psf], gamma: float | str)
     def solve(planes: Floats, blur: Blur) -> Floats:
         return plan.solver.run(planes, params, replace(context, blur=blur))
 
-    def deblur_tile(tile: Tile) -> Floats:
+    def deblur_tile(tile: tiles.Tile) -> Floats:
         channels, unknown = source.planes(tile.window), source.invalid(tile.window)
         if unknown.all():
             return channels
@@ -186,7 +183,7 @@ def deblur_volume(plan: Plan, pages: Sequence[Page], psfs: Sequence[Psf]) -> Ite
     for index, page in enumerate(pages):
         source = replace(page_source(plan.request, page), scaling=Scaling(0, 255))  # as they are
         assembly = Assembly(source, result_type(plan, source))
-        (whole,) = grid_tiles(source.shape, source.shape, 0)
+        (whole,) = tiles.grid_tiles(source.shape, source.shape, 0)
         assembly.put(whole, np.nan_to_num(np.stack([each.image[index] for each in results])))
         yield replace(results[0], image=assembly.finished(), advice=advice)
 
@@ -201,45 +198,39 @@ def _deblur_channel(plan: Plan, pages: Sequence[Page], channel: int, psf: Psf) -
         source = page_source(plan.request, page)
         values[:] = source.colour[..., channel]
         values[source.invalid(np.s_[:, :])[channel]] = np.nan
-    about: dict[str, Any] = {
-        "params": msgspec.to_builtins(params),
-        "used": f"PSF {psf.name}, in 3-D",
-        "psf": kernel,
-    }
+    settings, used = msgspec.to_builtins(params), f"PSF {psf.name}, in 3-D"
     filled = [values for values in volume if not np.isnan(values).all()]
     if not filled or (lowest := float(np.nanmin(volume))) == np.nanmax(volume):
-        return Restoration(volume, plan.name, sigma=None, **about)
+        return Restoration(volume, plan.name, settings, None, used=used, psf=kernel)
 
     scaling = Scaling(lowest, float(np.nanmax(volume)) - lowest)
     sample = scaling.normalise(np.stack(filled[:: math.ceil(len(filled) / _SAMPLED_PAGES)]))
-    measured = photon_noise(sample[None], normalised(kernel[len(kernel) // 2] + 1e-12), scaling)
-    assert measured
-    noise, result = as_requested(measured, plan, scaling, first)
+    found = noise.photon_noise(sample[None], normalised(kernel[len(kernel) // 2] + 1e-12), scaling)
+    assert found
+    found, result = noise.as_requested(found, plan, scaling, first)
     advice = [*psf.notes, *result.advice]
-    clipped_at, context = clipping_level(volume), Context(sigma=noise.sigma)
+    clipped_at = canvas.clipping_level(volume)
     darkest = -lowest / scaling.unit if lowest >= 0 else -np.inf
     margins = [min(side // 2 + 8, _WIDEST_MARGIN) for side in kernel.shape]
-    blocks = grid_tiles(volume.shape, BLOCK_SHAPE, margins)
+    blocks = tiles.grid_tiles(volume.shape, BLOCK_SHAPE, margins)
+    solve = partial(cascade_deblur, rounds=params.rounds, context=Context(sigma=found.sigma))
 
-    def solve(planes: Floats, blur: Blur) -> Floats:
-        return cascade_deblur(planes, blur, params.rounds, context)
-
-    def deblur_block(block: Tile) -> Array | float:
+    def deblur_block(block: tiles.Tile) -> Array | float:
         stored = volume[block.window][None]
         if (unknown := np.isnan(stored)).all():
             return 0.0
         values = np.nan_to_num(scaling.normalise(stored))
-        blur = Blur([kernel], unknown, stored == clipped_at, darkest, photons=noise.photons)
+        blur = Blur([kernel], unknown, stored == clipped_at, darkest, photons=found.photons)
         wraps = len(blocks) == 1 and not unknown.any() and is_periodic(values)
-        sharp = deblur_window(values, blur, wraps, solve)
-        advice.extend(spill_overflow(sharp, scaling, dtype, pages[0].white))
+        sharp = canvas.deblur_window(values, blur, wraps, solve)
+        advice.extend(canvas.spill_overflow(sharp, scaling, dtype, pages[0].white))
         return scaling.restore(sharp[0], volume.dtype)
 
     # Blocks differ in the haze that they take to come from outside, so they are blended.
     blended = _zeros(volume.shape, volume.dtype)
-    for block, values in map_tiles(deblur_block, blocks, "blocks"):
+    for block, values in tiles.map_tiles(deblur_block, blocks, "blocks"):
         blended[block.window] += values * block.blend_weights()
-    return replace(result, image=blended, advice=advice, **about)
+    return replace(result, image=blended, params=settings, advice=advice, used=used, psf=kernel)
 
 
 def _zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:

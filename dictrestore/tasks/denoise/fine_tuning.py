@@ -13,13 +13,12 @@ from typing import Any, NamedTuple, TypeVar
 import msgspec
 import numpy as np
 
-from dictrestore.cascade import Cascade
 from dictrestore.cascade.blind import Profile, blind_noise, encode
 from dictrestore.cascade.training.descent import BATCH, Descent, Schedule, train
 from dictrestore.cascade.training.examples import CROP_SIDE, mosaic
 from dictrestore.cascade.training.gradient import Example
-from dictrestore.cascade.weights import shipped_cascade
-from dictrestore.cascade.white import CHANNELS
+from dictrestore.cascade.weights import Cascade, shipped_cascade
+from dictrestore.cascade.white import CHANNELS, encode_white
 from dictrestore.contract import Context, Learned
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.core.errors import InputError, option
@@ -28,14 +27,7 @@ from dictrestore.core.threads import map_blocks
 from dictrestore.files.picture import Page, Picture
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.patches import box_mean
-from dictrestore.imaging.resample import (
-    binomial,
-    cell_means,
-    local_mean,
-    padded_to,
-    pixel_unshuffle,
-    smooth,
-)
+from dictrestore.imaging.resample import binomial, cell_means, padded_to, pixel_unshuffle, smooth
 from dictrestore.pipeline import tiles
 from dictrestore.pipeline.axes import find_runs
 from dictrestore.pipeline.padding import mark_padding
@@ -48,6 +40,7 @@ from dictrestore.tasks.denoise.learning import ITERATIONS_A_MINUTE, CascadeParam
 from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened
 
 Item = TypeVar("Item")
+Denoiser = Callable[[Array, Origin], Array]  # from noisy pixels (H, W, C) to clean ones
 Piece = tuple[Floats, Floats, Any]  # noisy channels, their target, and where both are valid
 
 _SIDE = 512  # of a piece; a multiple of 16, which keeps it on a JPEG's grid of blocks
@@ -166,14 +159,12 @@ def _matched(pieces: Sequence[Piece], flat: Sequence[Mask]) -> list[Piece]:
         raise InputError("they are the same picture; a target must be clean, or another exposure")
     ceiling = np.max([target.max(axis=(1, 2), keepdims=True) for _, target, _ in pieces], axis=0)
     clipped = (box_mean(np.float32(1) * (b == ceiling), 3).max(axis=0) > 0.5 for _, b, _ in pieces)
-    doubts = [*map(np.logical_or, flat, clipped)]
-    sure = np.dstack(
-        [_cells(a, b, v & ~out) for (a, b, v), out in zip(pieces, doubts, strict=True)]
-    )
+    doubted = list(zip(pieces, map(np.logical_or, flat, clipped), strict=True))
+    sure = np.dstack([_cells(a, b, valid & ~out) for (a, b, valid), out in doubted])
     is_enough = sure.shape[2] >= _FEWEST_CELLS
     gain, offset = _fit(sure if is_enough else np.dstack([_cells(*each) for each in pieces]))
     matched: list[Piece] = []
-    for (noisy, target, valid), out in zip(pieces, doubts, strict=True):
+    for (noisy, target, valid), out in doubted:
         errors = noisy - (target := (gain * target + offset).astype(np.float32))
         disagrees = abs(box_mean(errors, 5)).max(axis=0) > 2 * np.median(abs(errors))
         matched.append((noisy, target, valid & ~(out & disagrees)))
@@ -228,10 +219,7 @@ def _check_alignment(noisy: Floats, target: Floats, valid: Mask) -> None:
 
 
 def fine_tune(
-    pairs: Sequence[Pair],
-    params: CascadeParams,
-    context: Context,
-    default: Callable[[Array, Origin], Array],
+    pairs: Sequence[Pair], params: CascadeParams, context: Context, default: Denoiser
 ) -> Learned:
     """Train a cascade for the pairs in grey and one for those in colour.
 
@@ -252,9 +240,8 @@ def fine_tune(
         descent = Descent(start, _PairExamples(own), BATCH, context.seed)
         epochs = planned * 4 * BATCH * CROP_SIDE**2 / sum(pair.valid.size for pair in own)
         rate = params.rate or _RATE / max(epochs / _EPOCHS, 1) ** 0.5
-        trained = train(
-            descent, Schedule(rate, params.iterations, seconds), name, partial(_validate, held_out)
-        )
+        validate = partial(_validate, held_out)
+        trained = train(descent, Schedule(rate, params.iterations, seconds), name, validate)
         arrays |= trained.cascade.to_arrays(f"blind_{name}")
         losses += trained.losses
         info[f"{name}_iterations"] = len(trained.losses)
@@ -292,9 +279,9 @@ class _PairExamples:
         rows, columns = (_random_span(length, rng) for length in weights.shape[1:])
         noisy, target, weight = (x[:, rows[:, None], columns] for x in (*pair[:2], weights))
         values, units, conditioning = encode(to_planes(noisy), pair.profile, True)
-        noise = pixel_unshuffle(to_planes(noisy - target) * (weight > 0))
+        noise = encode_white(to_planes(noisy - target) * (weight > 0)).values
         tiled = np.tile(pixel_unshuffle(weight), (len(noisy), 1, 1))
-        return values, values - (noise - local_mean(noise)) / units, conditioning, units * tiled
+        return values, values - noise / units, conditioning, units * tiled
 
 
 def _random_span(length: int, rng: np.random.Generator) -> Array:
@@ -312,7 +299,7 @@ def _validate(pairs: Sequence[Pair], cascade: Cascade) -> float:
     return _error(pairs, denoised)
 
 
-def _by_default(default: Callable[[Array, Origin], Array], pair: Pair) -> Floats:
+def _by_default(default: Denoiser, pair: Pair) -> Floats:
     pixels = np.moveaxis(pair.scaling.restore(pair.noisy, pair.dtype), 0, 2)
     return pair.scaling.normalise(np.moveaxis(default(pixels, pair.origin), 2, 0))
 

@@ -58,8 +58,9 @@ def learn(images: Sequence[Floats], params: CascadeParams, context: Context) -> 
     seconds = context.minutes and 60 * context.minutes / len(pictures)
     arrays, info, losses = dict(context.arrays), dict[str, Any](), list[float]()
     for name, chosen in pictures.items():
-        is_new = not any(key.startswith(name) for key in arrays)
-        start = _untrained(name, params, context) if is_new else Cascade.from_arrays(arrays, name)
+        is_new = (start := stored_cascades(arrays).get(name)) is None
+        levels, rng = [n % 2 for n in range(params.steps)], np.random.default_rng(context.seed)
+        start = start or untrained_cascade(CHANNELS[name], [params.atoms] * 2, levels, rng)
         kept, strips = _hold_out(chosen, CHANNELS[name])
         sizes = [(each, np.multiply(each.shape[1:], by)) for each in kept for by in _REDUCTIONS]
         kept += [resize(each, *map(round, size)) for each, size in sizes if min(size) >= CROP_SIDE]
@@ -98,12 +99,6 @@ def _error(strips: Sequence[Floats], sigma: float, cascade: Cascade) -> float:
         noise = sigma * rng.standard_normal(clean.shape, np.float32)
         errors.append(np.square(noise - removed_noise(cascade, clean + noise, sigma)).mean())
     return float(np.exp(np.log(errors).mean() / 2))
-
-
-def _untrained(name: str, params: CascadeParams, context: Context) -> Cascade:
-    levels = [index % 2 for index in range(params.steps)]
-    rng = np.random.default_rng(context.seed)
-    return untrained_cascade(CHANNELS[name], [params.atoms] * 2, levels, rng)
 
 
 def _rate(iterations: int, seconds: float | None, is_new: bool) -> float:
