@@ -53,7 +53,11 @@ class Profile(EqualByValue):
 
     @staticmethod
     def of(samples: Sequence[Floats], step: float) -> "Profile":
-        """Measure decorrelated planes (C, H, W) that sample a frame, with values `step` apart."""
+        """Measure the noise statistics of an image from `samples`, which are crops of it.
+
+        Each is decorrelated planes (C, H, W). `step` is the quantisation step of their values, or 0
+        for floats.
+        """
         cells = [_cells(padded_to(sample, 2 * _CELL)) for sample in samples]
         table = np.concatenate([each.reshape(len(each), -1) for each in cells], axis=1)
         varies = table[-1] > 0.9
@@ -113,9 +117,11 @@ _SHIFTS = (0, 0), (5, 11), (10, 6), (15, 1)  # of each pass against the grid of 
 
 
 def encode(planes: Floats, profile: Profile, is_noisy: bool) -> Encoded:
-    """Return the network's input for planes whose sides are multiples of 16.
+    """Return the blind denoising network's input: the planes, normalised, and conditioning maps.
 
-    `is_noisy` tells it that there is noise. Otherwise it is free to conclude that there is none.
+    `planes` (C, H, W) are decorrelated, with sides that are multiples of 16. `profile` has the
+    noise statistics of the whole image. `is_noisy` tells the network that there is noise; otherwise
+    it is free to conclude that there is none.
     """
     unshuffled = pixel_unshuffle(planes)
     sizes = abs(unshuffled[:4] - double(halve(unshuffled[:4]))).mean(axis=0, keepdims=True)
@@ -146,10 +152,12 @@ def blind_noise(
     passes: int = 1,
     cascade: Cascade | None = None,
 ) -> Floats:
-    """Return the noise in one plane (1, H, W), or in the three opponent planes of a photograph.
+    """Return the noise to subtract from one plane (1, H, W), or from three opponent-colour planes.
 
-    `profile` is that of their frame, if they are only a part of it. The result is a self-ensemble
-    of `passes`, by the shipped network unless a `cascade` is given. It has no local mean.
+    `profile` has the noise statistics of the whole image, if the planes are only a part of it.
+    Unless `is_noisy`, the network may conclude that there is no noise. The result is the mean of
+    `passes` flips and rotations, by the shipped network unless a `cascade` is given. It has no
+    local mean.
     """
     cascade = cascade or shipped_cascade("cascade-blind", "grey" if len(planes) == 1 else "colour")
     profile = profile or Profile.of([planes], 0)

@@ -84,7 +84,7 @@ def run_cascade(cascade: Cascade, unshuffled: Floats, conditioning: Floats | Non
 
 
 def conditioning_at(conditioning: Floats | None, level: int) -> Floats | None:
-    """Return the conditioning for each 2x2 sites of a pyramid level, from that of level 0."""
+    """Return the network's conditioning maps (j, h, w), if any, subsampled by 2 ** `level`."""
     first, stride = (1 << level) // 2, 1 << level
     return None if conditioning is None else conditioning[:, first::stride, first::stride]
 

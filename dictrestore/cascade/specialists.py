@@ -22,27 +22,40 @@ _MEAN_KEPT = 0.2  # enough of the local mean to tell how near white or black a m
 
 
 def encode_small(small: Floats, scale: int) -> Encoded:
-    """Return planes (C, h, w) less their local means, enlarged by Lanczos, a site a pixel."""
+    """Return the super-resolution network's input for low-resolution planes `small` (C, h, w).
+
+    They lose their local means, are enlarged `scale` times by Lanczos, and are pixel-unshuffled
+    back to h x w.
+    """
     detail = (small - box_mean(small, 5)) * (1 / _DETAIL_UNIT)
     large = resize(detail, scale * small.shape[1], scale * small.shape[2], "lanczos")
     return Encoded(pixel_unshuffle(large, scale), _DETAIL_UNIT)
 
 
 def missed_detail(cascade: Cascade, small: Floats, scale: int, passes: int = 1) -> Floats:
-    """Return what to add to the Lanczos enlargement of one plane (1, h, w) by `scale`."""
+    """Return the detail to add to the Lanczos enlargement of `small` (1, h, w) by `scale`.
+
+    `cascade` is the network for that scale, and is averaged over `passes` flips and rotations.
+    """
     encode = partial(encode_small, scale=scale)
     return -apply_cascade(cascade, small, encode, passes, padding="edge", scale=scale)
 
 
 def encode_dots(planes: Floats) -> Encoded:
-    """Return planes (C, H, W) less their local means, in units of their own fine detail."""
+    """Return the descreening network's input: planes (C, H, W), normalised locally.
+
+    They lose their local means, and are divided by the local strength of their fine detail.
+    """
     unshuffled = pixel_unshuffle(planes)
     units = np.sqrt(local_mean(np.square(unshuffled - local_mean(unshuffled, 2))) + 1)
     return Encoded((unshuffled - local_mean(unshuffled)) / units, units)
 
 
 def removed_dots(cascade: Cascade, plane: Floats, passes: int = 1) -> Floats:
-    """Return the pattern of a printed screen or of dither in one plane (1, H, W), to subtract."""
+    """Return the halftone or dither pattern to subtract from `plane` (1, H, W).
+
+    `cascade` is the descreening network, and is averaged over `passes` flips and rotations.
+    """
     return apply_cascade(cascade, plane, encode_dots, passes)
 
 
@@ -64,5 +77,8 @@ def encode_dust(channels: Floats) -> Encoded:
 
 
 def dust_odds(cascade: Cascade, channels: Floats, passes: int = 1) -> Floats:
-    """Return the log odds (H, W) that filling each pixel of a scan (C, H, W) does it good."""
+    """Return the log odds (H, W) that each pixel of a scan (C, H, W) is dust worth inpainting.
+
+    `cascade` is the dust detector, and is averaged over `passes` flips and rotations.
+    """
     return np.asarray(apply_cascade(cascade, channels, encode_dust, passes, padding="edge")[-1])

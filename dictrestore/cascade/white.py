@@ -28,7 +28,7 @@ _SHORTEST_TO_HALVE = 24
 
 
 def encode_white(planes: Floats, sigma: float = 1.0) -> Encoded:
-    """Return planes (C, H, W) less their local means, in units of `sigma`."""
+    """Return a denoising network's input: planes (C, H, W) less their local means, over `sigma`."""
     unshuffled = pixel_unshuffle(planes)
     detail = unshuffled - local_mean(unshuffled)
     detail *= 1 / sigma
@@ -36,7 +36,10 @@ def encode_white(planes: Floats, sigma: float = 1.0) -> Encoded:
 
 
 def removed_noise(cascade: Cascade, planes: Floats, sigma: float, passes: int = 1) -> Floats:
-    """Return what to subtract from planes (C, H, W) whose degradation has the level `sigma`."""
+    """Return the noise or artefacts that the network `cascade` finds in planes (C, H, W).
+
+    `sigma` is their level. The result is the mean of `passes` flips and rotations.
+    """
     encode = partial(encode_white, sigma=sigma)
     return apply_cascade(cascade, planes, encode, passes, shifts=_SHIFTS, limit=_no_more_than_noise)
 
@@ -62,10 +65,12 @@ def cascade_denoise(
     model: Model | None = None,
     is_short: bool = False,
 ) -> Floats:
-    """Remove white noise from planes (C, H, W), with `model` or the shipped cascades.
+    """Return decorrelated planes (C, H, W) without their white Gaussian noise of `sigma`.
 
-    Three planes go through the colour cascade together; others go through the grey one in turn.
-    Over two passes ask for the best result, and so take the large cascades.
+    The networks are those of `model`, or else the shipped ones. Three planes go through the colour
+    network together; others go through the grey one in turn. The result is the mean of `passes`
+    flips and rotations. `is_short` takes the fastest shipped network; otherwise, over two passes
+    take the largest.
     """
     name = "colour" if len(planes) == 3 else "grey"
     if model:
@@ -79,10 +84,10 @@ def cascade_denoise(
 
 
 def noise_across(volume: Floats, sigma: float, axis: int = 0, stride: int = 2) -> Floats:
-    """Return the white noise in a volume that is taken as pages across its `axis`.
+    """Return the white noise of `sigma` in a volume (Z, H, W), denoised as slices along `axis`.
 
-    Windows of four pages start `stride` apart. The cascade takes the DCT along each window as its
-    four planes.
+    The network sees the DCT across four neighbouring slices at a time. Those groups start `stride`
+    slices apart, and are averaged where they overlap.
     """
     pages = np.moveaxis(volume, axis, 0)
     cascade, dct = shipped_cascade("cascade-pages", "pages"), dct_basis(PAGES)
@@ -106,10 +111,11 @@ def noise_across(volume: Floats, sigma: float, axis: int = 0, stride: int = 2) -
 
 
 def noise_from_three_sides(volume: Floats, sigma: float, stride: int = 2) -> Floats:
-    """Return `noise_across` each axis, fused with weights for the frequencies that it sees best.
+    """Return the white noise of `sigma` in a volume, fused from `noise_across` all three axes.
 
-    One axis sees far within its pages but only four deep, so it leaves faint streaks: errors that
-    change from page to page and are smooth within each. The other two axes replace those.
+    Each axis has most weight at the frequencies that it sees best. One axis sees far within its
+    slices but only four deep, so it leaves faint streaks: errors that change from slice to slice
+    and are smooth within each. The other two axes replace those. `stride` is passed on.
     """
     from scipy import fft
 

@@ -39,9 +39,10 @@ def filtered(values: Floats, gains: Array) -> Floats:
 
 
 def canvas_padding(shape: Sequence[int], reaches: Sequence[int]) -> list[tuple[int, int]]:
-    """Return margins of at least `reaches` that give sides on which the FFT is quick.
+    """Return the (before, after) padding for each axis of `shape` that makes the FFT quick.
 
-    An axis whose reach is 0 gets none.
+    Each side gets at least the axis's entry in `reaches`, in pixels. An axis whose entry is 0 gets
+    none.
     """
     from scipy.fft import next_fast_len
 
@@ -53,7 +54,10 @@ def canvas_padding(shape: Sequence[int], reaches: Sequence[int]) -> list[tuple[i
 
 
 def on_canvas(values: Floats, padding: Sequence[tuple[int, int]]) -> Floats:
-    """Return `values` padded on their last axes, fading from each border into the opposite one."""
+    """Return `values` with the (before, after) `padding` on their last axes, made periodic.
+
+    The padding is a linear ramp from each border to the opposite one.
+    """
     for axis, (before, after) in enumerate(padding, values.ndim - len(padding)):
         lines = np.moveaxis(values, axis, -1)
         shares = np.linspace(0, 1, before + after + 2, dtype=np.float32)[1:-1]

@@ -42,9 +42,10 @@ def masking(mask: Mask) -> Degradation:
 
 
 def blur_and_decimate(shape: tuple[int, ...], scale: int, blur: Blur) -> Degradation:
-    """Return A x = R x C', which reduces planes `scale` times, to `shape` (h, w).
+    """Return the operator that blurs planes and reduces them `scale` times, to `shape` (h, w).
 
-    R and C act on one axis each, so their SVDs give the damped inverse exactly.
+    `blur` names the filter. It is separable, A x = R x C', so the SVDs of R and C give the damped
+    inverse exactly.
     """
     down, across = (_reduction_matrix(length, scale, blur) for length in shape)
     (_, down_gains, rows), (_, across_gains, columns) = (

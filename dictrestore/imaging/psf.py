@@ -49,7 +49,10 @@ def motion(length: float, degrees: float) -> Floats:
 
 
 def traced(points: Array) -> Floats:
-    """Return the blur of a point that stays equally long at each (down, across) of `points`."""
+    """Return the motion blur kernel of a path: `points` (N, 2), equally spaced in time.
+
+    Each is an offset (down, across) from the centre, in pixels.
+    """
     reach = math.ceil(np.abs(points).max())
     places = np.arange(-reach, reach + 1)
     down, across = ((1 - np.abs(places - each[:, None])).clip(0) for each in points.T)

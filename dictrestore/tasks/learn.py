@@ -34,9 +34,11 @@ _LOWEST_ASSUMED_SIGMA = 10.0
 
 
 def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> Iterator[Any]:
-    """Yield what `train` takes from one picture, and from its target if there is one.
+    """Yield the training data in one picture, for `train`.
 
-    That is pairs; or else planes, each with the given sigma (or 0) on the 0-255 scale and its unit.
+    For training on pairs, each item is a `fine_tuning.Pair` of `picture` and `target`. Otherwise it
+    is `(planes, (sigma, unit))`: a decorrelated tile and the user's noise level (or 0), both on the
+    0-255 scale, and the size of one step of that scale in the file's units.
     """
     if plan.request.has_pairs:
         yield from pairs_of(plan.request, picture, target)
@@ -51,7 +53,11 @@ def pieces_of(plan: Plan, picture: Picture, target: Picture | None = None) -> It
 
 
 def pieces_in_order(plan: Plan, images: Any, alpha: bool | None) -> Iterator[Any]:
-    """Yield `pieces_of` one array or `Picture`, or of several, with the targets in that order."""
+    """Yield the training data in `images`: one array or `Picture`, or an iterable of them.
+
+    The plan's targets, if any, are matched to them by position. `alpha` says whether an array's
+    last channel is alpha; for None, that is guessed.
+    """
     request = plan.request
 
     def pictures(given: Any) -> Iterator[Picture]:
@@ -71,7 +77,10 @@ def pieces_in_order(plan: Plan, images: Any, alpha: bool | None) -> Iterator[Any
 
 
 def train(plan: Plan, pieces: Iterable[Any]) -> tuple[Model, Learned]:
-    """Return a model and what its learner reports, from a uniform sample of `pieces_of`."""
+    """Learn a model with the plan's method, from a bounded random sample of `pieces`.
+
+    Those are what `pieces_of` yields. Return the model, and the learner's losses and warnings.
+    """
     request, learner = plan.request, learner_of(plan.name)
     scale = int(plan.enlargement.factor)
     context = Context(scale=scale, model=request.model, seed=request.seed, minutes=request.minutes)

@@ -54,7 +54,10 @@ class PageCrops(Crops):
 
 
 def jpeg_example(crops: Crops, rng: np.random.Generator) -> Example:
-    """Return grey crops that were compressed as JPEG, each in units of its `table_level`."""
+    """Return a training example for removing JPEG artefacts: four compressed grey crops.
+
+    Each is divided by the strength of its quantisation table, `table_level`.
+    """
     degraded, clean = np.stack([_compressed_crop(crops, rng) for _ in range(4)], axis=1)
     return example_of(encode_white(degraded), degraded - clean)
 
@@ -81,7 +84,10 @@ def _random_table(is_chroma: bool, rng: np.random.Generator) -> Floats:
 
 
 def reduced_example(crops: Crops, rng: np.random.Generator, scale: int) -> Example:
-    """Return grey crops reduced `scale` times and rounded, as an 8-bit file would hold them."""
+    """Return a training example for super-resolution: four grey crops reduced `scale` times.
+
+    They are rounded, as an 8-bit file would hold them.
+    """
     side = scale * _SMALL_SIDE
     clean = np.stack([crops.draw(rng, side) * rng.uniform(0.6, 1.3) for _ in range(4)])
     kernels = rng.choice(list(_KERNELS), 4, p=list(_KERNELS.values())).tolist()
@@ -92,7 +98,10 @@ def reduced_example(crops: Crops, rng: np.random.Generator, scale: int) -> Examp
 
 
 def screen_example(crops: Crops, rng: np.random.Generator) -> Example:
-    """Return four planes in dots: of grey crops, or the brightness and one colour of others."""
+    """Return a training example for descreening: four halftoned or dithered planes.
+
+    Each is a grey crop, or the brightness or one opponent colour of a colour crop.
+    """
     pairs: list[Floats] = []
     while len(pairs) < 4:
         is_colour = len(pairs) < 3 and rng.random() < 0.3
@@ -131,10 +140,10 @@ def _in_dots(picture: Floats, rng: np.random.Generator) -> Floats:
 
 
 def dust_example(crops: Crops, rng: np.random.Generator) -> Example:
-    """Return one scanned crop, whose target is what filling each pixel is worth.
+    """Return a training example for dust detection: one crop of a simulated scan.
 
-    That is positive on dirt, and grows with its contrast. Elsewhere it is negative, and grows with
-    the detail that filling would lose.
+    The target is what inpainting each pixel is worth. That is positive on dirt, and grows with its
+    contrast. Elsewhere it is negative, and grows with the detail that inpainting would lose.
     """
     size = 0.85 * 2.2 ** rng.random() ** 2.5
     clean = _scene(crops, rng, size)
@@ -151,9 +160,11 @@ def dust_example(crops: Crops, rng: np.random.Generator) -> Example:
 
 
 def dust_loss(residual: Floats, example: Example) -> tuple[float, Floats]:
-    """Return the log of the logistic loss, with pixels weighted by worth, and its derivative.
+    """Return the dust detector's loss on a `dust_example`, and its derivative as `Loss` defines it.
 
-    Like PSNR, the logarithm makes a crop that is nearly right count as much as a hopeless one.
+    `residual` is the network's output. The loss is the log of the logistic loss, with each pixel
+    weighted by its target. Like PSNR, the logarithm makes a crop that is nearly right count as much
+    as a hopeless one.
     """
     odds, worth = ODDS_GAIN * residual[-4:], example.clean
     margins = np.where(worth > 0, -odds, odds)

@@ -62,7 +62,10 @@ def mosaic(crops: Floats) -> Floats:
 
 
 def example_of(encoded: Encoded, errors: Floats) -> Example:
-    """Return the example that teaches a cascade to find `errors` (4 C, H, W) in four crops."""
+    """Return a training example from the network's input for four crops, `encoded`.
+
+    `errors` (4 C, H, W) is what the network should find: the degraded crops less the clean ones.
+    """
     values, units, _ = encoded
     errors = pixel_unshuffle(errors, errors.shape[1] // values.shape[1])
     return Example(mosaic(values), mosaic(values - errors / units))
@@ -71,7 +74,10 @@ def example_of(encoded: Encoded, errors: Floats) -> Example:
 def noisy_example(
     crops: Crops, rng: np.random.Generator, sigma: float | None = None, side: int = CROP_SIDE
 ) -> Example:
-    """Return crops under white noise, whose level is within twice `sigma`, or any for None."""
+    """Return a training example of four random crops, `side` pixels square, with Gaussian noise.
+
+    Each crop's noise level is within a factor of two of `sigma`; for None, from 2.5 to 100 of 255.
+    """
     if sigma is None:
         sigmas = np.exp(np.interp(rng.random(4), *_SIGMAS))
     else:

@@ -22,10 +22,11 @@ def untrained_cascade(
     rng: np.random.Generator,
     side: int = 2,
 ) -> Cascade:
-    """Return steps that analyse in a tight frame, halve every code, and synthesise in it.
+    """Return the initial weights of a network for images of `channels` planes.
 
-    `widths` is the number of atoms at each pyramid level, and `levels` the level of each step.
-    Sites are `side` pixels square. A gate that starts as a threshold ends 0.2 dB worse.
+    Each step analyses in a tight frame, halves every coefficient, and synthesises in that frame; a
+    gate that starts as a threshold ends 0.2 dB worse. `widths` is the number of atoms at each
+    pyramid level, `levels` the level of each step, and `side` the factor of the pixel unshuffle.
     """
     frames = {atoms: _tight_frame(channels, atoms, side, rng) for atoms in dict.fromkeys(widths)}
 
@@ -39,10 +40,12 @@ def untrained_cascade(
 def regrown(
     trained: Cascade, levels: Sequence[int], conditioning: int = 0, widths: Sequence[int] = ()
 ) -> Cascade:
-    """Return a start of another shape, whose new atoms and `conditioning` have no effect yet.
+    """Return initial weights for a network of another shape, copied from a `trained` one.
 
-    Each level takes the trained steps of that level in order, or of the last one that there is.
-    If it needs more of them, some are taken twice. `widths` can only add atoms.
+    `levels` is the pyramid level of each new step. A level takes the trained steps of that level in
+    order, or of the coarsest that there is, and repeats some if it needs more. `conditioning` is
+    the number of conditioning maps. `widths` is the number of atoms at each level, and can only
+    grow. New atoms and maps have no effect until they are trained.
     """
     steps = []
     for index, level in enumerate(levels):

@@ -1,4 +1,7 @@
-"""Lay a window of a picture on a canvas for a method to deblur, and take it off again."""
+"""Pad a tile for deconvolution by FFT, and treat its saturated highlights.
+
+The padded tile is called a canvas. Its margin counts as unmeasured.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -24,10 +27,11 @@ _RING_DEPTH = 0.15  # the share of white by which a ring lies under the darkest 
 
 
 def deblur_window(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Floats:
-    """Return the sharp channels behind blurred ones, (C, H, W) or (C, Z, H, W).
+    """Return the deconvolution of `channels`, (C, H, W) or (C, Z, H, W), in the same shape.
 
-    Unless the window `wraps` around, the sharp picture also fills a margin, whose blurred samples
-    are unknown (Bertero and Boccacci, 2005).
+    `blur` has the PSF and the masks of unusable samples. `solve(planes, blur)` deconvolves
+    decorrelated planes with periodic borders. Unless the image is periodic (`wraps`), it is first
+    padded with a margin that counts as unmeasured (Bertero and Boccacci, 2005).
     """
     shape = channels.shape[1:]
     # Opposite sides share one margin. In a volume it only takes up haze, so half of it will do.
@@ -44,10 +48,10 @@ def deblur_window(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Fl
 
 
 def deblur_around_lamps(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Floats:
-    """Return what `deblur_window` does for (C, H, W), but leave blurred any lamp that it rings.
+    """Deconvolve `channels` (C, H, W), but leave blurred any saturated light that would ring.
 
-    A lamp is a clipped highlight that was far brighter than white. What little a solver gets wrong
-    of it is as strong as the rest of the picture.
+    The arguments are those of `deblur_window`. A lamp is a clipped highlight that was far brighter
+    than white. What little a solver gets wrong of it is as strong as the rest of the picture.
     """
     blur = replace(blur, has_glare=_has_glare(channels, blur))
     sharp = deblur_window(channels, blur, wraps, solve)
@@ -88,8 +92,9 @@ def _ringed_lamps(sharp: Floats, blurred: Floats, clipped: Mask, side: int) -> M
 
 
 def clipping_level(values: Array) -> float:
-    """Return the highest of the values if several share it, as clipped ones do; or else infinity.
+    """Return the value at which an image is saturated, or infinity if it is not.
 
+    That is the maximum of `values`, if at least four samples have it and the image is not constant.
     NaN is ignored. A large volume is read a page at a time.
     """
     highest = float(np.nanmax(values)) if values.size else np.inf
@@ -100,9 +105,12 @@ def clipping_level(values: Array) -> float:
 def spill_overflow(
     sharp: Floats, scaling: Scaling, dtype: np.dtype[Any], white: int | None
 ) -> list[str]:
-    """Move flux that `dtype` cannot hold to the neighbouring samples of (C, ...), in place.
+    """Spread the flux that would overflow the output type over neighbouring samples, in place.
 
-    Clipping would lose most of a bright star's flux. Return a warning if there was much to move.
+    Clipping would lose most of a bright star's flux. `sharp` is (C, ...) on the 0-255 scale, which
+    `scaling` maps to the file's values. Those are stored as `dtype`, up to `white` if it is given.
+    Return a list of one warning if over 1% of the flux overflows; otherwise change nothing.
+    For 8 bits there is only the warning.
     """
     largest = white or np.iinfo(dtype).max if dtype.kind in "iu" else np.inf
     ceiling = (largest - scaling.black) / scaling.unit

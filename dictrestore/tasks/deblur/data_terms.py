@@ -39,7 +39,7 @@ class LeastSquares:
     _is_raised: Mask | None = None  # the samples that the last step would have made brighter
 
     def step(self, guess: Floats, weight: float) -> Floats:
-        """Return the channel that fits the data and stays near `guess`."""
+        """Return a channel that approximately minimises the misfit + `weight` |x - `guess`|^2."""
         blur, is_first = self.blur, self._is_raised is None
         guess, curve, gains = guess.clip(blur.darkest), blur.curve, blur.gains[self.channel]
         light = curve.decode(guess) if curve else guess
@@ -79,7 +79,7 @@ class LeastSquares:
         return guess + inner * filtered(outer * dual, back)
 
     def finish(self, guess: Floats) -> Floats:
-        """Return the channel's values, which a guess already is."""
+        """Return the final estimate `guess` unchanged, as this data term transforms nothing."""
         return guess
 
 
@@ -135,7 +135,7 @@ class Poisson:
         return self._stabilised(flux)
 
     def finish(self, guess: Floats) -> Floats:
-        """Return the channel's values for a denoised `guess`."""
+        """Return the channel on the 0-255 scale, by undoing the Anscombe transform of `guess`."""
         return self._zero + self._unit * (self._ground + self._with_lost_flux(guess))
 
     def _stabilised(self, flux: Floats) -> Floats:

@@ -40,9 +40,11 @@ PsfEstimate = tuple[Floats | None, str]  # a kernel and its description; or None
 
 
 def estimate_psf(kind: str, crop: Floats, sigma: float, curve: ToneCurve | None) -> PsfEstimate:
-    """Return the PSF of `kind`, "soft" or "shake", for channels with white noise of `sigma`.
+    """Estimate the PSF of a blurred image, and return it with a description for the report.
 
-    The blur is sought in the light that `curve` decodes them to.
+    `kind` is "soft" for defocus or a Gaussian, or "shake" for camera shake. `crop` is (C, H, W) on
+    the 0-255 scale, with white noise of `sigma`. `curve` converts it to linear light, unless it is
+    linear already. If no blur is evident, return None and the reason.
     """
     grey = curve.encode(curve.decode(crop).mean(axis=0)) if curve else crop.mean(axis=0)
     sigma = max(sigma / len(crop) ** 0.5, 0.5)
@@ -102,7 +104,10 @@ def _crisping(plane: Floats, kernel: Floats, sigma: float, curve: ToneCurve | No
 
 
 def most_detailed(source: Source) -> Window:
-    """Return the crop with the strongest fine detail, short of the finest, which may be noise."""
+    """Return the rows and columns of the image's most detailed crop, of up to 512 pixels a side.
+
+    The finest detail does not count, since it may be noise.
+    """
 
     def crops(span: slice) -> list[slice]:
         length = span.stop - span.start

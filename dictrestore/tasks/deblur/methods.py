@@ -46,7 +46,12 @@ _EDGE_ENERGY = 3.0  # noise variances a plane; the half-size denoiser keeps stee
 
 
 def cascade_deblur(planes: Floats, blur: Blur, rounds: int, context: Context) -> Floats:
-    """Return the sharp canvas behind blurred `planes`: (C, H, W), or (1, Z, H, W) with photons."""
+    """Deconvolve `planes` by alternating a data step and a denoiser for `rounds` iterations.
+
+    The planes are decorrelated channels on the 0-255 scale, padded as the masks of `blur` are: (C,
+    H, W), or (1, Z, H, W) under Poisson noise. `context` gives the noise level and any user's
+    model. The result has the same shape.
+    """
     sigma, schedule = context.sigma, _QUICK if rounds <= _FEW_ROUNDS else _THOROUGH
     if blur.photons:
         schedule = _FOR_PHOTONS

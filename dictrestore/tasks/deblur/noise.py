@@ -44,9 +44,10 @@ class NoiseModel(NamedTuple):
 
 
 def white_noise(source: Source, origin: Origin) -> NoiseModel:
-    """Return a page's white noise, or that which a JPEG's artefacts act as.
+    """Estimate the white noise in an image; for a JPEG, the level that its artefacts act as.
 
-    The blocks are found even if the JPEG has since been saved as something else.
+    `origin` is what the file says of its compression. JPEG blocks are found even if the image has
+    since been saved as something else.
     """
     sigma = estimate_sigma([to_planes(sample) for sample in source.samples])
     if origin.quantisation or source.pixels.dtype == np.uint8:
@@ -59,9 +60,12 @@ def white_noise(source: Source, origin: Origin) -> NoiseModel:
 def page_noise(
     white: NoiseModel, crop: Floats, ignored: Mask, kernel: Floats, scaling: Scaling, counts: bool
 ) -> NoiseModel:
-    """Return the noise to allow for under `kernel`, from a `crop` less its `ignored` samples.
+    """Return the noise that the deconvolution of a 2-D image by the PSF `kernel` must allow for.
 
-    It can be found to be photon noise only if the values may be `counts`.
+    `white` is the result of `white_noise`, which is raised for grain and for errors in the PSF.
+    `crop` (C, H, W) is a part of the image on the 0-255 scale of `scaling`, and `ignored` marks its
+    clipped and invalid samples. Poisson noise is considered only if `counts` says that the values
+    may be linear in the light.
     """
     least = _PSF_ERROR * scaling.occupied / scaling.unit
     if counts and not (white.description or ignored.all()):
@@ -78,9 +82,11 @@ def page_noise(
 def photon_noise(
     samples: Floats, kernel: Floats, scaling: Scaling, least: float | None = None
 ) -> NoiseModel | None:
-    """Return the photon noise of samples (C, N, H, W) under a 2-D kernel. NaN is ignored.
+    """Fit Poisson-Gaussian noise to N blurred planes of each channel, `samples` (C, N, H, W).
 
-    Given the `least` sigma that matters, return None unless the noise calls for that data term.
+    They are on the 0-255 scale of `scaling`, NaN is ignored, and `kernel` is their 2-D PSF. If
+    `least`, the smallest sigma that matters, is given, return None where Gaussian noise would serve
+    as well.
     """
     lines, votes = zip(*(_variance_line(each, least or 0) for each in samples), strict=True)
     if least is not None and np.mean(votes) < 0.5:
@@ -102,7 +108,12 @@ def photon_noise(
 def as_requested(
     noise: NoiseModel, plan: Plan, scaling: Scaling, source: Source
 ) -> tuple[NoiseModel, Restoration]:
-    """Return the noise at the stated sigma and strength, and a result that reports on it."""
+    """Apply the user's `sigma` and `strength` in `plan` to the estimated `noise`.
+
+    Return the noise for the solver, on the 0-255 scale of `scaling`, and a result that reports it
+    in the file's units. That result still holds the input pixels of `source`, for the caller to
+    replace.
+    """
     stated, unit = plan.sigma(source.scaling.span), scaling.unit
     rounding = 0 if source.pixels.dtype.kind == "f" else 12**-0.5 / unit
     sigma = (noise.sigma if stated is None else stated / unit) * plan.request.strength

@@ -39,7 +39,7 @@ _CHOICES = (
 
 
 def requested_psf(request: Request) -> Psf:
-    """Check the options of deblurring, and return the PSF."""
+    """Check the request's `psf`, `gamma` and `voxel_size`, and return the opened PSF."""
     if request.gamma is not None:
         parse_gamma(request.gamma)
     psf, sizes = open_psf(request.psf), _given_voxel(request)
@@ -48,7 +48,7 @@ def requested_psf(request: Request) -> Psf:
 
 
 def parse_gamma(given: object) -> float | str:
-    """Return "srgb" or a power, or raise UsageError."""
+    """Return the user's `gamma` option as "srgb" or an exponent, or raise UsageError."""
     if str(given).strip().lower() == "srgb":
         return "srgb"
     if len(numbers := _numbers(given)) != 1 or not 0.2 <= numbers[0] <= 5:
@@ -58,7 +58,12 @@ def parse_gamma(given: object) -> float | str:
 
 
 def open_psf(given: object, label: str = "the given PSF") -> Psf:
-    """Return a checked PSF. Raise UsageError if it is of no known kind, and InputError if unfit."""
+    """Return the checked PSF that the user's `psf` option gives.
+
+    That is text such as "gaussian:2" or "shake", a path, an array or a `Picture`; or a list with
+    one for each channel. Messages call an array or a picture by `label`. Raise UsageError if it is
+    of no known kind, and InputError if it is unusable.
+    """
     if given is None:
         raise UsageError(f"give {option('psf')}: {_CHOICES}")
     if isinstance(given, Picture):
@@ -85,7 +90,7 @@ def open_psf(given: object, label: str = "the given PSF") -> Psf:
 
 
 def psf_file(given: object) -> Path | None:
-    """Return the file that `given` names, or None if it is a shape, an estimate or an array."""
+    """Return the path if the `psf` option `given` names a file, and otherwise None."""
     if isinstance(given, str):
         name = given.lower().partition(":")[0]
         is_name = given.lower() in ESTIMATES or name in (*_SHAPES, *_OPTICS)

@@ -23,9 +23,11 @@ _FAINTEST, _LIGHTEST_PART = 0.04, 0.04  # of the kernel's peak, and of its sum
 
 
 def estimate_shake(plane: Floats, side: int, prices: tuple[float, float]) -> Floats:
-    """Return a kernel of at most `side` pixels, centred on its mean, even for a sharp picture.
+    """Estimate the motion blur kernel of a grey image `plane` (H, W), by blind deconvolution.
 
-    The price of one pixel of edge, in squared error, falls from the first of `prices` to the last.
+    The kernel is about `side` pixels wide at most, and is centred on its centroid. One is returned
+    even for a sharp image. The weight of the L0 penalty on gradients, which is the price in squared
+    error of one pixel of edge, falls from the first of `prices` to the second.
     """
     plane = (plane - plane.mean()) * np.float32(_DEVIATION / plane.std())
     sizes = max(math.ceil(math.log(side / _SMALLEST_SIDE, _ZOOM)), 0) + 1

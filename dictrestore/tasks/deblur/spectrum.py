@@ -128,10 +128,12 @@ class Spectrum:
 
 
 def stopped_noise(plane: Floats, kernel: Floats, ignored: Mask) -> tuple[float, float]:
-    """Return the noise level at the frequencies that `kernel` all but stops, or zeros.
+    """Return two estimates of the noise's sigma, from the frequencies that the PSF nearly removes.
 
-    It is given for the quietest parts of the plane, and for the brightness at which it is worst.
-    The `ignored` pixels do not follow the blur, as they were clipped or filled in.
+    `plane` (H, W) was blurred by `kernel`. The first estimate is for its quietest parts, and the
+    second for the brightness at which the noise is worst. The `ignored` pixels do not follow the
+    blur, as they were clipped or filled in. Both are 0 if the kernel removes no frequencies, or if
+    too few pixels are left.
     """
     padding = canvas_padding(plane.shape, [16, 16])
     canvas = on_canvas(plane, padding)
@@ -165,7 +167,11 @@ def steepest_edge(plane: Floats) -> float:
 
 
 def steepness(plane: Floats, kernel: Floats) -> float:
-    """Return the steepest edges' slope over the most that `kernel` allows, at the worst angle."""
+    """Return the slope of the steepest edges in `plane`, over the most that the PSF could leave.
+
+    It is the largest ratio of eight directions. Well above 1, the image is too sharp to have been
+    blurred by `kernel`.
+    """
 
     def slopes(values: Floats) -> Floats:
         return np.stack([ndimage.gaussian_filter(values, _SMOOTHING, n) for n in ((1, 0), (0, 1))])
@@ -182,7 +188,7 @@ def steepness(plane: Floats, kernel: Floats) -> float:
 
 
 def smear(plane: Floats) -> float:
-    """Return the mean slope over its root mean square, which a blur raises by spreading edges."""
+    """Return a measure of blur, 0 to 1: the mean gradient magnitude over its root mean square."""
     slopes = np.hypot(*np.gradient(plane))
     return float(slopes.mean() / (np.sqrt(np.square(slopes).mean()) + 1e-9))
 

@@ -42,7 +42,11 @@ from dictrestore.tasks.denoise.methods import CascadeParams
 
 
 def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[Piece]:
-    """Return one piece of work for each page, or under a 3-D PSF for each z-stack."""
+    """Split the deblurring of a picture into independent jobs.
+
+    There is one for each page, or under a 3-D PSF for each z-stack. `masks` is unused; every task
+    is called with it.
+    """
     pages, psfs = picture.pages, psfs_of_pages(plan, picture)
     if not psfs[0][0].is_3d:
         return [
@@ -86,7 +90,11 @@ def _profile_gamma(icc: bytes | None) -> float | str:
 
 
 def deblur_page(plan: Plan, page: Page, psfs: Sequence[Psf], gamma: float | str) -> Restoration:
-    """Deblur a page, given a 2-D PSF for each channel or the name of a way to estimate one."""
+    """Deblur one 2-D image with the method and options of `plan`.
+
+    `psfs` has a PSF for each channel; if they have no kernel, it is estimated. `gamma` is the tone
+    curve that was applied after the blur: "srgb", an exponent, or 1 for none.
+    """
     request, curve = plan.request, None if gamma == 1 else ToneCurve.named(gamma)
     source = _from_black(plan, page) if curve else page_source(request, page)
     dtype, scaling = result_type(plan, source), source.scaling

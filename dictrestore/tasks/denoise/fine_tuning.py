@@ -80,9 +80,10 @@ def _channel_groups(source: Source, in_colour: bool) -> list[tuple[slice, Profil
 
 
 def pairs_of(request: Request, noisy: Picture, target: Picture | None) -> list[Pair]:
-    """Return pairs from two pictures of one scene; with no `target`, from one's repeated frames.
+    """Cut a `noisy` picture and its `target` into training pairs on one intensity scale.
 
-    Raises InputError if the two differ in shape, or show other scenes, or are misaligned.
+    With no target, each frame of `noisy` is paired with the mean of its other frames. Raise
+    InputError if the two differ in shape, or show other scenes, or are misaligned.
     """
     if target and (shapes := [_shape(noisy), _shape(target)])[0] != shapes[1]:
         raise InputError(f"their shapes differ: {shapes[0]} against {shapes[1]}")
@@ -221,9 +222,10 @@ def _check_alignment(noisy: Floats, target: Floats, valid: Mask) -> None:
 def fine_tune(
     pairs: Sequence[Pair], params: CascadeParams, context: Context, default: Denoiser
 ) -> Learned:
-    """Train a cascade for the pairs in grey and one for those in colour.
+    """Fine-tune the blind denoising networks on `pairs`: one for grey, and one for colour.
 
-    Each is validated on held-out rows beside `default`, which denoises (H, W, C) pixels.
+    `context` gives the seed, any time limit and any model to start from. Each network is validated
+    on held-out rows, and the result has a warning if the `default` denoiser does better there.
     """
     kinds = {name: [p for p in pairs if len(p.noisy) == n] for name, n in CHANNELS.items()}
     kinds = {name: own for name, own in kinds.items() if own}

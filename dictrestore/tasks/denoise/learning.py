@@ -52,7 +52,11 @@ def resolve_learning(params: CascadeParams, context: Context) -> CascadeParams:
 
 
 def learn(images: Sequence[Floats], params: CascadeParams, context: Context) -> Learned:
-    """Train the grey cascade, and then the colour one if any picture has colour."""
+    """Train networks to remove white noise from clean `images`: decorrelated planes (C, H, W).
+
+    The grey network comes first, and then the colour one if any image has colour. `context` gives
+    the seed, and any noise level, time limit and model to start from.
+    """
     in_colour = [image for image in images if len(image) == 3 and np.abs(image[1:]).max() > 1]
     pictures = {"grey": images} | ({"colour": in_colour} if in_colour else {})
     seconds = context.minutes and 60 * context.minutes / len(pictures)
