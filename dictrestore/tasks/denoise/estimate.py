@@ -7,7 +7,6 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from itertools import pairwise
 from statistics import fmean
 from typing import Any
 
@@ -24,7 +23,7 @@ from dictrestore.pipeline.request import Plan, Request
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.pipeline.source import Source, page_source
 from dictrestore.tasks.denoise.estimating import PageEstimate, estimate_page_noise, to_remove
-from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, Place, channels_summary
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, Place, sigma_summary
 from dictrestore.tasks.denoise.noise.blocks import Blocks
 
 _MOST_PAGES, _MOST_PIXELS, _FEWEST_PAGES = 16, 1 << 21, 4
@@ -48,7 +47,7 @@ def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[
         sigmas = [sigma for each in reports for sigma in each["channel_sigmas"]]
         is_spectrum = len(firsts) >= FEWEST_BANDS and not plan.request.separately
         model = "bands" if is_spectrum else "independent"
-        summary = channels_summary(reports[0]["kind"], sigmas, model)
+        summary = sigma_summary(reports[0]["kind"], sigmas, model)
         reports[0] |= {"channel_sigmas": sigmas, "channel_model": model, "summary": summary}
     return estimates
 
@@ -89,10 +88,10 @@ def noise_groups(plan: Plan, picture: Picture) -> list[tuple[Group, Callable[[],
         return estimate_page_noise(plan, sampled(group), pages[group[0]].origin)
 
     groups: list[Group] = []
-    for group in (each for alike in kinds.values() for each in _split_at_gaps(alike, levels)):
+    for group in (each for alike in kinds.values() for each in _split(alike, levels, at_gaps=True)):
         drifts = plan.request.sigma is None and _is_wide([levels[number] for number in group])
         if drifts and _is_wide(_levels_once_white(sampled(group), measure(group).noise)):
-            groups += _split_into_steps(group, levels)
+            groups += _split(group, levels, at_gaps=False)
         else:
             groups.append(group)
     return [(group, partial(measure, group)) for group in sorted(groups)]
@@ -120,20 +119,12 @@ def _is_wide(levels: Sequence[float]) -> bool:
     return bool(high > _OTHER_NOISE * low)
 
 
-def _split_at_gaps(numbers: Sequence[int], levels: Sequence[float]) -> list[Group]:
-    ranked = sorted(numbers, key=levels.__getitem__)
-    groups = [ranked[:1]]
-    for lower, number in pairwise(ranked):
-        if levels[number] > _OTHER_NOISE * levels[lower]:
-            groups.append([])
-        groups[-1].append(number)
-    return [tuple(sorted(group)) for group in groups]
-
-
-def _split_into_steps(numbers: Sequence[int], levels: Sequence[float]) -> list[Group]:
+def _split(numbers: Sequence[int], levels: Sequence[float], at_gaps: bool) -> list[Group]:
+    """Group pages by their noise levels: cut at wide gaps, or else into narrow steps."""
+    ratio, compared = (_OTHER_NOISE, -1) if at_gaps else (_SAME_NOISE, 0)
     groups: list[list[int]] = []
     for number in sorted(numbers, key=levels.__getitem__):
-        if not groups or levels[number] > _SAME_NOISE * levels[groups[-1][0]]:
+        if not groups or levels[number] > ratio * levels[groups[-1][compared]]:
             groups.append([])
         groups[-1].append(number)
     return [tuple(sorted(group)) for group in groups]

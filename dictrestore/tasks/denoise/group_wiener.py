@@ -64,11 +64,6 @@ def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
 Shrink = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
 
 
-def channel_sets(channels: int) -> list[slice]:
-    """Return the planes to filter together: brightness, and then the far smoother colour planes."""
-    return [slice(0, 1), slice(1, channels)][:channels]
-
-
 def filter_groups(
     noisy: Floats,
     guide: Floats,
@@ -85,7 +80,7 @@ def filter_groups(
     def process(block: Groups) -> tuple[Floats, Floats]:
         pixels, corners = noisy[:, *block.window], block.corners
         guides = gather_patches(guide[:, *block.window], corners, size)
-        patches = guides.copy() if guide is noisy else gather_patches(pixels, corners, size)
+        patches = gather_patches(pixels, corners, size)
         variances = sigmas[block.window].T.ravel()[corners].mean(axis=1) ** 2
         estimates, weights = shrink(patches, guides, variances)
         # The farther a member is from its reference, the worse the group describes it.

@@ -22,20 +22,9 @@ from dictrestore.core.progress import tracked
 from dictrestore.core.threads import map_blocks
 from dictrestore.imaging.matching import find_groups
 from dictrestore.imaging.patches import box_mean
-from dictrestore.tasks.denoise.group_wiener import (
-    Shrink,
-    channel_sets,
-    filter_groups,
-    mix_patches,
-    mix_pixels,
-)
+from dictrestore.tasks.denoise.group_wiener import Shrink, filter_groups, mix_patches, mix_pixels
 from dictrestore.tasks.denoise.learning import CascadeParams as CascadeParams  # for other tasks
-from dictrestore.tasks.denoise.learning import (
-    check,
-    drawn_atoms,
-    learn,
-    resolve_learning,
-)
+from dictrestore.tasks.denoise.learning import check, drawn_atoms, learn, resolve_learning
 
 _FIRST_SIDE = 1.5  # the first round's patches are this many times `patch_size`
 _SEEN = 0.1  # patches are matched on the guide plus this share of what it lacks
@@ -127,6 +116,8 @@ def filter_in_rounds(
     where W is the Wiener filter of each group of its argument. z_i holds kept_i of the noise.
     """
     guide, left, size = first_guide, 1.0, 0
+    # Brightness is filtered apart from the far smoother colour planes.
+    parts = [slice(0, 1), slice(1, None)][: len(noisy)]
     for index, step in enumerate(tracked(list(_rounds(params)), "denoising")):
         if step.size != size:
             size = step.size
@@ -140,12 +131,9 @@ def filter_in_rounds(
                 where=where,
             )
         sigmas = np.full(where.shape, sigma * step.gain * left, np.float32)
-        result = np.concatenate(
-            [
-                filter_groups(noisy[part], guide[part], groups, size, step.shrink, sigmas)
-                for part in channel_sets(len(noisy))
-            ]
-        )
+        result = np.empty_like(noisy)
+        for at in parts:
+            result[at] = filter_groups(noisy[at], guide[at], groups, size, step.shrink, sigmas)
         noisy, left = result + step.kept / left * (noisy - result), step.kept
         guide = result + _PULL * (first_guide - result)
     return result

@@ -82,11 +82,6 @@ class Noise(ABC):
         return [each for part in self.parts for each in part.channel_sigmas] or [self.sigma]
 
     @property
-    def pixel_sigma(self) -> float:
-        """Return the typical standard deviation of a pixel: under `sigma` for coarse noise."""
-        return typical(self.channel_sigmas)
-
-    @property
     def channel_model(self) -> str | None:
         """Return how channels that each have their own noise are related, if they do."""
         return next(filter(None, (part.channel_model for part in self.parts)), None)
@@ -134,9 +129,16 @@ class Noise(ABC):
     def whiten(self, channels: Floats, place: Place) -> Whitened:
         """Return `channels` as problems in white noise, without writing to them."""
 
-    @abstractmethod
     def describe(self, black: float, unit: float) -> Description:
-        """Return its fields of the report, in units where the value x reads black + unit x."""
+        """Return the report's fields for this noise, in the image's units.
+
+        The value x on the 0-255 scale is `black` + `unit` x in the image.
+        """
+        return self._fields(sigma_summary(self.kind, [self.sigma * unit]), unit)
+
+    def _fields(self, summary: str, unit: float, **own: Any) -> Description:
+        """Return the fields that most kinds report, with any of their `own` added or replaced."""
+        return {"kind": self.kind, "summary": summary, "sigmas": [self.sigma * unit], **own}
 
     def report(self, black: float, unit: float, channels: int = 1) -> Description:
         """Return `describe` with the fields that every report has, for so many channels."""
@@ -145,7 +147,7 @@ class Noise(ABC):
         return {
             **{"brightness": None, "sigmas": [0.0], "colour_ratio": 1.0, "correlation": 1.0},
             **self.describe(black, unit),
-            "pixel_sigma": self.pixel_sigma * unit,
+            "pixel_sigma": typical(self.channel_sigmas) * unit,  # under `sigma` for coarse noise
             "channel_sigmas": sigmas.tolist(),
             "channel_model": self.channel_model or shared,
         }
@@ -206,24 +208,16 @@ class Prefilter(Wrapper):
 
 @dataclass(frozen=True)
 class WhiteNoise(Noise):
-    """y = x + level n, with n independent, Gaussian and of unit variance. The level may be zero."""
+    """y = x + sigma n, with n independent, Gaussian and of unit variance. Sigma may be zero."""
 
-    level: float
+    sigma: float = 0.0
     kind = "white"
 
-    @property
-    def sigma(self) -> float:
-        return self.level
-
     def scaled(self, factor: float) -> "WhiteNoise":
-        return WhiteNoise(self.level * factor)
+        return WhiteNoise(self.sigma * factor)
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return Whitened([(to_planes(channels), self.level)], lambda done: to_channels(done[0]))
-
-    def describe(self, black: float, unit: float) -> Description:
-        sigma = self.level * unit
-        return {"kind": "white", "summary": f"white, sigma {rounded(sigma)}", "sigmas": [sigma]}
+        return Whitened([(to_planes(channels), self.sigma)], lambda done: to_channels(done[0]))
 
 
 @dataclass(frozen=True)
@@ -252,9 +246,14 @@ def typical(values: Sequence[float]) -> float:
     return float(median([value for value in values if value] or [0]))
 
 
-def channels_summary(kind: str, sigmas: Sequence[float], model: str) -> str:
-    """Return the report's summary of a noise with these sigmas, and this `channel_model`."""
+def sigma_summary(kind: str, sigmas: Sequence[float], model: str = "colours") -> str:
+    """Return a line for the report that names a `kind` of noise and its sigma in each channel.
+
+    `model` says how several channels are related: "colours", "bands" or "independent".
+    """
     levels = ", ".join(map(rounded, sigmas))
+    if len(sigmas) == 1:
+        return f"{kind}, sigma {levels}"
     if len(sigmas) > _MOST_LISTED:
         levels = f"{rounded(min(sigmas))} to {rounded(max(sigmas))}"
     how = "apart, as independent" if model == "independent" else f"together, as {model}"

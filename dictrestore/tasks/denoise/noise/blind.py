@@ -95,12 +95,9 @@ class Residual:
     @cached_property
     def detail(self) -> float:
         """Return the size of the finest detail that the network keeps, over that of the noise."""
-        kept = [
-            to_planes(x) - noise for x, noise in zip(self.stats.crops, self.removed, strict=True)
-        ]
-        return float(np.sqrt(_powers([x - smooth(x, 1) for x in kept]).mean())) / (
-            self.sigma + 1e-30
-        )
+        kept = map(np.subtract, map(to_planes, self.stats.crops), self.removed)
+        finest = _powers([each - smooth(each, 1) for each in kept])
+        return float(np.sqrt(finest.mean())) / (self.sigma + 1e-30)
 
     @property
     def coarseness(self) -> Floats:
@@ -179,9 +176,10 @@ class Blend(Noise):
     experts: Sequence[Expert]
     profile: Profile  # of the planes that the network cleans; the experts share any others
     strength: float  # under 1, part of the input comes back: a level set too low leaves worms
-    can_whiten: bool  # whether the first expert makes the noise white enough for a stack
-    levels: Grid | None
     half_profile: Profile | None  # at half the size, if there is time for a self-ensemble
+    across: Grid | None = None
+    # The network, unless the first expert makes the noise white enough for a stack.
+    alone: Callable[[Floats], Floats] | None = None
 
     @staticmethod
     def of(experts: list[Expert], residual: Residual, strength: float, can_whiten: bool) -> "Blend":
@@ -197,19 +195,12 @@ class Blend(Noise):
         levels = stats.across([float(each.std()) for each in residual.removed])
         is_quick = stats.hurried or stats.channel_count > 1
         half = None if is_quick else Profile.of([*map(_halved, stats.samples)], 0)
-        return Blend(experts, profile, strength, can_whiten, levels, half)
+        alone = None if can_whiten else _cleaned_by_itself
+        return Blend(experts, profile, strength, half, levels, alone)
 
     @property
     def parts(self) -> Sequence[Noise]:
         return (self.experts[0].noise.scaled(self.strength),)
-
-    @property
-    def alone(self) -> Callable[[Floats], Floats] | None:
-        return None if self.can_whiten else _cleaned_by_itself
-
-    @property
-    def across(self) -> Grid | None:
-        return self.levels
 
     @property
     def is_mixed(self) -> bool:

@@ -7,7 +7,7 @@ bound. `estimate_sigma` is the estimate from the literature that the papers' met
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -63,12 +63,6 @@ class Blocks:
     def may_hold_noise(self, step: float) -> Mask:
         """Return a mask that is false for blocks reaching into a constant area, such as paper."""
         return (self.spans > 0) & ((self.quietest > 0) | (self.spans < _TIED_STEPS * step))
-
-    def divided(self, sigmas: Array) -> "Blocks":
-        """Return the blocks with the coefficients of each in units of its own sigma."""
-        return replace(
-            self, coefficients=np.divide(self.coefficients, sigmas[:, None], dtype=np.float32)
-        )
 
     def energies(self, chosen: Mask) -> Floats:
         """Return each block's mean square over the `chosen` coefficients."""

@@ -14,14 +14,7 @@ from dictrestore.cascade.white import removed_noise
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.resample import binomial, resize, smooth
-from dictrestore.tasks.denoise.noise.base import (
-    Description,
-    Noise,
-    Place,
-    Whitened,
-    channels_summary,
-    rounded,
-)
+from dictrestore.tasks.denoise.noise.base import Description, Noise, Place, Whitened, sigma_summary
 from dictrestore.tasks.denoise.noise.blind import Residual
 
 _BLOTCH_RATIO = 2.1  # the least colour ratio that is assumed of correlated noise
@@ -30,6 +23,8 @@ _COLOUR_EDGE = 4.0  # fine colour is kept from this many times the deviation of 
 _FINE_MODELS = {"fast": "cascade-tiny", "default": "cascade-short"}  # by preset
 _LEAST_CORRELATION = 1.08
 _UNSMOOTHED_SIGMA, _BOOSTS = 55.0, (1.55, 4.0)  # chosen on the real pairs of the field suite
+_KNOTS = 512
+_LOWEST, _HIGHEST = 0.5, 3.0  # times the typical sigma; the bounds keep the curve invertible
 
 
 @dataclass(frozen=True)
@@ -38,7 +33,7 @@ class CameraNoise(Noise):
 
     brightness: Sequence[float]  # rising
     sigmas: Sequence[float]  # of the brightness plane, at each of those
-    deviations: Sequence[float]  # the true standard deviation of a pixel, in each channel
+    channel_sigmas: Sequence[float] = ()  # the true standard deviation of a pixel, in each channel
     colour_ratio: float = 1.0  # of the colour planes' sigma to that
     correlation: float = 1.0  # low frequencies over middle ones; 1 if white
     fine_model: str | None = None  # stands in for the method at full size, if there is a half size
@@ -53,19 +48,13 @@ class CameraNoise(Noise):
     def is_mixed(self) -> bool:
         return self.fine_model is not None
 
-    @property
-    def channel_sigmas(self) -> Sequence[float]:
-        return self.deviations
-
     def scaled(self, factor: float) -> "CameraNoise":
-        sigmas, deviations = ([x * factor for x in each] for each in (self.sigmas, self.deviations))
-        return replace(self, sigmas=sigmas, deviations=deviations)
+        sigmas = [sigma * factor for sigma in self.sigmas]
+        deviations = [sigma * factor for sigma in self.channel_sigmas]
+        return replace(self, sigmas=sigmas, channel_sigmas=deviations)
 
     def describe(self, black: float, unit: float) -> Description:
-        sigmas = [sigma * unit for sigma in self.deviations]
-        summary = f"camera, sigma {rounded(sigmas[0])}"
-        if len(sigmas) > 1:
-            summary = channels_summary(self.kind, sigmas, "colours")
+        summary = sigma_summary(self.kind, [sigma * unit for sigma in self.channel_sigmas])
         if self.correlation > 1:
             summary += f", correlated ({self.correlation:.1f}x at low frequencies)"
         brightness = [black + level * unit for level in self.brightness]
@@ -127,14 +116,20 @@ class CameraNoise(Noise):
         return max(self.colour_ratio, _BLOTCH_RATIO) if self.correlation > 1 else self.colour_ratio
 
     def _equalise(self, planes: Floats) -> tuple[Floats, Callable[[Floats], Floats]]:
-        """Return planes whose noise is `sigma` at every brightness and colour, and the inverse."""
-        scale = len(planes) ** 0.5
-        curve = Curve.evening([scale * each for each in self.brightness], self.sigmas, self.sigma)
+        """Return planes whose noise is `sigma` at every brightness and colour, and the inverse.
+
+        The variance-stabilising curve for brightness is the integral of sigma / sigma(brightness).
+        """
+        sigma, levels = self.sigma, [len(planes) ** 0.5 * each for each in self.brightness]
+        knots = np.linspace(levels[0] - sigma, levels[-1] + sigma, _KNOTS)
+        local = np.interp(knots, levels, self.sigmas).clip(_LOWEST * sigma, _HIGHEST * sigma)
+        gains, unit = sigma / local, self._colour_unit
+        curve = np.append(0, np.cumsum(np.diff(knots) * (gains[1:] + gains[:-1]) / 2))
 
         def restore(even: Floats) -> Floats:
-            return np.concatenate([curve.inverse(even[:1]), even[1:] * self._colour_unit])
+            return np.concatenate([_look_up(even[:1], curve, knots), even[1:] * unit])
 
-        return np.concatenate([curve(planes[:1]), planes[1:] / self._colour_unit]), restore
+        return np.concatenate([_look_up(planes[:1], knots, curve), planes[1:] / unit]), restore
 
 
 def _with_coarse(fine: Floats, coarse: Floats) -> Floats:
@@ -163,38 +158,10 @@ def camera_noise(residual: Residual) -> CameraNoise:
     )
 
 
-_KNOTS = 512
-_LOWEST, _HIGHEST = 0.5, 3.0  # times the typical sigma; the bounds keep the curve invertible
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """A rising function, linear between its knots and beyond them."""
-
-    inputs: Array
-    outputs: Array
-
-    @staticmethod
-    def evening(brightness: Sequence[float], sigmas: Sequence[float], sigma: float) -> "Curve":
-        """Return the variance-stabilising curve: the integral of sigma / sigma(brightness)."""
-        knots = np.linspace(brightness[0] - sigma, brightness[-1] + sigma, _KNOTS)
-        gains = sigma / np.interp(knots, brightness, sigmas).clip(_LOWEST * sigma, _HIGHEST * sigma)
-        rises = np.diff(knots) * (gains[1:] + gains[:-1]) / 2
-        return Curve(knots, np.concatenate([[0], np.cumsum(rises)]))
-
-    def __call__(self, values: Floats) -> Floats:
-        return _look_up(values, self.inputs, self.outputs)
-
-    def inverse(self, values: Floats) -> Floats:
-        """Return the inputs that give `values`, to within a small part of the noise."""
-        return _look_up(values, self.outputs, self.inputs)
-
-
 def _look_up(values: Floats, inputs: Array, outputs: Array) -> Floats:
     """Interpolate linearly, and extrapolate. Even knots need no search, unlike `np.interp`."""
-    table = np.interp(np.linspace(inputs[0], inputs[-1], _KNOTS), inputs, outputs).astype(
-        np.float32
-    )
+    even = np.linspace(inputs[0], inputs[-1], _KNOTS)
+    table = np.interp(even, inputs, outputs).astype(np.float32)
     places = (values - np.float32(inputs[0])) * np.float32((_KNOTS - 1) / (inputs[-1] - inputs[0]))
     knots = np.floor(places).clip(0, _KNOTS - 2)
     indices = knots.astype(np.intp)

@@ -16,8 +16,8 @@ from dictrestore.tasks.denoise.noise.base import (
     Whitened,
     WhiteNoise,
     Wrapper,
-    channels_summary,
     joined,
+    sigma_summary,
     typical,
 )
 from dictrestore.tasks.denoise.noise.blocks import Blocks, band
@@ -70,27 +70,20 @@ class PerChannel(EqualByValue, Noise):
         if self.mixing is None:
             return apart
         planes = mixed(self.mixing, np.concatenate([plane for plane, _ in apart.layers]))
-        layers, unmixing = (
-            [planes] if self.together else np.split(planes, len(planes)),
-            np.linalg.inv(self.mixing),
-        )
-        return Whitened(
-            [(layer, self.sigma) for layer in layers],
-            lambda results: apart.inverse_transform(
-                list(mixed(unmixing, np.concatenate(results))[:, None])
-            ),
-        )
+        layers = [planes] if self.together else np.split(planes, len(planes))
+        unmixing = np.linalg.inv(self.mixing)
+
+        def inverse_transform(results: Sequence[Floats]) -> Floats:
+            return apart.inverse_transform(list(mixed(unmixing, np.concatenate(results))[:, None]))
+
+        return Whitened([(layer, self.sigma) for layer in layers], inverse_transform)
 
     def describe(self, black: float, unit: float) -> Description:
-        summary = channels_summary(
-            self.kind, np.multiply(self.channel_sigmas, unit).tolist(), self.channel_model
-        )
-        return {
-            "kind": self.kind,
-            "summary": summary,
-            "sigmas": [noise.sigma * unit for noise in self.noises],
-            "channels": [noise.describe(black, unit) for noise in self.noises],
-        }
+        levels = np.multiply(self.channel_sigmas, unit).tolist()
+        summary = sigma_summary(self.kind, levels, self.channel_model)
+        sigmas = [noise.sigma * unit for noise in self.noises]
+        channels = [noise.describe(black, unit) for noise in self.noises]
+        return self._fields(summary, unit, sigmas=sigmas, channels=channels)
 
 
 def _one_after_another(parts: Sequence[Whitened], sigma: float) -> Whitened:

@@ -63,9 +63,7 @@ class Compression(EqualByValue):
         spans = []
         for length, start, offset, size in zip(plane.shape, corner, self.offset, cell, strict=True):
             first = (offset - start) % (BLOCK * size)
-            spans.append(
-                slice(first, first + max(length - first, 0) // (BLOCK * size) * BLOCK * size)
-            )
+            spans.append(slice(first, length - max(length - first, 0) % (BLOCK * size)))
         return plane[spans[0], spans[1]]
 
 

@@ -14,7 +14,7 @@ from dictrestore.imaging.colour import to_channels, to_planes
 from dictrestore.imaging.resample import resize
 from dictrestore.tasks.denoise.noise import white
 from dictrestore.tasks.denoise.noise.base import Description, Prefilter
-from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
+from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics, squares
 
 # The cascade knows screens of up to 9 pixels. A coarser one holds no detail that reducing loses.
 _COARSEST_PERIOD, _REDUCED_PERIOD = 9.5, 6.0
@@ -89,12 +89,7 @@ def find_dots(samples: Sequence[Floats]) -> Dots | None:
     side = min(max(min(sample.shape[1:]) for sample in samples), _SIDE)
     if side < _SMALLEST_SIDE:
         return None
-    windows = [
-        sample[:3, top : top + side, left : left + side]
-        for sample in samples
-        for top in range(0, sample.shape[1] - side + 1, side // 2)
-        for left in range(0, sample.shape[2] - side + 1, side // 2)
-    ]
+    windows = squares([sample[:3] for sample in samples], side, side // 2)
     chosen = np.unique(np.linspace(0, len(windows) - 1, _MOST_WINDOWS).astype(int))
     stack = np.stack([windows[index] for index in chosen])
     periods = [period for channel in stack.swapaxes(0, 1) if (period := _screen_period(channel))]

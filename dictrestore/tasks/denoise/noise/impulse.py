@@ -168,8 +168,7 @@ def salt_and_pepper(stats: SampleStatistics, needs_both: bool = True) -> Extreme
 
     Stars and highlights are only ever bright, and noise that is clipped comes near the limits too.
     """
-    pepper = min(measured.histogram.lowest for measured in stats.per_channel)
-    salt = max(measured.histogram.highest for measured in stats.per_channel)
+    pepper, salt = stats.lowest, max(measured.histogram.highest for measured in stats.per_channel)
     is_narrow = salt - pepper < _FEWEST_LEVELS * stats.whole
     if is_narrow or max(measured.histogram.count for measured in stats.per_channel) < 3:
         return None

@@ -67,9 +67,9 @@ class JpegArtefacts(Noise):
         return replace(self, strength=self.strength * factor)
 
     def describe(self, black: float, unit: float) -> Description:
-        quality, sigma = self.compression.quality, self.sigma * unit
-        summary = f"jpeg, quality about {quality}, level {rounded(sigma)}"
-        return {"kind": "jpeg", "summary": summary, "sigmas": [sigma], "quality": quality}
+        quality = self.compression.quality
+        summary = f"jpeg, quality about {quality}, level {rounded(self.sigma * unit)}"
+        return self._fields(summary, unit, quality=quality)
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
         compression, cell = self.compression, self.compression.subsampling
@@ -98,16 +98,12 @@ class JpegArtefacts(Noise):
             if len(compression.tables) == 3:
                 cleaned[1:] = _colours(cleaned, stored, colour_bounds, cell, min(self.strength, 1))
             (top, _), (left, _), (_, height, width) = *padding, channels.shape
-            return compression.channels(np.stack(cleaned))[
-                :, top : top + height, left : left + width
-            ]
+            restored = compression.channels(np.stack(cleaned))
+            return restored[:, top : top + height, left : left + width]
 
-        if self.trained:
-            return Whitened([], inverse_transform)
-        layers = [
-            plane[None] * (self.sigma / sigma) for plane, sigma in zip(stored, sigmas, strict=True)
-        ]
-        return Whitened([(layer, self.sigma) for layer in layers], inverse_transform)
+        unsolved = () if self.trained else zip(stored, sigmas, strict=True)
+        layers = [(plane[None] * (self.sigma / sigma), self.sigma) for plane, sigma in unsolved]
+        return Whitened(layers, inverse_transform)
 
 
 def _onto_grid(shape: Sequence[int], place: Place, compression: Compression) -> list[Pair]:
@@ -159,9 +155,8 @@ def _colours(
         guided[index] = plane + _within(guided[index] - plane, bounds[index + 1])
     if cell == (1, 1):
         return list(guided)
-    size = luma.shape[0], luma.shape[1]
-    detail = luma - resize(small, *size)[0]
-    return list(resize(guided, *size) + (_DETAIL_SHARE * share) * resize(slopes, *size) * detail)
+    small, guided, slopes = (resize(each, *luma.shape) for each in (small, guided, slopes))
+    return list(guided + (_DETAIL_SHARE * share) * slopes * (luma - small[0]))
 
 
 _STRONG_GAPS = 2.5  # times the level of the compression's own damage
@@ -187,15 +182,11 @@ class CleanedFirst(Wrapper):
     """A JPEG's artefacts, and the `inner` noise that the user says is left without them."""
 
     artefacts: JpegArtefacts
-
-    @property
-    def changes_pixels(self) -> bool:
-        return True
+    changes_pixels = True
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        return self.inner.whiten(
-            self.artefacts.whiten(channels, place).inverse_transform([]), place
-        )
+        cleaned = self.artefacts.whiten(channels, place).inverse_transform([])
+        return self.inner.whiten(cleaned, place)
 
 
 def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise) -> Noise:

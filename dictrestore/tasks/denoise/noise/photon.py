@@ -100,14 +100,7 @@ class PhotonNoise(Noise):
         gain, offset, read = self.gain * unit, black + self.offset * unit, self.read * unit
         offset = 0.0 if abs(offset) < 1e-3 * gain else offset
         figures = f"gain {rounded(gain)}, offset {rounded(offset)}, read noise {rounded(read)}"
-        return {
-            "kind": "photon",
-            "summary": f"photon, {figures}",
-            "sigmas": [self.sigma * unit],
-            "gain": gain,
-            "offset": offset,
-            "read_noise": read,
-        }
+        return self._fields(f"photon, {figures}", unit, gain=gain, offset=offset, read_noise=read)
 
 
 def _shortfall(roots: Floats) -> Floats:

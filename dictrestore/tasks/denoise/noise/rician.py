@@ -7,14 +7,7 @@ import numpy as np
 
 from dictrestore.core.arrays import Array, Floats
 from dictrestore.tasks.denoise.noise import white
-from dictrestore.tasks.denoise.noise.base import (
-    Description,
-    NoNoise,
-    Place,
-    Whitened,
-    Wrapper,
-    rounded,
-)
+from dictrestore.tasks.denoise.noise.base import Noise, NoNoise, Place, Whitened, Wrapper
 from dictrestore.tasks.denoise.noise.blind import Residual
 from dictrestore.tasks.denoise.noise.channels import PerChannel
 from dictrestore.tasks.denoise.noise.choice import ordinary_noise
@@ -39,50 +32,37 @@ def _rice() -> tuple[Array, Array, Array]:
 class Rician(Wrapper):
     """Rician noise. Removing the `inner` noise leaves the mean magnitude, and so the signal."""
 
-    level: float  # sigma in each part of the complex signal
-    zero: float  # no signal, on the 0-255 scale
+    sigma: float = 0.0  # in each part of the complex signal
+    zero: float = 0.0  # no signal, on the 0-255 scale
     kind = "rician"
-
-    @property
-    def sigma(self) -> float:
-        return self.level
+    describe = Noise.describe  # by its own sigma, not as the inner noise
 
     def scaled(self, factor: float) -> "Rician":
-        return replace(self, inner=self.inner.scaled(factor), level=self.level * factor)
+        return replace(super().scaled(factor), sigma=self.sigma * factor)
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
         def signal(denoised: Floats) -> Floats:
             signals, means, _ = _rice()
-            rises = np.interp((denoised - self.zero) / self.level, means, means - signals)
-            return np.maximum(
-                denoised - self.level * rises.astype(np.float32), np.float32(self.zero)
-            )
+            rises = np.interp((denoised - self.zero) / self.sigma, means, means - signals)
+            bias = self.sigma * rises.astype(np.float32)
+            return np.maximum(denoised - bias, np.float32(self.zero))
 
         return self.inner.whiten(channels, place).then(signal)
-
-    def describe(self, black: float, unit: float) -> Description:
-        sigma = self.level * unit
-        return {"kind": self.kind, "summary": f"rician, sigma {rounded(sigma)}", "sigmas": [sigma]}
 
 
 def find(stats: SampleStatistics) -> Estimate:
     """Estimate sigma from an empty background, or else from the noise's spread, unless given."""
     if stats.channel_count > 1 and stats.sigma is None:
-        noises, advices = zip(
-            *(find(stats.of_channel(i)) for i in range(stats.channel_count)), strict=True
-        )
+        channels = map(stats.of_channel, range(stats.channel_count))
+        noises, advices = zip(*map(find, channels), strict=True)
         return Estimate(PerChannel(noises), next(filter(None, advices), None))
     inner = ordinary_noise(replace(stats, sigma=None), "photon")
-    if (
-        min(each.histogram.lowest for each in stats.per_channel)
-        < stats.zero - 3 * inner.sigma - 1e-3
-    ):
+    if stats.lowest < stats.zero - 3 * inner.sigma - 1e-3:
         advice = "it has negative values, so it is not a magnitude, and no bias was removed"
         return Estimate(stats.at_stated_level(inner), advice)
     if stats.sigma:
-        return Estimate(
-            Rician(inner if inner.sigma else white.stated(stats), stats.sigma, stats.zero)
-        )
+        inner = inner if inner.sigma else white.stated(stats)
+        return Estimate(Rician(inner, stats.sigma, stats.zero))
     if inner.sigma == 0 or stats.sigma == 0:
         return Estimate(NoNoise())
     brightness, spreads = Residual(stats).by_brightness

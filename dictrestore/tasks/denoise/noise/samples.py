@@ -57,6 +57,11 @@ class SampleStatistics:
         return self.channel_count == 3 and self.origin.true_colour is not False
 
     @property
+    def lowest(self) -> float:
+        """Return the lowest value in any channel of the samples."""
+        return min(each.histogram.lowest for each in self.per_channel)
+
+    @property
     def white_sigma(self) -> float:
         """Return the root mean square of the channels' white noise levels."""
         return float(np.sqrt(np.mean([each.level.sigma**2 for each in self.per_channel])))
@@ -152,13 +157,17 @@ def spread_crops(
 def _brightest(samples: Sequence[Floats]) -> Floats:
     """Return the brightest of the squares that tile the samples, where photon noise is greatest."""
     side = min(_SIDE // 2, *(length for each in samples for length in each.shape[1:]))
-    squares = (
+    return max(squares(samples, side, side), key=lambda square: float(square.mean()))
+
+
+def squares(samples: Sequence[Floats], side: int, stride: int) -> list[Floats]:
+    """Return the square crops of images (C, H, W), `side` pixels wide and `stride` apart."""
+    return [
         each[:, top : top + side, left : left + side]
         for each in samples
-        for top in range(0, each.shape[1] - side + 1, side)
-        for left in range(0, each.shape[2] - side + 1, side)
-    )
-    return max(squares, key=lambda square: float(square.mean()))
+        for top in range(0, each.shape[1] - side + 1, stride)
+        for left in range(0, each.shape[2] - side + 1, stride)
+    ]
 
 
 def _spans(length: int) -> list[slice]:

@@ -43,9 +43,9 @@ class Speckle(Wrapper):
         return replace(self, inner=self.inner.scaled(max(strength, 1)), share=min(strength, 1))
 
     def rooted(self, channels: Floats) -> Floats:
-        return (
-            self.brightness / _POWER * ((channels - self.zero).clip(0) / self.brightness) ** _POWER
-        )
+        """Return the fourth root of the signal, scaled to a slope of 1 at its usual brightness."""
+        relative = (channels - self.zero).clip(0) / self.brightness
+        return self.brightness / _POWER * relative**_POWER
 
     def whiten(self, channels: Floats, place: Place) -> Whitened:
         from scipy.ndimage import maximum_filter, percentile_filter
@@ -73,12 +73,12 @@ class Speckle(Wrapper):
 
     def describe(self, black: float, unit: float) -> Description:
         summary = f"speckle, {rounded(100 * self.sigma / self.brightness)}% of the signal"
-        return {"kind": self.kind, "summary": summary, "sigmas": [self.sigma * unit]}
+        return self._fields(summary, unit)
 
 
 def find(stats: SampleStatistics) -> Estimate:
     """Estimate speckle. Values under zero, as in decibels, are counted from the lowest."""
-    zero = min(stats.zero, *(each.histogram.lowest for each in stats.per_channel))
+    zero = min(stats.zero, stats.lowest)
     brightness = float(np.mean([sample.mean() for sample in stats.samples])) - zero
     speckle = Speckle(white.stated(stats), zero, max(brightness, 1e-9), stats.trained)
     roots = replace(stats, samples=[*map(speckle.rooted, stats.samples)], step=None, whole=0)

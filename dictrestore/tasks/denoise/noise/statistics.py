@@ -1,6 +1,7 @@
 """The level of white noise that the finest detail of one channel allows."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -32,22 +33,17 @@ class NoiseLevel(NamedTuple):
         return 1 / _WHITE_TILT < self.tilt < _WHITE_TILT
 
 
-def measure(sets: Sequence[Blocks]) -> NoiseLevel:
-    """Return the lowest estimate from blocks of several sizes, of which the largest come first."""
-    estimates = [(blocks.variance(), blocks) for blocks in sets]
-    variance, blocks = estimates[0]
-    for smaller in estimates[1:]:
-        if smaller[0] < 0.85 * variance:  # by more than chance
-            variance, blocks = smaller
+def _white_level(large: Blocks, small: Blocks) -> NoiseLevel:
+    """Return the estimate from 8x8 blocks, unless 4x4 ones give less by more than chance."""
+    # The bands meet at the diagonal of 4x4 blocks, and lie on either side of it in larger ones.
+    variance, blocks, lower, upper = large.variance(), large, (6, 8), 11
+    if (of_small := small.variance()) < 0.85 * variance:
+        variance, blocks, lower, upper = of_small, small, (3, 3), 5
     if not 0 < variance < np.inf:
         return NoiseLevel(0.0, np.inf)
-    # The bands meet at the diagonal of 4x4 blocks, and lie on either side of it in larger ones.
-    lower, upper = ((6, 8), 11) if blocks.side == 8 else ((3, 3), 5)
     flat = blocks[blocks.flat(band(blocks.side, lower[0]), variance)]
-    middle, finest = (
-        float(flat.energies(each).mean())
-        for each in (band(blocks.side, *lower), band(blocks.side, upper))
-    )
+    bands = band(blocks.side, *lower), band(blocks.side, upper)
+    middle, finest = (float(flat.energies(each).mean()) for each in bands)
     return NoiseLevel(variance**0.5, (middle / finest) ** 0.5 if finest else np.inf)
 
 
@@ -72,20 +68,22 @@ class ChannelStatistics:
         """Return the level of white noise, as it was before any clipping."""
         if self.histogram.count < 3:
             return NoiseLevel(0.0, np.inf)
-        level = measure(self.blocks)
+        level = _white_level(*self.blocks)
         for _ in range(3 if np.isfinite(self.histogram.limits(level.sigma)).any() else 0):
-            before, level = level, measure([self.unclipped(b, level.sigma) for b in self.blocks])
+            unclipped = [self._unclipped(each, level.sigma) for each in self.blocks]
+            before, level = level, _white_level(*unclipped)
             if level.sigma == 0 or abs(level.sigma / before.sigma - 1) < 0.02:
                 return level if level.sigma else before
         return level
 
-    def unclipped(self, blocks: Blocks, sigma: float) -> Blocks:
+    def _unclipped(self, blocks: Blocks, sigma: float) -> Blocks:
         """Return the blocks, with what clipping took from noise of `sigma` given back."""
         low, high = self.histogram.limits(sigma)
         above, below = (blocks.means - low) / sigma, (high - blocks.means) / sigma
         left = histogram.variance_left(above) * histogram.variance_left(below)
         usable = left > _LEAST_VARIANCE_LEFT
-        return blocks[usable].divided(np.sqrt(left[usable]))
+        raised = np.divide(blocks.coefficients[usable], np.sqrt(left[usable, None]), dtype="f4")
+        return replace(blocks[usable], coefficients=raised)
 
     @cached_property
     def gaps(self) -> tuple[float, float]:

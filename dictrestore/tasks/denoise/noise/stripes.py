@@ -7,13 +7,7 @@ import numpy as np
 from dictrestore.core.arrays import Array, Floats, Mask
 from dictrestore.imaging.patches import box_mean
 from dictrestore.imaging.statistics import NORMAL_MAD, robust_sigma
-from dictrestore.tasks.denoise.noise.base import (
-    Description,
-    Noise,
-    NoNoise,
-    Prefilter,
-    rounded,
-)
+from dictrestore.tasks.denoise.noise.base import Description, Noise, NoNoise, Prefilter, rounded
 from dictrestore.tasks.denoise.noise.choice import ordinary_noise
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
 
@@ -67,23 +61,16 @@ def _steps(lines: Floats) -> tuple[Floats, float, float]:
     # A stripe shifts a whole line alike, so pixels that depart from their line's median are detail.
     squares = np.square(differences - np.median(differences, axis=1)[:, None])
     busy = box_mean(squares[None], 7)[0]
-    calm = (
-        float(np.quantile(busy[busy > 0] if busy.any() else 0, 0.2))
-        + 1e-6 * float(busy.mean())
-        + 1e-20
-    )
-    weights = (busy > 0) / ((busy / calm + 1) * (squares / (_OUTLYING * calm) + 1)) ** 2
-    left, right = (
-        np.average(part, 1, weight + 1e-20)
-        for part, weight in zip(
-            *(np.array_split(x, 2, axis=1) for x in (differences, weights)), strict=True
-        )
-    )
+    quiet = float(np.quantile(busy[busy > 0] if busy.any() else 0, 0.2))
+    calm = quiet + 1e-6 * float(busy.mean()) + 1e-20
+    weights = (busy > 0) / ((busy / calm + 1) * (squares / (_OUTLYING * calm) + 1)) ** 2 + 1e-20
+    middle = (lines.shape[1] + 1) // 2
+    parts = np.s_[:], np.s_[:middle], np.s_[middle:]
+    steps, left, right = (np.average(differences[:, at], 1, weights[:, at]) for at in parts)
     # The change from step to step leaves out an even slope, and has 3 times a step's variance.
     shared, error = (
         robust_sigma(np.diff(each)) / 3**0.5 for each in ((left + right) / 2, (left - right) / 2)
     )
-    steps = np.average(differences, 1, weights + 1e-20)
     return steps, (max(shared**2 - error**2, 0) / 2) ** 0.5, error
 
 

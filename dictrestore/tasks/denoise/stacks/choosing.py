@@ -8,7 +8,7 @@ kind and a small e (Ramani, Blu and Unser's Monte-Carlo SURE).
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, compress
 
 import numpy as np
 
@@ -88,9 +88,7 @@ def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = 
     yardstick = max(power - matches.max(), 0.01 * power)
 
     def penalised(weights: Array) -> float:
-        cost = sum(
-            STRATEGIES[name].cost for name, share in zip(names, weights, strict=True) if share
-        )
+        cost = sum(STRATEGIES[name].cost for name in compress(names, weights))
         if cost > _MOST_COST[setting.preset]:
             return np.inf
         penalty = _PRICES[setting.preset] * cost + _MARGIN * (weights[0] < 1)
@@ -143,7 +141,7 @@ def _other_noise(
         # to pages far away, with random signs, since neighbouring differences share a page.
         differences = (volume - np.roll(volume, 1, axis=0)) / max(2 - 2 * between[0, 1], 0.1) ** 0.5
         signs = rng.choice(np.array([-1, 1], np.float32), (count, 1, 1, 1))
-        removed = setting.noise_of_each(differences.astype(np.float32))
+        removed = STRATEGIES["pages"].noise(differences.astype(np.float32), setting)
         noise = signs * np.roll(removed, (count // 2, 3, 3), axis=(0, 2, 3))
     powers, axes = np.linalg.eigh(between)
     return np.tensordot((axes * powers.clip(0) ** 0.5 @ axes.T).astype(np.float32), noise, 1)

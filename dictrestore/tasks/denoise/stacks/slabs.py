@@ -24,7 +24,7 @@ from dictrestore.pipeline.request import Plan
 from dictrestore.pipeline.source import Source, pad_to_fit, page_source
 from dictrestore.pipeline.tiles import TILE_SIDE, cut_to, grid_tiles, map_tiles
 from dictrestore.tasks.denoise.estimating import PageEstimate
-from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Noise, NoNoise, Whitened
+from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, NoNoise, Whitened
 from dictrestore.tasks.denoise.solving import described, prepare, whitened
 from dictrestore.tasks.denoise.stacks import choosing
 from dictrestore.tasks.denoise.stacks.strategies import Setting
@@ -52,11 +52,8 @@ class StackPlan:
 
 def takes_stacks(plan: Plan) -> bool:
     """Return whether the plan may use neighbouring pages. A user's model knows only single ones."""
-    request = plan.request
-    if request.separately or request.model:
-        return False
-    solver = plan.solver
-    return solver.noise == "auto" or solver.volume is not None
+    is_able = plan.solver.noise == "auto" or plan.solver.volume is not None
+    return is_able and not (plan.request.separately or plan.request.model)
 
 
 def plan_stack(
@@ -69,7 +66,7 @@ def plan_stack(
         return None
     with_noise = [index for index, found in enumerate(estimates) if found.noise.sigma]
     middle = with_noise[len(with_noise) // 2]
-    first = _source(plan, pages[middle], estimates[middle])
+    first = page_source(plan.request, pages[middle], scaling=estimates[middle].scaling)
     params, context = prepare(plan, first, median(levels))
     if plan.solver.volume:
         if run.axis == "C" or len(pages) < _CUBE_PAGES:
@@ -82,13 +79,8 @@ def plan_stack(
             slice(a.start + b.start, a.stop + b.start)
             for a, b in zip(window, first.extent, strict=True)
         ]
-        sources = [
-            _source(plan, *each) for each in zip(pages[along], estimates[along], strict=True)
-        ]
-        white = [
-            _whitened(source, found.noise, tuple(window), params)
-            for source, found in zip(sources, estimates[along], strict=True)
-        ]
+        sources = _sources(plan, pages[along], estimates[along])
+        white = _whitened(sources, estimates[along], tuple(window), params)
         for volume in _volumes(white, estimates[along], context.sigma)[:1]:
             if len(volume.planes) > 1:
                 samples.append(volume.planes)
@@ -114,7 +106,7 @@ class Slab:
     stack_plan: StackPlan
 
     def restore(self, plan: Plan) -> Iterator[Restoration]:
-        sources = [_source(plan, *each) for each in zip(self.pages, self.estimates, strict=True)]
+        sources = _sources(plan, self.pages, self.estimates)
         given = range(len(sources))[self.core]
         results = {i: Assembly(sources[i], result_type(plan, sources[i])) for i in given}
         side = math.isqrt(_TILE_VALUES // (len(sources) * sources[0].colour.shape[2]))
@@ -139,31 +131,20 @@ class Slab:
     ) -> Iterator[tuple[int, Floats]]:
         """Return the window's channels, for each page that is given and has noise to remove."""
         params, context = self.stack_plan.params, self.stack_plan.context
-
-        def whiten(index: int) -> Whitened:
-            return _whitened(sources[index], self.estimates[index].noise, window, params)
-
-        white = list(map_blocks(whiten, range(len(sources))))
-        layers: dict[int, dict[int, Floats]] = defaultdict(dict)
+        white = _whitened(sources, self.estimates, window, params)
+        layers: list[list[Floats]] = [[] for _ in sources]
         for volume in _volumes(white, self.estimates, context.sigma):
             done = self._solve(plan, volume.planes, replace(context, sigma=volume.sigma))
             for index, planes, gain in zip(volume.indices, done, volume.gains, strict=True):
-                layers[index][volume.layer] = planes if gain == 1 else planes / gain
-
-        def inverse_transform(index: int) -> tuple[int, Floats]:
-            own = layers[index]
-            return index, white[index].inverse_transform([own[layer] for layer in sorted(own)])
-
+                layers[index].append(planes if gain == 1 else planes / gain)
         given = range(len(sources))[self.core]
-        return map_blocks(
-            inverse_transform, [i for i in given if self.estimates[i].noise.changes_pixels]
-        )
+        noisy = [index for index in given if self.estimates[index].noise.changes_pixels]
+        return map_blocks(lambda i: (i, white[i].inverse_transform(layers[i])), noisy)
 
     def _solve(self, plan: Plan, volume: Floats, context: Context) -> Floats:
         setting = _setting(plan, self.run, self.stack_plan.params, context, self.stack_plan.blind)
-        solver = plan.solver
-        if solver.volume:
-            return solver.volume(volume, self.stack_plan.params, context, self.run.spacing)
+        if plan.solver.volume:
+            return plan.solver.volume(volume, self.stack_plan.params, context, self.run.spacing)
         assert self.stack_plan.choice
         if len(volume) == 1:
             return setting.alone(volume[0])[None]
@@ -190,7 +171,6 @@ class _Volume:
 
     planes: Floats
     sigma: float
-    layer: int
     indices: Sequence[int]
     gains: Sequence[float]
 
@@ -198,7 +178,7 @@ class _Volume:
 def _volumes(
     white: Sequence[Whitened], estimates: Sequence[PageEstimate], sigma: float
 ) -> list[_Volume]:
-    """Return the like layers of all pages as volumes: one, unless the noise has several layers."""
+    """Return the like layers of all pages as volumes, in the order of the layers; often one."""
     alike: dict[tuple[int, Hashable], list[int]] = defaultdict(list)
     for index, each in enumerate(white):
         for layer, (planes, _) in enumerate(each.layers):
@@ -210,14 +190,21 @@ def _volumes(
         gains = [common / level for level in levels]
         planes = np.stack(parts)
         planes *= np.array(gains, np.float32)[:, None, None, None]
-        volumes.append(_Volume(planes, common, layer, indices, gains))
+        volumes.append(_Volume(planes, common, indices, gains))
     return volumes
 
 
-def _whitened(source: Source, noise: Noise, window: Window, params: Params) -> Whitened:
-    """Return a page's window as layers in white noise; none if it holds no data at all."""
-    is_empty = source.unknown is not None and source.unknown[window].all()
-    return whitened(source, NoNoise() if is_empty else noise, window, params, in_stack=True)
+def _whitened(
+    sources: Sequence[Source], estimates: Sequence[PageEstimate], window: Window, params: Params
+) -> list[Whitened]:
+    """Return each page's window as layers in white noise; none if it holds no data at all."""
+
+    def whiten(index: int) -> Whitened:
+        source, noise = sources[index], estimates[index].noise
+        is_empty = source.unknown is not None and source.unknown[window].all()
+        return whitened(source, NoNoise() if is_empty else noise, window, params, in_stack=True)
+
+    return list(map_blocks(whiten, range(len(sources))))
 
 
 def _valid(sources: Sequence[Source], window: Window, volume: _Volume) -> Mask:
@@ -228,8 +215,9 @@ def _valid(sources: Sequence[Source], window: Window, volume: _Volume) -> Mask:
     return valid[:, None, :height, :width]
 
 
-def _source(plan: Plan, page: Page, found: PageEstimate) -> Source:
-    return page_source(plan.request, page, scaling=found.scaling)
+def _sources(plan: Plan, pages: Sequence[Page], estimates: Sequence[PageEstimate]) -> list[Source]:
+    pairs = zip(pages, estimates, strict=True)
+    return [page_source(plan.request, page, scaling=found.scaling) for page, found in pairs]
 
 
 def _setting(

@@ -30,9 +30,10 @@ class Setting:
     spacing: float | None = None  # between pages, in pixels
     preset: str = "default"
 
-    def noise_of_each(self, volume: Floats) -> Floats:
-        """Return what `alone` removes from each page."""
-        return np.stack(list(map_joined(lambda page: page - self.alone(page), list(volume))))
+
+def _page_by_page(volume: Floats, setting: Setting) -> Floats:
+    """Return the noise that the 2-D denoiser finds in each page of a volume (N, C, H, W)."""
+    return np.stack(list(map_joined(lambda page: page - setting.alone(page), list(volume))))
 
 
 _CLEAR_OF_NOISE = 1.5  # a leading axis is this many times as strong as any that chance gives
@@ -55,7 +56,7 @@ def noise_along_axes(volume: Floats, setting: Setting) -> Floats:
     rest *= left
     steady = np.subtract(volume, rest, out=rest)
     codes = np.tensordot(axes.T, steady, 1)
-    steady -= np.tensordot(axes, codes - setting.noise_of_each(codes), 1)
+    steady -= np.tensordot(axes, codes - _page_by_page(codes, setting), 1)
     return steady
 
 
@@ -96,10 +97,6 @@ class Strategy:
     summary: str
     cost: float  # roughly its time, where the default takes 1 on single pages
     reach: int  # the pages that it needs on each side of a slab
-
-
-def _page_by_page(volume: Floats, setting: Setting) -> Floats:
-    return setting.noise_of_each(volume)
 
 
 def _with_cascade(view: Callable[..., Floats], volume: Floats, setting: Setting) -> Floats:
