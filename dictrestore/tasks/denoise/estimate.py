@@ -35,7 +35,11 @@ Group = tuple[int, ...]  # the numbers of pages, in order
 
 
 def estimate_pages(plan: Plan, picture: Picture, lone_too: bool = True) -> dict[int, PageEstimate]:
-    """Return the noise of each page by its number, or only of those that share it with others."""
+    """Estimate the noise of each page of a picture, and return it by page number.
+
+    Similar pages share one estimate. Unless `lone_too`, pages that share with no other are left
+    out.
+    """
     estimates: dict[int, PageEstimate] = {}
     for numbers, measure in tracked(noise_groups(plan, picture), "noise"):
         if lone_too or len(numbers) > 1:
@@ -185,7 +189,11 @@ def estimate(plan: Plan, picture: Picture) -> NoiseEstimate:
 
 
 def estimates_for(noise: NoiseEstimate, picture: Picture, request: Request) -> list[PageEstimate]:
-    """Return what to remove from each page of a picture, from an earlier estimate of its noise."""
+    """Apply an earlier estimate of `noise` to a picture, and return what to remove from each page.
+
+    It is scaled by the request's strength. `InputError` is raised if the picture's channels or
+    pages do not match the estimate's.
+    """
     estimates, channels, first = noise._surveys, channel_keys(picture), picture.pages[0]
     by_channel = dict(zip(noise._channels, estimates, strict=True))
     is_steady = len(by_channel) == len(set(map(id, estimates)))

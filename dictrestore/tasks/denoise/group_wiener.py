@@ -72,9 +72,12 @@ def filter_groups(
     shrink: Shrink,
     sigmas: Floats,
 ) -> Floats:
-    """Filter planes (C, H, W). Pixels in no group come back as in `guide`.
+    """Denoise planes (C, H, W) by filtering groups of similar patches, and averaging them.
 
-    `sigmas` (H, W) is the noise of the patch with its corner at each pixel.
+    `blocks` holds the groups of `size` x `size` patches in each part of the image. `shrink` filters
+    them, with statistics from `guide`, an earlier estimate of the clean planes. `sigmas` (H, W) is
+    the noise of the patch with its corner at each pixel. Pixels in no group come back as in
+    `guide`.
     """
 
     def process(block: Groups) -> tuple[Floats, Floats]:

@@ -54,7 +54,7 @@ class NonlocalParams(contract.Params, frozen=True, kw_only=True):
 
 
 def resolve(params: NonlocalParams, context: Context) -> NonlocalParams:
-    """Return the parameters with those left open chosen. Patches and stride grow with the noise."""
+    """Fill in the parameters that the user left unset. Patches and stride grow with the noise."""
     size, stride = contract.by_sigma(_GEOMETRY, context.sigma / max(context.contrast, 1e-9))
     effort = 1 if context.is_large or context.is_mixed else 2
     params = fill_unset(params, iterations=effort, passes=effort, group_size=32, search_radius=12)
@@ -140,7 +140,7 @@ def filter_in_rounds(
 
 
 def denoise_by_default(planes: Floats, context: Context) -> Floats:
-    """Denoise with the default parameters, as the first step of another task."""
+    """Remove white noise of `context.sigma` from planes (C, H, W), by `nonlocal`'s defaults."""
     return denoise(planes, resolve(NonlocalParams(), context), context)
 
 
@@ -173,7 +173,11 @@ def blend_features(guide: Floats, change: Floats, sigma: float) -> list[Floats]:
 
 
 def blend_weights(guide: Floats, change: Floats, sigma: float) -> Floats:
-    """Return the groups' share (H, W) of the result, from 0 to 1."""
+    """Return the share (H, W), from 0 to 1, of the non-local correction to apply at each pixel.
+
+    `guide` (C, H, W) is the cascade's result for noise of `sigma`, and `change` is what filtering
+    groups of patches would add to it.
+    """
     changed, fine = blend_features(guide, change, sigma)
     constant, of_change, of_detail = _COEFFICIENTS
     return 0.5 + 0.5 * np.tanh((constant + of_change * changed + of_detail * fine) / 2)
@@ -211,7 +215,7 @@ FOR_LEARNING = ("steps", "atoms", "iterations")
 
 
 def resolve_passes(params: CascadeParams, context: Context) -> CascadeParams:
-    """Return the parameters with one pass, unless a self-ensemble was asked for."""
+    """Return the parameters with `passes`, the size of the self-ensemble, set to 1 if unset."""
     return fill_unset(params, passes=1)
 
 

@@ -45,7 +45,11 @@ class PageSolver:
         return channels if layers or not always else to_channels(solve(to_planes(channels), 0.0))
 
     def learn_from_page(self) -> Learned | None:
-        """Let an adaptive method learn from the noisy page, unless a model stands in for that."""
+        """Train an adaptive method on the noisy page, and use that model for the page's tiles.
+
+        Return what was learned; None if the method does not adapt, there is no noise, or the user
+        gave a model to use as it is.
+        """
         request, learner, params = self._plan.request, self._plan.method.learner, self.params
         is_wanted = request.model is None or request.adapt
         if not (is_wanted and self.context.sigma and learner and learner.adaptive):
@@ -63,7 +67,7 @@ class PageSolver:
         return learned
 
     def described(self, image: Array) -> Restoration:
-        """Return the finished page with what the report says of it."""
+        """Return the restored `image` together with the fields of its report."""
         restored = described(self._plan, image, self.params, self._found)
         if self.has_run:
             return restored
@@ -80,7 +84,11 @@ class PageSolver:
 def prepare(
     plan: Plan, source: Source, sigma: float, is_mixed: bool = False
 ) -> tuple[Params, Context]:
-    """Return what the method is told of this picture, and the parameters that it chooses for it."""
+    """Return the method's parameters for a page with white noise of `sigma`, and their context.
+
+    The context is what the method may know of the page. `is_mixed` says that its result will be
+    blended with another, and so needs less effort.
+    """
     height, width, _ = source.pixels.shape
     context = Context(
         sigma=sigma,
@@ -100,7 +108,10 @@ def prepare(
 def whitened(
     source: Source, noise: Noise, window: Window, params: Params, in_stack: bool = False
 ) -> Whitened:
-    """Return a window of the source, padded for the method, as problems in white noise."""
+    """Cut a window from a page, pad it to the method's patches, and make its `noise` white.
+
+    `in_stack` says that it will be denoised together with the same window of other pages.
+    """
     unknown = None if source.unknown is None else pad_to_fit(source.unknown[window], params)
     place = Place((window[0].start, window[1].start), _smallest(params), unknown, in_stack)
     planes = source.noisy_planes(window) if noise.sigma else source.planes(window)
@@ -108,7 +119,7 @@ def whitened(
 
 
 def described(plan: Plan, image: Array, params: Params, found: PageEstimate) -> Restoration:
-    """Return a result, with what the report says of it."""
+    """Return a restored `image` with its report: the method, its `params` and the noise `found`."""
     return Restoration(
         image,
         plan.name,

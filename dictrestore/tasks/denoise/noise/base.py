@@ -40,12 +40,15 @@ class Whitened(NamedTuple):
     inverse_transform: Callable[[Sequence[Floats]], Floats]  # from the restored layers to channels
 
     def then(self, finish: Callable[[Floats], Floats]) -> "Whitened":
-        """Return the same problems, with `finish` applied after the inverse transform."""
+        """Return a copy whose inverse transform also applies `finish` to the restored channels."""
         return Whitened(self.layers, lambda results: finish(self.inverse_transform(results)))
 
 
 def joined(parts: Sequence[Whitened], finish: Callable[[list[Floats]], Floats]) -> Whitened:
-    """Return the problems of all `parts` as one. `finish` combines the results of each."""
+    """Concatenate the layers of several whitened images into one `Whitened`.
+
+    Its inverse transform inverts each of the `parts`, and passes their channels to `finish`.
+    """
 
     def inverse_transform(results: Sequence[Floats]) -> Floats:
         each = iter(results)
@@ -73,7 +76,7 @@ class Noise(ABC):
 
     @property
     def sigma(self) -> float:
-        """Return the typical level of the white noise that the method is told to remove."""
+        """Return the standard deviation of the white noise that is left after `whiten`."""
         return typical([part.sigma for part in self.parts])
 
     @property
@@ -98,12 +101,15 @@ class Noise(ABC):
 
     @property
     def alone(self) -> Callable[[Floats], Floats] | None:
-        """Return a denoiser for the layers that a stack gets, if their noise is not white."""
+        """Return a denoiser of planes (C, H, W) for use in stacks; None if `whiten` suffices.
+
+        Only noise that cannot be made white needs one.
+        """
         return next(filter(None, (part.alone for part in self.parts)), None)
 
     @property
     def across(self) -> Grid | None:
-        """Return the standard deviation in parts of the frame, if it was measured part by part."""
+        """Return the standard deviation on a coarse grid over the image, if that was measured."""
         return next(filter(None, (part.across for part in self.parts)), None)
 
     @property
@@ -118,7 +124,7 @@ class Noise(ABC):
 
     @property
     def has_level(self) -> bool:
-        """Return whether `scaled` can change it, which is untrue of dead pixels, say."""
+        """Return whether the noise has a strength to scale, which dead pixels, say, do not."""
         return self.sigma > 0 or self.scaled(1) != self.scaled(2)
 
     @abstractmethod
@@ -127,7 +133,11 @@ class Noise(ABC):
 
     @abstractmethod
     def whiten(self, channels: Floats, place: Place) -> Whitened:
-        """Return `channels` as problems in white noise, without writing to them."""
+        """Transform noisy `channels` (C, H, W) into layers whose noise is white and Gaussian.
+
+        `place` says where in the image they lie. The result also holds the inverse transform, to
+        apply to the denoised layers. `channels` is not written to.
+        """
 
     def describe(self, black: float, unit: float) -> Description:
         """Return the report's fields for this noise, in the image's units.
@@ -141,7 +151,10 @@ class Noise(ABC):
         return {"kind": self.kind, "summary": summary, "sigmas": [self.sigma * unit], **own}
 
     def report(self, black: float, unit: float, channels: int = 1) -> Description:
-        """Return `describe` with the fields that every report has, for so many channels."""
+        """Return the report's whole `noise` entry, for an image with so many `channels`.
+
+        The value x on the 0-255 scale is `black` + `unit` x in the image.
+        """
         sigmas = np.resize(self.channel_sigmas, channels) * unit
         shared = None if channels == 1 else "bands" if channels >= FEWEST_BANDS else "colours"
         return {
@@ -203,7 +216,10 @@ class Prefilter(Wrapper):
 
     @abstractmethod
     def describe_artefact(self, unit: float) -> Description:
-        """Return the report's `summary` of the artefact alone, and any fields of its own."""
+        """Return the report's `summary` of the artefact alone, and any fields of its own.
+
+        `unit` is the size of one level of the 0-255 scale, in the image's units.
+        """
 
 
 @dataclass(frozen=True)

@@ -57,12 +57,12 @@ class Residual:
 
     @cached_property
     def removed(self) -> list[Floats]:
-        """Return the decorrelated noise in each crop, if the network is told that there is some."""
+        """Return the noise in each crop's colour planes, with the network told to expect some."""
         return self._removed(is_noisy=True)
 
     @cached_property
     def unprompted(self) -> list[Floats]:
-        """Return the same, if the network is free to conclude that the picture is clean."""
+        """Return the noise in each crop's colour planes, where the network may find none."""
         return self._removed(is_noisy=False)
 
     @cached_property
@@ -77,7 +77,7 @@ class Residual:
 
     @property
     def confidence(self) -> float:
-        """Return the share of the noise, about 0 to 1, that the network removes unprompted."""
+        """Return the RMS of `unprompted` over that of `removed`: near 1 if noisy, 0 if clean."""
         return float(np.sqrt(_powers(self.unprompted).mean())) / (self.sigma + 1e-30)
 
     def excess(self, variances: Sequence[Callable[[Floats], Floats]]) -> float:
@@ -136,7 +136,11 @@ def _evened(removed: Floats) -> Floats:
 
 
 def correlation(removed: Sequence[Floats]) -> float:
-    """Return the highest correlation of neighbours, down or across, in any noisy plane of crops."""
+    """Return the highest correlation between adjacent pixels in crops (C, H, W) of noise.
+
+    It is the median over the crops, in the plane and direction where that is greatest. Planes with
+    next to no noise are skipped.
+    """
     powers, evened = _powers(removed).mean(axis=1), [*map(_evened, removed)]
     return max(
         float(np.median([_lag_one(crop[plane], axis) for crop in evened]))
@@ -183,7 +187,12 @@ class Blend(Noise):
 
     @staticmethod
     def of(experts: list[Expert], residual: Residual, strength: float, can_whiten: bool) -> "Blend":
-        """Return the blend that the preset has time for. A paper's method does all the work."""
+        """Return a blend of the `experts` (noise models) with the blind denoising network.
+
+        `residual` is what that network removed from samples, and `strength` the share of the noise
+        to remove. `can_whiten` says whether the first expert makes the noise white enough for a
+        stack. If no shipped model may be used, the first expert gets all the weight.
+        """
         stats, (lead, *others) = residual.stats, experts
         experts = [lead, *(each for each in others if each.weight)]
         if not stats.trained:
@@ -250,7 +259,11 @@ class Blend(Noise):
 def ensemble_noise(
     planes: Floats, profile: Profile | None = None, half_profile: Profile | None = None
 ) -> Floats:
-    """Return `blind_noise` averaged over flips, and with half the size, where it sees further."""
+    """Return the blind network's estimate of the noise in planes (C, H, W), by a self-ensemble.
+
+    It averages over flips, and with a run at half the size, which sees coarser noise. The profiles
+    describe the noise at full and at half size; by default they are measured on `planes`.
+    """
     noise = blind_noise(planes, profile, passes=_PASSES)
     coarse = blind_noise(_halved(planes), half_profile, passes=_PASSES)
     return noise + resize(binomial(coarse - _halved(noise), 2) / 2, *planes.shape[1:])

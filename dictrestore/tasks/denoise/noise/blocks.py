@@ -25,7 +25,10 @@ _TIED_STEPS = 6.5  # values that span no more steps than this are often equal by
 
 @cache
 def band(side: int, lowest: int, highest: int = 99) -> Mask:
-    """Return a mask of the DCT coefficients whose frequencies sum to `lowest` up to `highest`."""
+    """Return a flat mask of the DCT coefficients (u, v) of a `side` x `side` block in a band.
+
+    The band is `lowest` <= u + v <= `highest`.
+    """
     sums = np.add.outer(np.arange(side), np.arange(side)).ravel()
     return (lowest <= sums) & (sums <= highest)
 
@@ -61,11 +64,14 @@ class Blocks:
         return Blocks(self.side, *(part[chosen] for part in parts))
 
     def may_hold_noise(self, step: float) -> Mask:
-        """Return a mask that is false for blocks reaching into a constant area, such as paper."""
+        """Return a mask that is false for blocks reaching into a constant area, such as paper.
+
+        `step` is the quantisation step of the pixel values.
+        """
         return (self.spans > 0) & ((self.quietest > 0) | (self.spans < _TIED_STEPS * step))
 
     def energies(self, chosen: Mask) -> Floats:
-        """Return each block's mean square over the `chosen` coefficients."""
+        """Return each block's mean square over the DCT coefficients that the mask selects."""
         return self._squares @ (chosen / np.float32(chosen.sum()))
 
     @cached_property
@@ -78,7 +84,11 @@ class Blocks:
         return band(self.side, self.side + self.side // 8)
 
     def flat(self, measured: Mask, variance: float) -> Mask:
-        """Return a mask of the blocks that are flat outside `measured`, or the flattest."""
+        """Return a mask of the blocks without texture, or of the flattest if those are too few.
+
+        A block has none if noise of `variance` explains its energy outside the `measured` DCT
+        coefficients.
+        """
         others = band(self.side, 1) & ~measured
         energies = self.energies(others)
         share = min(max(_FLATTEST_SHARE, _FEWEST_FLAT / len(self)), 0.5)
@@ -96,7 +106,10 @@ class Blocks:
         return variance
 
     def floor(self, chosen: Mask, share: float) -> float:
-        """Return the variance of noise that would give this quantile of the energies in a band."""
+        """Return the variance of white noise, judged from the quietest `share` of the blocks.
+
+        Only the DCT coefficients in the mask `chosen` count.
+        """
         quantile = np.quantile(self.energies(chosen), share)
         return float(quantile) / chi_square_quantile(share, int(chosen.sum()))
 

@@ -139,7 +139,10 @@ def _with_coarse(fine: Floats, coarse: Floats) -> Floats:
 
 
 def camera_noise(residual: Residual) -> CameraNoise:
-    """Return the camera noise that matches what the blind network removes."""
+    """Fit a model of camera noise to the `residual` that the blind network removes from samples.
+
+    The model has a level at each brightness, a level for colour, and a spatial correlation.
+    """
     (brightness, sigmas), coarseness = residual.by_brightness, residual.coarseness
     levels = residual.sigmas * coarseness
     colour_ratio = float(np.clip(levels[1:].mean() / levels[0], 0.1, 2)) if len(levels) > 1 else 1.0

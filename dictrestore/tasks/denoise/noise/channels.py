@@ -101,7 +101,10 @@ def _one_after_another(parts: Sequence[Whitened], sigma: float) -> Whitened:
 
 
 def combined(stats: SampleStatistics, noises: Sequence[Noise]) -> Noise:
-    """Return a picture's noise from that of each channel. Colours and bands mix if that pays."""
+    """Join `noises`, one for each channel of the sampled image, into the noise of the whole.
+
+    Colours or spectral bands are decorrelated and denoised together if that lowers the error.
+    """
     sigmas = [noise.sigma for noise in noises]
     if len(noises) == 1 or not any(sigmas):
         return noises[0] if any(sigmas) else NoNoise()

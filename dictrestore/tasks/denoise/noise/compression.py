@@ -59,7 +59,10 @@ class Compression(EqualByValue):
         return mixed(np.linalg.inv(_TO_YCC), components) if len(self.tables) == 3 else components
 
     def whole_blocks(self, plane: Floats, corner: Pair, cell: Pair = (1, 1)) -> Floats:
-        """Crop a plane at `corner` to whole blocks, whose samples each span `cell` pixels."""
+        """Crop a plane (H, W) to the JPEG blocks that lie wholly inside it.
+
+        `corner` is the plane's top left pixel in the image, and `cell` its chroma subsampling.
+        """
         spans = []
         for length, start, offset, size in zip(plane.shape, corner, self.offset, cell, strict=True):
             first = (offset - start) % (BLOCK * size)
@@ -68,9 +71,10 @@ class Compression(EqualByValue):
 
 
 def stored_chroma(plane: Floats, cell: Pair) -> Floats:
-    """Return the samples from which a decoder interpolated a plane, one for each `cell` of pixels.
+    """Undo a JPEG decoder's upsampling of a chroma plane (H, W), subsampled by `cell`.
 
-    It interpolates linearly, so the mean of two pixels is the samples filtered by (1, 6, 1) / 8.
+    The decoder interpolates linearly, so the mean of two pixels is the stored samples filtered by
+    (1, 6, 1) / 8.
     """
     samples = cell_means(plane, cell)
     for axis in (axis for axis in (0, 1) if cell[axis] == 2):
@@ -84,7 +88,10 @@ def stored_chroma(plane: Floats, cell: Pair) -> Floats:
 def grid_coefficients(
     stats: SampleStatistics, compression: Compression, component: int = 0
 ) -> Floats:
-    """Return the DCT of a component's blocks in the samples, as (blocks, 8, 8)."""
+    """Return the DCT (blocks, 8, 8) of the image's samples, on the block grid of a JPEG.
+
+    `component` is 0 for luma, and 1 or 2 for chroma.
+    """
     cell, found = compression.subsampling if component else (1, 1), []
     for sample, place in zip(stats.samples, stats.places, strict=True):
         plane = mixed(_TO_YCC[component, None], sample)[0] if len(sample) == 3 else sample[0]
@@ -95,7 +102,7 @@ def grid_coefficients(
 
 
 def from_file(stats: SampleStatistics) -> Compression | None:
-    """Return the compression that the file declares, if it is a JPEG."""
+    """Return the quantisation tables and block grid in the image's file; None unless a JPEG."""
     origin, step = stats.origin, stats.step or 1.0
     tables = [step * np.array(table, np.float32).clip(1) for table in origin.quantisation]
     if not tables:
@@ -212,10 +219,11 @@ _WIDE_BAND, _WIDE_TILT = 40, 1.35
 
 
 def grain_sigma(coefficients: Floats, table: Floats) -> float:
-    """Return the white noise before compression, from luma's coefficients (blocks, 8, 8).
+    """Estimate the sigma of the white noise that an image had before JPEG compression.
 
-    Quantisation zeroes most of it, and leaves the rest as coefficients a whole step high: under
-    noise of sigma, the share 2 Q(step / 2 sigma). The result is zero unless the spectrum is flat.
+    `coefficients` (blocks, 8, 8) is the DCT of its luma, and `table` the quantisation steps.
+    Quantisation zeroes most of the noise, and leaves the rest as coefficients a whole step high:
+    the share 2 Q(step / 2 sigma). The result is zero unless the spectrum is flat.
     """
     steps, means = table.ravel(), coefficients[:, 0, 0] / 8
     stored = np.rint(coefficients.reshape(-1, 64) / steps) * steps

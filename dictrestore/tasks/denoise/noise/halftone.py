@@ -59,12 +59,19 @@ class Halftone(Prefilter):
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """Return a halftone even if no dots were recognised, since the network finds them itself."""
+    """Return the estimate for a halftone image, whether or not its dots were recognised.
+
+    The network that removes the dots finds them itself.
+    """
     return Estimate(Halftone(white.stated(stats), find_dots(stats.samples)))
 
 
 def halftone_advice(stats: SampleStatistics, before_another_task: bool = False) -> str | None:
-    """Return a warning if the picture is made of dots. They may be wanted, so none goes unasked."""
+    """Return a warning if the image is a halftone or dithered, and else None.
+
+    The dots may be wanted, so they are removed only on request. `before_another_task` words the
+    warning for a task other than denoising.
+    """
     if not stats.is_for_display or (dots := find_dots(stats.samples)) is None:
         return None
     remedy = option("noise", "halftone")
@@ -85,7 +92,7 @@ _NARROWEST = 32  # range of levels; a few colours within less are counts of phot
 
 
 def find_dots(samples: Sequence[Floats]) -> Dots | None:
-    """Return the kind of dots that most of the samples (C, H, W) are made of, if any."""
+    """Detect a halftone screen or dither in samples (C, H, W); None if most show neither."""
     side = min(max(min(sample.shape[1:]) for sample in samples), _SIDE)
     if side < _SMALLEST_SIDE:
         return None

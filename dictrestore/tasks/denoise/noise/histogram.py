@@ -67,17 +67,26 @@ _VARIANCES = (1 + _LEVELS**2) * (1 - _SHARES) + _LEVELS * _DENSITIES - _MEANS**2
 
 
 def clipped_share(means: Array) -> Array:
-    """Return the share of the pixels that lie at the limit, for each observed mean."""
+    """Return the share of noisy pixels that were clipped, in areas with these `means`.
+
+    The noise is Gaussian, and each observed mean is in sigmas from the clipping limit.
+    """
     return np.interp(means, _MEANS, _SHARES)
 
 
 def rise(means: Array) -> Array:
-    """Return how far clipping has moved each observed mean from the true grey level, in sigmas."""
+    """Return the bias that clipping Gaussian noise has added to each of the observed `means`.
+
+    The means are in sigmas from the clipping limit, and the bias is in sigmas too.
+    """
     return np.interp(means, _MEANS, _RISES)
 
 
 def variance_left(means: Array) -> Array:
-    """Return the share of the variance that clipping leaves, for each observed mean."""
+    """Return the share of Gaussian noise's variance that survives clipping.
+
+    `means` are the observed local means, in sigmas from the clipping limit.
+    """
     return np.interp(means, [0, *_MEANS], [0, *_VARIANCES], right=1)
 
 
@@ -115,6 +124,6 @@ class Clipped(Wrapper):
 
 
 def allowing_for_clipping(noise: Noise, levels: Histogram) -> Noise:
-    """Return `noise`, wrapped in `Clipped` if the values pile up at either end."""
+    """Return `noise`, with a correction for clipping if the histogram piles up at either end."""
     limits = levels.limits(noise.sigma)
     return Clipped(noise, limits) if np.isfinite(limits).any() else noise

@@ -164,9 +164,11 @@ def _hot_photosites(colours: Floats, jump: float) -> Mask:
 
 
 def salt_and_pepper(stats: SampleStatistics, needs_both: bool = True) -> Extremes | None:
-    """Return the extreme values, if lone pixels all over the picture take them and few near them.
+    """Detect salt-and-pepper noise, and return its two values and density; None if absent.
 
-    Stars and highlights are only ever bright, and noise that is clipped comes near the limits too.
+    Lone pixels all over the image must take the extreme values, and few come near them, as clipped
+    noise would. Stars and highlights are only ever bright, so one extreme alone counts only if
+    `needs_both` is false.
     """
     pepper, salt = stats.lowest, max(measured.histogram.highest for measured in stats.per_channel)
     is_narrow = salt - pepper < _FEWEST_LEVELS * stats.whole
@@ -217,7 +219,11 @@ def has_hot_pixels(stats: SampleStatistics) -> bool:
 
 
 def without(stats: SampleStatistics, impulses: Impulses) -> tuple[SampleStatistics, Impulses]:
-    """Return the samples with `impulses` filled, and the impulses with their share counted."""
+    """Interpolate over the impulse noise in an image's samples.
+
+    Return the statistics of the repaired samples, and `impulses` with the share of the values that
+    were replaced.
+    """
     samples, hits = zip(*map(impulses.filled, stats.samples), strict=True)
     share = sum(map(np.count_nonzero, hits)) / sum(hit.size for hit in hits)
     return replace(stats, samples=samples), replace(impulses, share=float(share))
@@ -235,7 +241,7 @@ def find(stats: SampleStatistics) -> Estimate:
 
 
 def least_jumps(stats: SampleStatistics) -> tuple[float, ...]:
-    """Return, for each channel, how far from its neighbours an impulse must be."""
+    """Return each channel's threshold for impulses: the least difference from the neighbours."""
     return tuple(_least_jump(planes) for planes in zip(*stats.samples, strict=True))
 
 

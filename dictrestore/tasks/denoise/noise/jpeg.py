@@ -190,7 +190,11 @@ class CleanedFirst(Wrapper):
 
 
 def stronger_of(stats: SampleStatistics, compression: Compression, noise: Noise) -> Noise:
-    """Return the noise in a JPEG or its artefacts, whichever is stronger. Both go together."""
+    """Choose what to remove from a JPEG: its sensor `noise`, or the `compression` artefacts.
+
+    The stronger is returned, as removing it takes the weaker away too. White noise that the DCT
+    coefficients or the gaps in print reveal may replace `noise`.
+    """
     planes = stats.channel_count**0.5  # brightness is the sum of the channels, over this
     stored = grain_sigma(grid_coefficients(stats, compression), compression.tables[0])
     # Under the compression's own level, so little of it is stored that fur passes for noise.

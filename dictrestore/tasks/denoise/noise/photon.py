@@ -114,10 +114,10 @@ def _shortfall(roots: Floats) -> Floats:
 
 
 def fit_line(measured: ChannelStatistics, brightness: Floats, sigmas: Floats) -> PhotonNoise | None:
-    """Fit photon noise to sigmas measured at rising grey levels; None unless they rise.
+    """Fit Poisson-Gaussian noise to one channel's `sigmas` at levels of rising `brightness`.
 
-    A line has two parameters, and the model three. The offset is taken to be the darkest level, and
-    the variance there to be the read noise.
+    Return None unless the variance rises too. A line has two parameters and the model three, so the
+    offset is taken to be the darkest level in `measured`, and the variance there to be read noise.
     """
     if not (np.ptp(brightness) > 0 and sigmas.all()):
         return None
@@ -133,9 +133,10 @@ def fit_line(measured: ChannelStatistics, brightness: Floats, sigmas: Floats) ->
 
 
 def exact_counts(measured: ChannelStatistics) -> PhotonNoise | None:
-    """Return the exact model, if the values are whole counts with Poisson's variance.
+    """Return pure Poisson noise if a channel's values are whole photon counts, and else None.
 
-    A fit cannot find it on a flat field, and is biased where most pixels hold nothing.
+    Fitting variance against brightness cannot find it on a flat field, and is biased where most
+    pixels hold nothing.
     """
     levels, blocks = measured.histogram, measured.blocks[0]
     expected = levels.step * (blocks.means - levels.lowest)

@@ -51,7 +51,10 @@ class Rician(Wrapper):
 
 
 def find(stats: SampleStatistics) -> Estimate:
-    """Estimate sigma from an empty background, or else from the noise's spread, unless given."""
+    """Estimate Rician noise in a magnitude image, unless the user gave its sigma.
+
+    Sigma comes from an empty background if there is one, and else from the noise's spread.
+    """
     if stats.channel_count > 1 and stats.sigma is None:
         channels = map(stats.of_channel, range(stats.channel_count))
         noises, advices = zip(*map(find, channels), strict=True)

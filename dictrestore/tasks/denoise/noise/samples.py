@@ -38,12 +38,12 @@ class SampleStatistics:
 
     @property
     def hurried(self) -> bool:
-        """Return whether time counts for more than a tenth of a dB."""
+        """Return whether the preset is "fast", which gives up about 0.1 dB for speed."""
         return self.preset == "fast"
 
     @property
     def is_for_display(self) -> bool:
-        """Return whether the values fit 8 bits, whatever their type: a picture, more than data."""
+        """Return whether the values fit 8 bits, as in an ordinary picture and unlike raw data."""
         return self.step is not None or all(
             each.histogram.count <= 256 and each.histogram.step > 0.99 for each in self.per_channel
         )
@@ -104,7 +104,7 @@ class SampleStatistics:
         return [*crops, _brightest(self.samples)]
 
     def across(self, levels: Sequence[float]) -> Grid | None:
-        """Arrange a level for each crop in rows, as they lie in the frame; None for one crop."""
+        """Arrange one level for each of `crops` as a grid over the image; None for one crop."""
         rows = [[levels[index] for index in row] for row in self._crops[1]]
         return rows if len(rows) * len(rows[0]) > 1 else None
 
@@ -184,5 +184,8 @@ def _some(starts: Floats) -> Floats:
 
 
 def estimate_kind(kind: str, stats: SampleStatistics) -> Estimate:
-    """Estimate noise of one of `KINDS`. The result may be of a simpler kind than was asked for."""
+    """Estimate noise of the `kind` named, such as "photon" or "auto", from an image's samples.
+
+    The names are the keys of `KINDS`. The result may be of a simpler kind than was asked for.
+    """
     return resolve_name(f"{__package__}.{KINDS[kind]}")(stats)

@@ -69,7 +69,10 @@ class Specks(Prefilter):
 
 
 def on_two_levels(stats: SampleStatistics, inner: Noise) -> Specks | None:
-    """Return the specks of a picture that has just two values, of which the rarer is its ink."""
+    """Return a despeckling filter for a bilevel scan; None unless the image has just two values.
+
+    The rarer value is taken for ink. `inner` is any noise to remove after the specks.
+    """
     levels, counts = np.unique(np.concatenate(stats.samples, axis=None), return_counts=True)
     if len(levels) != 2:
         return None

@@ -110,7 +110,7 @@ def _sizes(stats: SampleStatistics) -> Floats:
 
 
 def are_evident(stats: SampleStatistics, noise: Noise) -> bool:
-    """Return whether rows or columns have offsets that would show once `noise` is removed."""
+    """Return whether the image has stripes that would show once `noise` is removed."""
     grey = stats.samples[0].mean(axis=0)[:_LONGEST, :_LONGEST]
     for lines in grey, grey.T:
         _, sigma, error = _steps(lines)

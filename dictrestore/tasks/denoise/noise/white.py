@@ -13,7 +13,7 @@ _BLOCKS_A_CROP = 400
 
 
 def of_channel(measured: ChannelStatistics) -> Noise:
-    """Return the white noise that one channel's finest detail allows."""
+    """Estimate the white noise in one channel, allowing for clipping. Clean line art has none."""
     sigma = measured.level.sigma
     if measured.is_drawn and not measured.level.is_white:
         return NoNoise()
@@ -21,7 +21,7 @@ def of_channel(measured: ChannelStatistics) -> Noise:
 
 
 def stated(stats: SampleStatistics) -> Noise:
-    """Return white noise of the user's sigma in every channel."""
+    """Return white noise of the sigma that the user gave, `stats.sigma`; no noise without one."""
     if not stats.sigma:
         return NoNoise()
     if stats.has_independent_channels:
@@ -30,17 +30,23 @@ def stated(stats: SampleStatistics) -> Noise:
 
 
 def stated_or(stats: SampleStatistics, noise: Noise) -> Estimate:
-    """Return `noise` at the user's sigma, if any. White noise stands in where none was found."""
+    """Return the estimated `noise`, rescaled to `stats.sigma` if the user gave that.
+
+    If `noise` has no level to rescale, the result is white noise of that sigma.
+    """
     return Estimate(stats.at_stated_level(noise) if noise.sigma else stated(stats))
 
 
 def estimated(stats: SampleStatistics) -> Noise:
-    """Return white noise of each channel's own level."""
+    """Estimate white Gaussian noise from an image's samples, with a sigma for each channel."""
     return combined(stats, [*map(of_channel, stats.per_channel)])
 
 
 def level_across(stats: SampleStatistics, noise: Noise) -> Grid | None:
-    """Return the noise's map of its level, or for independent noise one from the finest detail."""
+    """Return the standard deviation of `noise` on a coarse grid over the image, or None.
+
+    White and photon noise are measured here, unless `noise` has such a map already.
+    """
     if noise.across or noise.kind not in ("white", "photon"):
         return noise.across
     levels = [Blocks.of([crop[0]], 8, _BLOCKS_A_CROP).variance() ** 0.5 for crop in stats.crops]

@@ -37,24 +37,28 @@ class Choice:
 
     @property
     def is_separate(self) -> bool:
-        """Whether neighbouring pages are of no help."""
+        """Return whether each page is denoised alone, as its neighbours are of no help."""
         return list(self.weights) == ["pages"]
 
     @property
     def reach(self) -> int:
-        """The pages of overlap that a slab needs on each side."""
+        """Return how many pages of overlap a chunk of the stack needs on each side."""
         return max(STRATEGIES[name].reach for name in self.weights)
 
     @property
     def summary(self) -> str:
-        """The strategies in words, the weightiest first."""
+        """Return the strategies in words for the report, by falling weight."""
         names = sorted(self.weights, key=lambda name: -self.weights[name])
         *first, last = (STRATEGIES[name].summary for name in names)
         return f"{', '.join(first)} and {last}" if first else last
 
 
 def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
-    """Denoise a volume (N, C, H, W). Each page keeps its mean, so flicker and bleaching stay."""
+    """Denoise a volume (N, C, H, W) by the weighted strategies in `choice`.
+
+    `setting` holds the noise level and the 2-D denoiser. Each page keeps its mean, so flicker and
+    bleaching stay.
+    """
     possible = possible_strategies(volume.shape, setting)
     weights = {name: share for name, share in choice.weights.items() if name in possible}
     result = volume.copy()
@@ -65,7 +69,11 @@ def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
 
 
 def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = ()) -> Choice:
-    """Return the blend with the least error for its cost, on the `valid` voxels of some samples."""
+    """Choose weights for the strategies that denoise a stack, by their estimated error and cost.
+
+    They are tried on `samples` (N, C, H, W) of the stack. `valid` holds a mask (N, 1, H, W) of the
+    voxels with data for each sample; by default all count.
+    """
     valid = valid or [np.ones(each[:, :1].shape, bool) for each in samples]
     windows = [_busiest_window(*each) for each in zip(samples, valid, strict=True)]
     crops = [sample[window] for sample, window in zip(samples, windows, strict=True)]
@@ -172,9 +180,9 @@ _STEPS = np.array([0.618, 0.755])  # their multiples, less the whole parts, spre
 
 
 def sample_blocks(shape: tuple[int, ...], axis: str) -> list[tuple[slice, ...]]:
-    """Return blocks (pages, rows, columns) spread over a stack.
+    """Return the slices of a few blocks spread over a stack of `shape` (pages, rows, columns).
 
-    Along bands, each holds them all.
+    If the pages are spectral bands (`axis` is "C"), each block holds them all.
     """
     size = np.minimum(shape, (shape[0] if axis == "C" else _DEPTH, _SIDE, _SIDE))
     wanted = np.clip(math.prod(shape) // _VOXELS_A_BLOCK, _FEWEST_BLOCKS, _MOST_BLOCKS)

@@ -51,7 +51,10 @@ class StackPlan:
 
 
 def takes_stacks(plan: Plan) -> bool:
-    """Return whether the plan may use neighbouring pages. A user's model knows only single ones."""
+    """Return whether the method and options allow the pages of a stack to be denoised together.
+
+    A user's own model knows only single pages.
+    """
     is_able = plan.solver.noise == "auto" or plan.solver.volume is not None
     return is_able and not (plan.request.separately or plan.request.model)
 
@@ -59,7 +62,11 @@ def takes_stacks(plan: Plan) -> bool:
 def plan_stack(
     plan: Plan, run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate]
 ) -> StackPlan | None:
-    """Return how to denoise a run, by a trial on samples; None if its pages are best alone."""
+    """Decide how to denoise the `pages` along one axis of a stack, by a trial on samples.
+
+    `run` describes that axis, and `estimates` holds the noise of each page. Return None if the
+    pages are best denoised one by one.
+    """
     levels = [found.noise.sigma for found in estimates if found.noise.sigma]
     # A few channels are stains, which must not leak into each other. Many are a spectrum.
     if len(levels) < (FEWEST_BANDS if run.axis == "C" else 2):
@@ -106,6 +113,7 @@ class Slab:
     stack_plan: StackPlan
 
     def restore(self, plan: Plan) -> Iterator[Restoration]:
+        """Denoise the pages together, tile by tile, and yield the result of each in `core`."""
         sources = _sources(plan, self.pages, self.estimates)
         given = range(len(sources))[self.core]
         results = {i: Assembly(sources[i], result_type(plan, sources[i])) for i in given}
@@ -154,7 +162,11 @@ class Slab:
 def cut_into_slabs(
     run: Run, pages: Sequence[Page], estimates: Sequence[PageEstimate], stack_plan: StackPlan
 ) -> Iterator[Piece]:
-    """Yield overlapping slabs that give each page of the run once. Bands are never parted."""
+    """Cut the `pages` along one axis of a stack into overlapping chunks that fit in memory.
+
+    Yield a piece of work for each, which denoises it by `stack_plan` and the pages' noise
+    `estimates`. Each page is output once. Spectral bands always stay in one chunk.
+    """
     fitting = len(pages) if run.axis == "C" else _SLAB_VALUES // pages[0].pixels.size
     depth = max(min(stack_plan.depth, fitting), 4 * stack_plan.reach, 2)
     step = depth if len(pages) <= depth else depth - 2 * stack_plan.reach

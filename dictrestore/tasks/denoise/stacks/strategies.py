@@ -41,10 +41,10 @@ _EVENT_SIDE, _EVENT_POWER = 7, 0.02  # a mean square over this side, as a share 
 
 
 def noise_along_axes(volume: Floats, setting: Setting) -> Floats:
-    """Return what to subtract from a volume.
+    """Estimate the noise in a volume (N, C, H, W) by principal components across its pages.
 
-    What the leading axes leave out is mostly noise. It also holds whatever happens in one page
-    alone, so it is searched page by page, not thrown away.
+    The leading components are denoised as images. The remainder is mostly noise, but also holds
+    whatever happens in one page alone, so it is searched page by page, not thrown away.
     """
     axes = leading_axes(volume, lag=1 if setting.sigma else 3)
     rest = volume - np.tensordot(axes, np.tensordot(axes.T, volume, 1), 1)
@@ -61,10 +61,10 @@ def noise_along_axes(volume: Floats, setting: Setting) -> Floats:
 
 
 def leading_axes(volume: Floats, lag: int) -> Floats:
-    """Return orthonormal columns (N, k <= N / 2) along which the pages vary by more than noise.
+    """Return the principal axes (N, k <= N / 2) across the pages of a volume that exceed noise.
 
-    Each pixel is multiplied with those `lag` away, not with itself. Noise of any level then adds
-    nothing on average, and the negative eigenvalues show how much it adds by chance.
+    The covariance multiplies each pixel with those `lag` away, not with itself. Noise of any level
+    then adds nothing on average, and the negative eigenvalues show how much it adds by chance.
     """
     centred = volume - volume.mean(axis=(2, 3), keepdims=True)
     pixels = centred.reshape(len(volume), -1)
@@ -100,7 +100,7 @@ class Strategy:
 
 
 def _with_cascade(view: Callable[..., Floats], volume: Floats, setting: Setting) -> Floats:
-    """Return the four-page cascade takes each colour plane by itself."""
+    """Return the noise that the four-page cascade finds, in each colour plane by itself."""
     stride, planes = _STRIDES[setting.preset], volume.swapaxes(0, 1)
     return np.stack([view(plane, setting.sigma, stride=stride) for plane in planes], axis=1)
 
@@ -128,9 +128,9 @@ STRATEGIES = {
 
 
 def possible_strategies(shape: tuple[int, ...], setting: Setting) -> list[str]:
-    """Return the strategies that suit this shape and noise.
+    """Return the names of the `STRATEGIES` that can denoise a volume of `shape` (N, C, H, W).
 
-    The four-page cascade needs it white.
+    Those that use the four-page cascade need white noise.
     """
     pages, _, *sides = shape
     is_white = bool(setting.sigma)
