@@ -134,8 +134,9 @@ def _limits(
     left, top, right, bottom = box
     down = (top + (np.arange(shape[0]) + 0.5) * (bottom - top) / shape[0]).astype(int)
     across = (left + (np.arange(shape[1]) + 0.5) * (right - left) / shape[1]).astype(int)
-    small = source.to_pixels(source.planes(window), np.result_type(source.pixels, np.float32))
+    planes, dtype = source.planes(window), np.result_type(source.pixels, np.float32)
+    small = source.to_pixels(planes, dtype)
     lowest, highest, trust = (each[:, across][down] for each in ringing_limits(small, dark))
-    plain = resize(small.transpose(2, 0, 1), shape[0], shape[1], "bilinear", box).transpose(1, 2, 0)
+    plain = source.to_pixels(resize(planes, shape[0], shape[1], "bilinear", box), dtype)
     plain = plain.clip(lowest, highest)
     return plain + trust * (lowest - plain), plain + trust * (highest - plain)
