@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.ndimage import gaussian_filter
 
 import dictrestore
 from dictrestore.imaging.colour import LUMA
@@ -85,3 +86,12 @@ def test_strength_does_not_alter_the_reported_estimate(run, save, noisy):
     )
     assert "sigma" in usual
     assert weak == usual
+
+
+@pytest.mark.parametrize("width", [0.5, 0.7])
+def test_stars_hardly_wider_than_a_pixel_are_not_taken_for_photons(width, rng):
+    points = np.zeros((128, 128))
+    points[*rng.integers(0, 128, (2, 40))] = 3e4 * rng.random(40) ** 5
+    clean = 100 + gaussian_filter(points, width)
+    noisy = (clean + rng.normal(0, 10, clean.shape)).astype(np.float32)
+    assert np.std(dictrestore.denoise(noisy) - clean) < 5

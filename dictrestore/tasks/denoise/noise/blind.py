@@ -80,6 +80,14 @@ class Residual:
         """Return the RMS of `unprompted` over that of `removed`: near 1 if noisy, 0 if clean."""
         return float(np.sqrt(_powers(self.unprompted).mean())) / (self.sigma + 1e-30)
 
+    @property
+    def spread(self) -> float:
+        """Return how far what is removed, by its energy, spreads to neighbours along both axes.
+
+        It is 0 for independent noise, however spiky, and more if the network takes away stars.
+        """
+        return max(min(_lag_one(crop[0], axis) for axis in (0, 1)) for crop in self.unprompted)
+
     def excess(self, variances: Sequence[Callable[[Floats], Floats]]) -> float:
         """Return the mean share by which the variance removed exceeds a model's, beyond chance.
 
