@@ -14,10 +14,14 @@ from dictrestore.imaging.resample import binomial, smooth
 from dictrestore.imaging.statistics import capped, robust_sigma
 from dictrestore.pipeline.scaling import Scaling
 from dictrestore.tasks.denoise.noise.base import Noise, Place, Whitened, Wrapper
+from dictrestore.tasks.denoise.noise.blind import Residual
+from dictrestore.tasks.denoise.noise.choice import STAR_SPREAD
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
 from dictrestore.tasks.denoise.residual import checked
 
-_MOST_SKEW = 0.5
+# Of what is removed. Noise under the first has no spikes. Speckle, the spikiest noise that spreads
+# over pixels, has about 5; far more means that bright stars are being removed.
+_MOST_SKEW, _STAR_SKEW = 0.5, 20
 
 
 def guarded(noise: Noise, stats: SampleStatistics) -> Noise:
@@ -45,7 +49,8 @@ def _is_starry(noise: Noise, stats: SampleStatistics) -> bool:
         return True
     # Where it cannot be made white, its own spikes show in what is removed.
     removed = np.concatenate([(crop[:1] - noise.alone(crop[:1])).ravel() for crop in stats.crops])
-    return bool(np.mean(removed.astype(float) ** 3) < _MOST_SKEW * float(removed.std()) ** 3)
+    skew = float(np.mean(removed.astype(float) ** 3) / removed.std() ** 3)
+    return skew < _MOST_SKEW or (skew > _STAR_SKEW and Residual(stats).spread > STAR_SPREAD[0])
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,8 @@ _VISIBILITY, _FAINTNESS = (0.7, 1.05), (6.0, 4.0)  # sigma, over the least that 
 _WHITE_TILT, _FLAT_TILT = (1.5, 1.25), (1.06, 1.03)  # `NoiseLevel.tilt`, or its inverse
 _WHITE_EXCESS, _PHOTON_EXCESS = (0.025, 0.002), (0.4, 0.1)  # `Residual.excess`
 _WHITE_CORRELATION, _PHOTON_CORRELATION = (0.07, 0.01), (0.2, 0.05)  # of neighbouring pixels
-_SPREAD = 0.06, 0.12  # `Residual.spread`: sparse photons reach 0.05 by chance, sharp stars 0.19
+_RISE = 1.15, 1.3  # sigma in the brightest blocks, over that in the quietest
+STAR_SPREAD = 0.06, 0.12  # `Residual.spread`: sparse photons reach 0.05 by chance, sharp stars 0.19
 _PRINT, _PRINT_DOUBT = (0.5, 0.35), 4  # `gap_ratio`, and what it adds to the confidence's exponent
 _TEXTURE = 0.2, 0.6  # `Residual.detail`
 _CAUTION = 0.15  # the share of faint noise that is left in texture, as it may be the picture's own
@@ -124,8 +125,11 @@ def _whiteness(residual: Residual) -> float:
     lag = correlation([each[:1] for each in residual.unprompted])
     fit = _ramp(residual.excess([lambda x: np.full_like(x, stats.white_sigma**2)]), _WHITE_EXCESS)
     fit *= max(_ramp(tilt, _FLAT_TILT), _ramp(lag, _WHITE_CORRELATION))
+    # Photon noise may show only in a few bright cells, where the network's own error hides it.
+    bright = stats.per_channel[0].bright_level
+    fit *= 1 - _ramp(bright.sigma / sigmas[0], _RISE) * _ramp(bright.tilt, _WHITE_TILT)
     # If quiet parts have a flat spectrum, the noise is independent, and whatever spreads is signal.
-    fit = max(fit, _ramp(tilt, _FLAT_TILT) * _ramp(residual.spread, _SPREAD))
+    fit = max(fit, _ramp(tilt, _FLAT_TILT) * _ramp(residual.spread, STAR_SPREAD))
     # Plain white noise is the common case, and needs no second run of the network.
     return weight if fit == 1 else weight * (1 - (1 - fit) * _trust(residual))
 

@@ -76,6 +76,11 @@ class ChannelStatistics:
                 return level if level.sigma else before
         return level
 
+    @property
+    def bright_level(self) -> NoiseLevel:
+        """Return the level of white noise in the brightest tenth of the blocks."""
+        return _white_level(*(x[x.means >= np.quantile(x.means, 0.9)] for x in self.blocks))
+
     def _unclipped(self, blocks: Blocks, sigma: float) -> Blocks:
         """Return the blocks, with what clipping took from noise of `sigma` given back."""
         low, high = self.histogram.limits(sigma)
