@@ -17,7 +17,7 @@ from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 _SCALES = {2: 2.74, 1: 1.22}
 # Each pair is where giving back starts and where it is whole, in standard deviations of the noise.
 _IN_RESIDUAL = 3.8, 4.8  # noise reaches the first at one place in 7,000
-_IN_INPUT = 3.3, 4.3
+_IN_INPUT = 3.1, 3.9  # lower keeps more of a faint event, and costs a still movie over 0.5 dB
 _LOST_SHARE = 0.05, 0.15  # of a feature; one that lost less would get back little but noise
 _SKEWNESS_LEFT = 0.376  # share that a Gaussian leaves of independent noise's, times its sigma
 _EVENT_PAGES = 4  # an event stands out from the pages this far before and after it

@@ -95,3 +95,10 @@ def test_stars_hardly_wider_than_a_pixel_are_not_taken_for_photons(width, rng):
     clean = 100 + gaussian_filter(points, width)
     noisy = (clean + rng.normal(0, 10, clean.shape)).astype(np.float32)
     assert np.std(dictrestore.denoise(noisy) - clean) < 5
+
+
+def test_photon_noise_is_seen_where_only_a_few_cells_are_bright(rng):
+    rows, columns = np.indices((96, 96)) % 32 - 16
+    clean = np.broadcast_to(50 + 70 * (np.hypot(rows, columns) < 7), (8, 96, 96))
+    noisy = rng.poisson(clean) + rng.normal(0, 1, clean.shape)
+    assert dictrestore.estimate_noise(noisy, axes="TYX").kind == "photon"
