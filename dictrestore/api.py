@@ -23,7 +23,6 @@ from dictrestore.core.errors import (
     UsageError,
     as_keywords,
     blaming,
-    option,
 )
 from dictrestore.core.model import Model
 from dictrestore.files.conversion import conversion_warnings
@@ -393,8 +392,6 @@ def write(
         target = format_for_name(Path(path).name)
         content = with_axes(as_picture(picture, axes, None), axes)
         losses = [*content.notes, *conversion_warnings(content, target, quality=quality)]
-    if quality and not target.takes_quality:
-        losses.append(f"{target.name} is lossless, so {option('quality')} has no effect")
     _warn(losses, depth=1)
     prepare_output(Path(path))
     write_picture(Path(path), content, target, quality)

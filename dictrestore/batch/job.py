@@ -191,8 +191,6 @@ def _output_warnings(job: Job, picture: Picture, target: Format) -> list[str]:
             f"{picture.format} is only read, so it is written as {target.name}; "
             f"{option('format')} chooses another"
         )
-    if quality and not target.takes_quality:
-        warnings.append(f"{target.name} is lossless, so {option('quality')} has no effect")
     expected = blank_at_depth(request, picture)
     if request.nodata is not None:  # the user knows it, and the file did not hold it
         expected = replace(expected, pages=[replace(page, nodata=None) for page in expected.pages])

@@ -30,6 +30,8 @@ def conversion_warnings(
     if len(kinds) > 1 and target.name not in ("TIFF", picture.format):
         raise _cannot_hold(target, "pages of different kinds")
     found, lost = [], []
+    if quality and not target.takes_quality:
+        found.append(f"{target.name} is lossless, so {option('quality')} has no effect")
     for page in picture.pages:
         size = enlarged_size(page.pixels.shape[0], page.pixels.shape[1], scale)
         if max(size) > target.longest_side:

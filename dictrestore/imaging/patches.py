@@ -6,7 +6,6 @@ also lets patches be cut and added back by copying whole rows of pixels.
 
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided, sliding_window_view
@@ -209,11 +208,9 @@ def box_sum(plane: Array, size: int) -> Array:
     return sums
 
 
-def spread_corners(
-    values: Floats, size: int, mode: Literal["constant", "edge"] = "constant"
-) -> Floats:
+def spread_corners(values: Floats, size: int) -> Floats:
     """Return for each pixel the sum of the values at the corners of the patches that hold it."""
-    return box_sum(np.pad(values, (size - 1, 0), mode=mode), size)
+    return box_sum(np.pad(values, (size - 1, 0)), size)
 
 
 def box_mean(planes: Floats, size: int) -> Floats:

@@ -2,7 +2,7 @@
 
 With the centred guide patches as the rows of X, shrinking each singular direction by
 s^2 / (s^2 + e) is the product with I - e (XX' + eI)^-1, so it takes one small inverse and no SVD.
-Both functions take (groups, k, n) arrays, which they spoil, and the noise variance of each group.
+Both functions take (groups, k, n) arrays, which they spoil, and the variance of the noise.
 They return the estimates with a weight for each: the inverse of the share of noise that it keeps.
 """
 
@@ -20,28 +20,28 @@ from dictrestore.sparse.inverse import invert_positive
 _MAX_CONDITION = 3e4
 
 
-def mix_patches(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def mix_patches(noisy: Floats, guides: Floats, variance: float) -> tuple[Floats, Floats]:
     """Return Y - e (XX' + eI)^-1 (Y - mean), e = n sigma^2: Herbreteau and Kervrann's NL-Ridge.
 
     Each noisy patch, a row of Y, becomes a mixture of the patches of its group.
     """
     _, members, pixels = guides.shape
     guides -= _mean(guides)
-    discarded = _discarded_part(guides @ guides.swapaxes(1, 2), pixels * variances)
+    discarded = _discarded_part(guides @ guides.swapaxes(1, 2), pixels * variance)
     noisy -= discarded @ np.subtract(noisy, _mean(noisy), out=guides)
     # The squared norm of each row of the whole mixing matrix, I - discarded + 1 / members.
     kept = 1 - 2 * np.einsum("gii->gi", discarded) + np.einsum("gij,gij->gi", discarded, discarded)
     return noisy, 1 / np.maximum(kept + 1 / members, 1 / members)
 
 
-def mix_pixels(noisy: Floats, guides: Floats, variances: Floats) -> tuple[Floats, Floats]:
+def mix_pixels(noisy: Floats, guides: Floats, variance: float) -> tuple[Floats, Floats]:
     """Return Y - (Y - mean) e (X'X + eI)^-1, e = k sigma^2: Lebrun, Buades and Morel's NL-Bayes.
 
     Each pixel becomes a mixture of the pixels of its patch.
     """
     _, members, pixels = guides.shape
     guides -= _mean(guides)
-    discarded = _discarded_part(guides.swapaxes(1, 2) @ guides, members * variances)
+    discarded = _discarded_part(guides.swapaxes(1, 2) @ guides, members * variance)
     noisy -= np.subtract(noisy, _mean(noisy), out=guides) @ discarded
     kept = pixels - np.einsum("gii->g", discarded) + 1
     return noisy, np.repeat(pixels / kept[:, None], members, axis=1)
@@ -51,17 +51,17 @@ def _mean(groups: Floats) -> Floats:
     return np.full((1, groups.shape[1]), 1 / groups.shape[1], groups.dtype) @ groups
 
 
-def _discarded_part(grams: Floats, ridges: Floats) -> Floats:
-    """Return e (G + eI)^-1 for each Gram matrix G and ridge e; less if float32 cannot invert it."""
+def _discarded_part(grams: Floats, ridge: float) -> Floats:
+    """Return e (G + eI)^-1 for each Gram matrix G; less where float32 cannot invert it."""
     diagonals = np.einsum("gii->gi", grams)
-    safe = np.maximum(ridges, diagonals.sum(axis=1) / _MAX_CONDITION)
+    safe = np.maximum(ridge, diagonals.sum(axis=1) / _MAX_CONDITION)
     diagonals += safe[:, None]
-    grams *= (1 / ridges)[:, None, None]
+    grams *= 1 / ridge
     return invert_positive(grams)
 
 
-# (noisy groups, their guides, the variance of each) to (estimates, weights): as above.
-Shrink = Callable[[Floats, Floats, Floats], tuple[Floats, Floats]]
+# (noisy groups, their guides, the variance) to (estimates, weights): as above.
+Shrink = Callable[[Floats, Floats, float], tuple[Floats, Floats]]
 
 
 def filter_groups(
@@ -70,22 +70,20 @@ def filter_groups(
     blocks: Sequence[Groups],
     size: int,
     shrink: Shrink,
-    sigmas: Floats,
+    sigma: float,
 ) -> Floats:
     """Denoise planes (C, H, W) by filtering groups of similar patches, and averaging them.
 
     `blocks` holds the groups of `size` x `size` patches in each part of the image. `shrink` filters
-    them, with statistics from `guide`, an earlier estimate of the clean planes. `sigmas` (H, W) is
-    the noise of the patch with its corner at each pixel. Pixels in no group come back as in
-    `guide`.
+    them, with statistics from `guide`, an earlier estimate of the clean planes. Pixels in no group
+    come back as in `guide`.
     """
 
     def process(block: Groups) -> tuple[Floats, Floats]:
         pixels, corners = noisy[:, *block.window], block.corners
         guides = gather_patches(guide[:, *block.window], corners, size)
         patches = gather_patches(pixels, corners, size)
-        variances = sigmas[block.window].T.ravel()[corners].mean(axis=1) ** 2
-        estimates, weights = shrink(patches, guides, variances)
+        estimates, weights = shrink(patches, guides, sigma**2)
         # The farther a member is from its reference, the worse the group describes it.
         weights = np.sqrt(weights) * np.geomspace(1, 0.4, corners.shape[1], dtype=np.float32)
         return (

@@ -130,10 +130,10 @@ def filter_in_rounds(
                 offset=index,
                 where=where,
             )
-        sigmas = np.full(where.shape, sigma * step.gain * left, np.float32)
+        level = float(sigma * step.gain * left)
         result = np.empty_like(noisy)
         for at in parts:
-            result[at] = filter_groups(noisy[at], guide[at], groups, size, step.shrink, sigmas)
+            result[at] = filter_groups(noisy[at], guide[at], groups, size, step.shrink, level)
         noisy, left = result + step.kept / left * (noisy - result), step.kept
         guide = result + _PULL * (first_guide - result)
     return result

@@ -17,7 +17,7 @@ from dictrestore.imaging.statistics import diagonal_detail, robust_sigma
 _SCALES = {2: 2.74, 1: 1.22}
 # Each pair is where giving back starts and where it is whole, in standard deviations of the noise.
 _IN_RESIDUAL = 3.8, 4.8  # noise reaches the first at one place in 7,000
-_IN_INPUT = 3.1, 3.9  # lower keeps more of a faint event, and costs a still movie over 0.5 dB
+_IN_INPUT = {2: (3.0, 3.8), 1: (3.4, 4.3)}  # the finer scale has more places to exceed it by chance
 _LOST_SHARE = 0.05, 0.15  # of a feature; one that lost less would get back little but noise
 _SKEWNESS_LEFT = 0.376  # share that a Gaussian leaves of independent noise's, times its sigma
 _EVENT_PAGES = 4  # an event stands out from the pages this far before and after it
@@ -47,7 +47,7 @@ def checked(
         if background is not None:
             features = smooth(noisy - background, halvings) / (unit * spreads)
             lost = _significance(scores / spreads / (abs(features) + 1), 0, _LOST_SHARE)
-            weights = np.maximum(weights, _significance(features, tail, _IN_INPUT) * lost)
+            weights = np.maximum(weights, _significance(features, tail, _IN_INPUT[halvings]) * lost)
         if weights.any():
             detail = smooth(residual, halvings - 1) if halvings > 1 else binomial(residual, 1)
             residual -= (_WINGS * smooth(weights, halvings)).clip(max=1) * detail

@@ -34,7 +34,6 @@ from dictrestore.tasks.denoise.stacks.slabs import cut_into_slabs, plan_stack, t
 from dictrestore.tasks.methods import method_path
 
 __all__ = [
-    "PageEstimate",
     "PageSolver",
     "estimate_as",
     "estimate_sigma",
