@@ -1,7 +1,7 @@
 """The kinds of noise: how each is estimated, and how it is made white for a method.
 
 Start at `base`, which says what a `Noise` is. `auto` looks for each kind in turn, and `choice`
-shares ordinary noise among the method and the `blind` network. `samples`, `statistics`, `blocks`,
+shares ordinary noise among the method and the `blind` network. `samples`, `blocks`,
 `histogram` and `compression` measure; `channels` joins the noises of several channels; each other
 module is one kind. Reading this table imports no numpy.
 """

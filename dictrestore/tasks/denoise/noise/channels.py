@@ -20,10 +20,9 @@ from dictrestore.tasks.denoise.noise.base import (
     sigma_summary,
     typical,
 )
-from dictrestore.tasks.denoise.noise.blocks import Blocks, band
+from dictrestore.tasks.denoise.noise.blocks import Blocks, ChannelStatistics, band
 from dictrestore.tasks.denoise.noise.histogram import Histogram, allowing_for_clipping
 from dictrestore.tasks.denoise.noise.samples import SampleStatistics
-from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 _SAME_LEVEL = 1.2  # levels within this ratio of each other are one
 _SHARED_NOISE = 1.4  # planes whose levels differ by more show noise that the channels share

@@ -22,6 +22,7 @@ from dictrestore.tasks.denoise.noise.base import (
     Wrapper,
     rounded,
 )
+from dictrestore.tasks.denoise.noise.blocks import ChannelStatistics
 from dictrestore.tasks.denoise.noise.compression import (
     Compression,
     Pair,
@@ -32,7 +33,6 @@ from dictrestore.tasks.denoise.noise.compression import (
     stored_chroma,
 )
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
-from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 # The true coefficient lies within half a step of the stored one, and is seldom near the edge.
 _TRAINED_REACH, _UNTRAINED_REACH = 0.5, 0.3

@@ -21,8 +21,7 @@ from dictrestore.tasks.denoise.noise.base import (
     Whitened,
     rounded,
 )
-from dictrestore.tasks.denoise.noise.blocks import band
-from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
+from dictrestore.tasks.denoise.noise.blocks import ChannelStatistics, band
 
 # At these typical counts, about how strong the transform leaves the noise. Above them it is 1.
 _FEW_COUNTS, _SPARSE_LEVELS = (0.3, 1.5), (0.8, 1.0)

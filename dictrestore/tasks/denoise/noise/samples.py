@@ -12,7 +12,7 @@ from dictrestore.core.arrays import Floats
 from dictrestore.core.origin import Origin
 from dictrestore.tasks.denoise.noise import KINDS
 from dictrestore.tasks.denoise.noise.base import FEWEST_BANDS, Grid, Noise, Place
-from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
+from dictrestore.tasks.denoise.noise.blocks import ChannelStatistics
 
 _SIDE = 96
 _ACROSS = 3

@@ -3,11 +3,10 @@
 import numpy as np
 
 from dictrestore.tasks.denoise.noise.base import Grid, Noise, NoNoise, WhiteNoise
-from dictrestore.tasks.denoise.noise.blocks import Blocks
+from dictrestore.tasks.denoise.noise.blocks import Blocks, ChannelStatistics
 from dictrestore.tasks.denoise.noise.channels import PerChannel, combined
 from dictrestore.tasks.denoise.noise.histogram import Histogram, allowing_for_clipping
 from dictrestore.tasks.denoise.noise.samples import Estimate, SampleStatistics
-from dictrestore.tasks.denoise.noise.statistics import ChannelStatistics
 
 _BLOCKS_A_CROP = 400
 
