@@ -23,8 +23,7 @@ from dictrestore.imaging.resample import binomial, resize
 from dictrestore.pipeline.tiles import TILE_SIDE
 from dictrestore.tasks.deblur.data_terms import LeastSquares, Poisson
 from dictrestore.tasks.denoise import methods as denoising
-from dictrestore.tasks.denoise.learning import CascadeParams
-from dictrestore.tasks.denoise.methods import FOR_LEARNING, denoise_by_default
+from dictrestore.tasks.denoise.methods import FOR_LEARNING, CascadeParams, denoise_by_default
 
 
 class _Schedule(NamedTuple):

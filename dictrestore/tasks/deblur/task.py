@@ -38,7 +38,7 @@ from dictrestore.tasks.deblur import canvas, noise
 from dictrestore.tasks.deblur.estimate import estimate_psf, most_detailed
 from dictrestore.tasks.deblur.methods import cascade_deblur
 from dictrestore.tasks.deblur.psfs import parse_gamma, psfs_of_pages
-from dictrestore.tasks.denoise.learning import CascadeParams
+from dictrestore.tasks.denoise.methods import CascadeParams
 
 
 def cut_into_pieces(plan: Plan, picture: Picture, masks: object = None) -> list[Piece]:
