@@ -18,7 +18,9 @@ _SCALES = {2: 2.74, 1: 1.22}
 # Each pair is where giving back starts and where it is whole, in standard deviations of the noise.
 _IN_RESIDUAL = 3.8, 4.8  # noise reaches the first at one place in 7,000
 _IN_INPUT = {2: (3.0, 3.8), 1: (3.4, 4.3)}  # the finer scale has more places to exceed it by chance
-_LOST_SHARE = 0.05, 0.15  # of a feature; one that lost less would get back little but noise
+# A feature that lost less than this share gets back little but noise. Stars are held tighter.
+_EVENT_LOSS, _STAR_LOSS = (0.15, 0.3), (0.02, 0.12)
+_SURE = 8.0  # sigmas; a stronger feature counts as this strong, so that its small loss still shows
 _SKEWNESS_LEFT = 0.376  # share that a Gaussian leaves of independent noise's, times its sigma
 _EVENT_PAGES = 4  # an event stands out from the pages this far before and after it
 _WINGS = 8.0  # widens what is given back, as a feature's faint wings hold much of its flux
@@ -46,7 +48,9 @@ def checked(
         weights = _significance(scores / spreads, tail, _IN_RESIDUAL)
         if background is not None:
             features = smooth(noisy - background, halvings) / (unit * spreads)
-            lost = _significance(scores / spreads / (abs(features) + 1), 0, _LOST_SHARE)
+            size = (abs(features) + 1).clip(max=_SURE)
+            share = (scores / spreads * np.sign(features)).clip(0) / size
+            lost = _significance(share, 0, _STAR_LOSS if is_white else _EVENT_LOSS)
             weights = np.maximum(weights, _significance(features, tail, _IN_INPUT[halvings]) * lost)
         if weights.any():
             detail = smooth(residual, halvings - 1) if halvings > 1 else binomial(residual, 1)

@@ -64,8 +64,8 @@ def denoise_stack(volume: Floats, choice: Choice, setting: Setting) -> Floats:
     result = volume.copy()
     for name, share in (weights or {"pages": 1}).items():
         result -= share / (sum(weights.values()) or 1) * _noise(name, volume, setting)
-    # In depth, what is one slice thin is usually a sheet that goes on.
-    return checked_stack(volume, result, has_events=setting.axis != "Z")
+    # A slice or a band that stands out is mostly structure that the strategies have kept.
+    return checked_stack(volume, result, has_events=setting.axis not in ("Z", "C"))
 
 
 def choose(samples: Sequence[Floats], setting: Setting, valid: Sequence[Mask] = ()) -> Choice:
