@@ -28,7 +28,10 @@ _SHORTEST_TO_HALVE = 24
 
 
 def encode_white(planes: Floats, sigma: float = 1.0) -> Encoded:
-    """Return a denoising network's input: planes (C, H, W) less their local means, over `sigma`."""
+    """Return the input of a network for white noise of level `sigma`, from planes (C, H, W).
+
+    They are pixel-unshuffled, less their local means, and divided by `sigma`.
+    """
     unshuffled = pixel_unshuffle(planes)
     detail = unshuffled - local_mean(unshuffled)
     detail *= 1 / sigma

@@ -86,7 +86,10 @@ def read_pages(
 
 
 def stored_blocks(series: Series, pages: Sequence[Page], order: Sequence[int]) -> Iterator[Array]:
-    """Yield the array in the file's order, a page at a time if each page is contiguous there."""
+    """Yield the pixels of `pages` in chunks, in the order in which they are written to a file.
+
+    `series` says how the pages form one array, and `order` is the permutation of its axes on disk.
+    """
     numbers = _page_numbers(series, order)
     if numbers is None:
         yield from series.join([page.pixels for page in pages]).transpose(order)

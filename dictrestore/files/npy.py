@@ -17,7 +17,10 @@ _WHICH = f"give {option('axes', 'ZYX')} for a stack, or {option('axes', 'YXC')} 
 
 
 def read(path: Path, limit: PixelLimit, axes: str | None = None) -> Picture:
-    """Return an array as pages along `axes`, or without them as one (H, W) or (H, W, C) page."""
+    """Read a .npy file as a picture, unless it has more pixels than `limit` allows.
+
+    `axes` names each of its axes, as in "ZYX". With None it is one (H, W) or (H, W, C) image.
+    """
     with path.open("rb") as stream:
         shape, dtype = read_array_header(stream)
         if len(shape) < 2 or dtype.kind not in "buif":

@@ -50,8 +50,9 @@ def deblur_window(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Fl
 def deblur_around_lamps(channels: Floats, blur: Blur, wraps: bool, solve: Solve) -> Floats:
     """Deconvolve `channels` (C, H, W), but leave blurred any saturated light that would ring.
 
-    The arguments are those of `deblur_window`. A lamp is a clipped highlight that was far brighter
-    than white. What little a solver gets wrong of it is as strong as the rest of the picture.
+    A lamp is a clipped highlight that was far brighter than white, so even a small relative error
+    in it swamps its surroundings. `solve` is the deconvolution method, and `wraps` says that the
+    blur is periodic at the borders.
     """
     blur = replace(blur, has_glare=_has_glare(channels, blur))
     sharp = deblur_window(channels, blur, wraps, solve)

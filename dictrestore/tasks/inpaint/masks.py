@@ -111,7 +111,10 @@ def inversion_warning(mask: Mask, remedy: str) -> str | None:
 
 
 def edge_warning(page: Page, mask: Mask, grow: int, painting: Painting | None = None) -> str | None:
-    """Return a warning, with the `grow` to try, if the mask stops short of the damage."""
+    """Return a warning if the mask, already dilated by `grow` pixels, stops short of the damage.
+
+    `painting` holds the grey levels of the image that the mask was thresholded from, if any.
+    """
     invalid = pixels_without_data(page)
 
     def fault(tried: Mask) -> str | None:
