@@ -35,3 +35,8 @@ def robust_sigma(values: Array) -> float:
 def diagonal_detail(planes: Floats) -> Floats:
     """Return the Haar diagonal detail of every 2x2 pixels, in which white noise keeps its sigma."""
     return np.diff(np.diff(planes, axis=-2), axis=-1) / 2
+
+
+def ramp(value: float, ends: tuple[float, float]) -> float:
+    """Return a weight that goes in a line from 0, at the first of `ends`, to 1 at the second."""
+    return float(np.clip((value - ends[0]) / (ends[1] - ends[0]), 0, 1))

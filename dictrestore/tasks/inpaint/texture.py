@@ -20,6 +20,7 @@ from dictrestore.imaging import matching
 from dictrestore.imaging.masks import around, wide_holes, widened
 from dictrestore.imaging.nodata import fill_smoothly
 from dictrestore.imaging.patches import Window, box_mean, box_sum, sliding, spread_corners
+from dictrestore.imaging.statistics import ramp
 
 # Patterns.
 # Shallower holes are left to the filter, unless the whole picture is this regular.
@@ -345,9 +346,9 @@ def grain_strokes(planes: Floats, mask: Mask, amounts: Floats, seed: int) -> Flo
     finest = np.square(planes - box_mean(planes, 3)).mean(axis=0)
     fine_levels = np.sqrt(box_sum(finest, _CELL)[::2, ::2][measured]) / _CELL
     lowest, low, middle = np.percentile(fine_levels, [3, 15, 40]) + 1e-6
-    evenness = min(_ramp(low / lowest, _UNEVENNESS), _ramp(middle / lowest, _WIDER_UNEVENNESS))
-    strength = max(evenness, _ramp(low / level, _FINENESS))
-    strength *= _ramp(level, _LEVELS) * _ramp(periodicity(grain, ~mask), _PERIODICITY)
+    evenness = min(ramp(low / lowest, _UNEVENNESS), ramp(middle / lowest, _WIDER_UNEVENNESS))
+    strength = max(evenness, ramp(low / level, _FINENESS))
+    strength *= ramp(level, _LEVELS) * ramp(periodicity(grain, ~mask), _PERIODICITY)
     if not strength:
         return planes
 
@@ -380,7 +381,3 @@ def _sources(cells: Indices, costs: Floats, brightness: Floats, seed: int) -> In
     centres = brightness[_CELL // 2 :, _CELL // 2 :]
     totals = costs[*tries.T] + abs(centres[*tries.T] - centres[*cells.T])
     return np.asarray(tries[np.arange(len(cells)), totals.argmin(axis=0)])
-
-
-def _ramp(value: float, ends: tuple[float, float]) -> float:
-    return float(np.clip((value - ends[0]) / (ends[1] - ends[0]), 0, 1))

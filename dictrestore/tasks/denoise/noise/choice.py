@@ -13,6 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dictrestore.imaging.statistics import ramp
 from dictrestore.tasks.denoise.noise import white
 from dictrestore.tasks.denoise.noise.base import Noise, NoNoise
 from dictrestore.tasks.denoise.noise.blind import Blend, Expert, Residual, correlation
@@ -73,9 +74,9 @@ def _blend(stats: SampleStatistics, source: str | None) -> Noise:
     if strength == 0:
         return NoNoise(has_grain=residual.sigma * residual.confidence > stats.least_visible)
 
-    independence = _ramp(correlation(residual.removed), _PHOTON_CORRELATION)
+    independence = ramp(correlation(residual.removed), _PHOTON_CORRELATION)
     lines, fit = (counts, 1.0) if is_counted else _photon_lines(residual, source, independence)
-    photons, texture = (1 - whiteness) * fit, _ramp(residual.detail, _TEXTURE)
+    photons, texture = (1 - whiteness) * fit, ramp(residual.detail, _TEXTURE)
     is_photograph = source == "camera" or (source is None and stats.channel_count == 3)
     cameras = 1 - fit if is_photograph else (1 - independence) * texture / 2 * (source is None)
     favour = float(is_photograph or stats.channel_count > 1)
@@ -96,9 +97,9 @@ def _strength(residual: Residual, evidence: float) -> float:
     size, doubt = residual.sigma / residual.stats.least_visible, 0.0
     if evidence < 1:
         is_grey = residual.stats.channel_count == 1
-        caution = _CAUTION * is_grey * _ramp(residual.detail, _TEXTURE) * _ramp(size, _FAINTNESS)
+        caution = _CAUTION * is_grey * ramp(residual.detail, _TEXTURE) * ramp(size, _FAINTNESS)
         doubt = (1 - evidence) * (1 - _trust(residual) * (1 - caution))
-    return (1 - doubt) * _ramp((1 - doubt) * size, _VISIBILITY)
+    return (1 - doubt) * ramp((1 - doubt) * size, _VISIBILITY)
 
 
 def _photon_lines(
@@ -110,7 +111,7 @@ def _photon_lines(
     if source == "camera" or len(lines) < residual.stats.channel_count:
         return [], 0.0
     excess = residual.excess([each.variance for each in lines])
-    return lines, independence * _ramp(excess, _PHOTON_EXCESS)
+    return lines, independence * ramp(excess, _PHOTON_EXCESS)
 
 
 def _whiteness(residual: Residual) -> float:
@@ -120,16 +121,16 @@ def _whiteness(residual: Residual) -> float:
     if not sigmas.all() or any(each.is_drawn for each in stats.per_channel):
         return 0.0
     tilt = float(np.median(np.maximum(tilts, 1 / tilts)))
-    weight = _ramp(tilt, _WHITE_TILT) * _ramp(stats.white_sigma / stats.least_visible, _VISIBILITY)
+    weight = ramp(tilt, _WHITE_TILT) * ramp(stats.white_sigma / stats.least_visible, _VISIBILITY)
     # Texture tilts the spectrum, and stars correlate the residual; coarse noise does both.
     lag = correlation([each[:1] for each in residual.unprompted])
-    fit = _ramp(residual.excess([lambda x: np.full_like(x, stats.white_sigma**2)]), _WHITE_EXCESS)
-    fit *= max(_ramp(tilt, _FLAT_TILT), _ramp(lag, _WHITE_CORRELATION))
+    fit = ramp(residual.excess([lambda x: np.full_like(x, stats.white_sigma**2)]), _WHITE_EXCESS)
+    fit *= max(ramp(tilt, _FLAT_TILT), ramp(lag, _WHITE_CORRELATION))
     # Photon noise may show only in a few bright cells, where the network's own error hides it.
     bright = stats.per_channel[0].bright_level
-    fit *= 1 - _ramp(bright.sigma / sigmas[0], _RISE) * _ramp(bright.tilt, _WHITE_TILT)
+    fit *= 1 - ramp(bright.sigma / sigmas[0], _RISE) * ramp(bright.tilt, _WHITE_TILT)
     # If quiet parts have a flat spectrum, the noise is independent, and whatever spreads is signal.
-    fit = max(fit, _ramp(tilt, _FLAT_TILT) * _ramp(residual.spread, STAR_SPREAD))
+    fit = max(fit, ramp(tilt, _FLAT_TILT) * ramp(residual.spread, STAR_SPREAD))
     # Plain white noise is the common case, and needs no second run of the network.
     return weight if fit == 1 else weight * (1 - (1 - fit) * _trust(residual))
 
@@ -140,12 +141,8 @@ def _trust(residual: Residual) -> float:
     It takes dense print for noise, so there it is believed only when it is all but certain.
     """
     stats = residual.stats
-    power = 1 + _PRINT_DOUBT * _ramp(stats.per_channel[0].gap_ratio, _PRINT)
-    return _ramp(residual.confidence**power, _CONFIDENCE[stats.channel_count])
-
-
-def _ramp(value: float, ends: tuple[float, float]) -> float:
-    return float(np.clip((value - ends[0]) / (ends[1] - ends[0]), 0, 1))
+    power = 1 + _PRINT_DOUBT * ramp(stats.per_channel[0].gap_ratio, _PRINT)
+    return ramp(residual.confidence**power, _CONFIDENCE[stats.channel_count])
 
 
 def is_clearly_not_white(stats: SampleStatistics) -> bool:
